@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(BIN)/uv
+READY := .venv/ready
+
+.PHONY: setup demo test lint wheel lock
+
+setup: $(READY)
+
+$(UV):
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+
+# Without bytecode, Great Expectations takes more than twice as long to import.
+$(READY): pyproject.toml requirements.lock | $(UV)
+	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e .
+	touch $@
+
+demo: $(READY)
+	$(BIN)/popaccounts demo
+
+test: $(READY)
+	$(BIN)/pytest -n 2
+
+# mypy cannot follow the editable install, so it reads a tree of links.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/typing/popaccounts
+	for part in engine data_contracts assets pipelines; do \
+		ln -sfn ../../../$$part build/typing/popaccounts/$$part; done
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: $(READY)
+	rm -rf dist
+	$(UV) build --quiet --python $(BIN)/python
+
+lock: | $(UV)
+	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.lock

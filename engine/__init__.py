@@ -1,0 +1,1 @@
+"""The demography: arrays in, arrays out. No files, Dagster or SQL."""
