@@ -1,0 +1,85 @@
+"""Sparse migration flows, and the array helpers that the engine shares."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """Divide, giving `otherwise` wherever the denominator is not positive."""
+    top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
+    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    return np.divide(top, bottom, out=result, where=bottom > 1e-200)
+
+
+def totals(index: Ints, values: Floats, size: int) -> Floats:
+    """Sum `values` by `index`, for the indices below `size`."""
+    return np.bincount(index, values, size)[:size].astype(float, copy=False)
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Persons or moves by origin and destination, one entry a pair.
+
+    Regions are 0 to `regions` - 1. The next two codes are the rest of the world and the pool,
+    which is the other end of in, out and net totals.
+    """
+
+    regions: int
+    origin: Ints
+    destination: Ints
+    count: Floats
+
+    @classmethod
+    def none(cls, regions: int) -> Self:
+        return cls(regions, np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+    @property
+    def outside(self) -> int:
+        return self.regions
+
+    @property
+    def pool(self) -> int:
+        return self.regions + 1
+
+    @property
+    def immigration(self) -> Mask:
+        return self.origin == self.outside
+
+    @property
+    def emigration(self) -> Mask:
+        return self.destination == self.outside
+
+    def touching(self, end: int) -> Mask:
+        return (self.origin == end) | (self.destination == end)
+
+    def arrivals(self, values: Floats | None = None) -> Floats:
+        """Totals by region of destination, of the counts or of other values on the same pairs."""
+        return totals(self.destination, self.count if values is None else values, self.regions)
+
+    def departures(self, values: Floats | None = None) -> Floats:
+        """Totals by region of origin, of the counts or of other values on the same pairs."""
+        return totals(self.origin, self.count if values is None else values, self.regions)
+
+    def net(self, values: Floats | None = None) -> Floats:
+        return self.arrivals(values) - self.departures(values)
+
+    def with_count(self, count: Floats) -> Self:
+        return replace(self, count=count)
+
+    def only(self, keep: Mask) -> Self:
+        return type(self)(self.regions, self.origin[keep], self.destination[keep], self.count[keep])
+
+    def reverse(self, values: Floats) -> Floats:
+        """For each pair i to j, the total of `values` from j to i."""
+        size = self.regions + 2
+        forward = self.origin.astype(np.int64) * size + self.destination
+        backward = self.destination.astype(np.int64) * size + self.origin
+        keys, index = np.unique(np.concatenate([forward, backward]), return_inverse=True)
+        return totals(index[: len(values)], values, len(keys))[index[len(values) :]]

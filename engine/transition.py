@@ -1,0 +1,121 @@
+"""The accounts-based model for one cohort and period (Rees 1978, section 2.7, steps 1-4).
+
+Infants need no equations of their own. Every weight in their population at risk is half the
+ordinary one, so their death rate doubles and equation 16 gives the same flows as equation 15.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from popaccounts.engine.account import Account, deficit
+from popaccounts.engine.flows import Floats, Flows, ratio
+from popaccounts.engine.solver import ConvergenceError
+
+HIGHEST_DEATH_RATE = 2.0  # everyone dies, on average half-way through the period
+_MOST_PASSES = 500
+
+
+def non_surviving_per_survivor(death_rate: Floats) -> Floats:
+    """Equation 15. The rate is deaths over the population at risk, for the whole period."""
+    return 0.5 * death_rate / (1 - 0.25 * death_rate)
+
+
+def rate_on_arrival(migrants: Flows, death_rate: Floats) -> Floats:
+    """By pair: the destination's rate, or the origin's where the destination has none."""
+    inside = migrants.destination < migrants.regions
+    return death_rate[np.where(inside, migrants.destination, migrants.origin)]
+
+
+def population_at_risk(account: Account) -> Floats:
+    """Equation 9, in person-periods. Halve it for infants (equation 11)."""
+    migrants = account.migrants
+    weighted = 0.5 * migrants.count + 0.25 * account.non_surviving
+    stayers = account.surviving_stayers + 0.5 * account.non_surviving_stayers
+    return stayers + migrants.departures(weighted) + migrants.arrivals(weighted)
+
+
+def estimate(opening: Floats, deaths: Floats, migrants: Flows) -> Account:
+    """Estimate stayers and non-surviving migrants from the opening stock (or births)."""
+    base = opening + 0.5 * migrants.net() - 0.5 * deaths
+    non_surviving, passes = _iterate(
+        deaths, migrants, lambda flows: base - 0.75 * migrants.departures(flows), 0.75
+    )
+    return complete(opening, deaths, migrants, non_surviving, passes)
+
+
+def estimate_from_closing(
+    closing: Floats, deaths: Floats, migrants: Flows, opening: Floats | None = None
+) -> Account:
+    """The variant that takes surviving stayers from the closing stock (equations 23-26).
+
+    Given `opening`, non-surviving stayers are the residual of the row, so deaths come out other
+    than observed. Without it deaths are kept and the opening stock is the result: a back-cast.
+    """
+    stayers = np.maximum(closing - migrants.arrivals(), 0.0)
+    base = stayers + 0.5 * (migrants.departures() + migrants.arrivals())
+    if opening is None:
+        base, from_departures, from_arrivals = base + 0.5 * deaths, 0.25, -0.25
+    else:
+        base = base + 0.5 * (opening - stayers - migrants.departures())
+        from_departures, from_arrivals = -0.25, 0.25
+    non_surviving, passes = _iterate(
+        deaths,
+        migrants,
+        lambda flows: base + from_departures * migrants.departures(flows),
+        from_arrivals,
+    )
+    left = migrants.departures(migrants.count + non_surviving)
+    died_on_arrival = migrants.arrivals(non_surviving)
+    if opening is None:
+        opening = stayers + left + np.maximum(deaths - died_on_arrival, 0.0)
+    died_at_home = opening - stayers - left
+    deaths = np.maximum(died_at_home, 0.0) + died_on_arrival
+    return Account(opening, deaths, migrants, non_surviving, deficit(died_at_home), passes)
+
+
+def _iterate(
+    deaths: Floats, migrants: Flows, at_risk: Callable[[Floats], Floats], weight: float
+) -> tuple[Floats, int]:
+    """Steps 2-4, where the population at risk is at_risk(flows) + weight x arrivals who died.
+
+    Each pass solves for a region's rate and its own dying arrivals together, a quadratic. Lagging
+    both, as the paper does, reaches the same point but oscillates where arrivals dominate.
+    """
+    arrivals = migrants.arrivals()
+    non_surviving = np.zeros(len(migrants.count))
+    for passes in range(1, _MOST_PASSES + 1):
+        base = at_risk(non_surviving)
+        square, linear = 0.5 * weight * arrivals - 0.25 * base, base + 0.25 * deaths
+        root = np.sqrt(np.maximum(linear**2 + 4 * square * deaths, 0.0))
+        rate = np.minimum(ratio(2 * deaths, linear + root, np.inf), HIGHEST_DEATH_RATE)
+        rate[deaths == 0] = 0.0
+        updated = migrants.count * non_surviving_per_survivor(rate_on_arrival(migrants, rate))
+        updated = within_deaths(migrants, updated, deaths)
+        settled = np.allclose(updated, non_surviving, rtol=1e-9, atol=1e-9)
+        non_surviving = updated
+        if settled:
+            return non_surviving, passes
+    raise ConvergenceError(f"the accounts-based model did not settle in {_MOST_PASSES} passes")
+
+
+def within_deaths(migrants: Flows, non_surviving: Floats, deaths: Floats) -> Floats:
+    """Scale down arrivals who died wherever they would outnumber the region's deaths."""
+    share = np.minimum(ratio(deaths, migrants.arrivals(non_surviving), 1.0), 1.0)
+    return non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
+
+
+def complete(
+    start: Floats, deaths: Floats, migrants: Flows, non_surviving: Floats, passes: int
+) -> Account:
+    """Step 4. Where a row is overdrawn, modelled flows give way before observed ones."""
+    for _ in range(_MOST_PASSES):
+        room = start - migrants.departures() - deaths + migrants.arrivals(non_surviving)
+        modelled = migrants.departures(non_surviving)
+        share = np.minimum(ratio(np.maximum(room, 0.0), modelled, 1.0), 1.0)
+        if not (modelled * (1 - share) > 1e-10).any():
+            break
+        non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.origin]
+    died_at_home = deaths - migrants.arrivals(non_surviving)
+    stayers = start - migrants.departures(migrants.count + non_surviving) - died_at_home
+    return Account(start, deaths, migrants, non_surviving, deficit(stayers), passes)
