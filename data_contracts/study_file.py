@@ -1,0 +1,93 @@
+"""Reading `study.toml`, with each fault put in the user's terms and at its line."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from popaccounts.data_contracts.errors import InputError, did_you_mean
+from popaccounts.data_contracts.study import Study
+
+STUDY_FILE = "study.toml"
+Location = Sequence[int | str]
+
+
+def load_study(path: str | Path) -> Study:
+    """The study in a folder, or in the study file itself."""
+    file = Path(path) if Path(path).is_file() else Path(path) / STUDY_FILE
+    try:
+        text = file.read_text(encoding="utf-8-sig")
+        study = Study.model_validate(tomllib.loads(text))
+    except OSError as error:
+        remedy = f"Name a folder that holds a {STUDY_FILE}."
+        raise InputError(f"cannot be read ({error.strerror})", remedy, str(file)) from None
+    except UnicodeDecodeError:
+        raise InputError("is not UTF-8 text", "Save it as UTF-8.", str(file)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"is not valid TOML: {error}", "Correct that line.", str(file)) from None
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the spelling is the useful half.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        problem, remedy = _explain(fault)
+        raise InputError(problem, remedy, str(file), _line_of(text, fault["loc"])) from None
+    study._folder = file.resolve().parent
+    return study
+
+
+def _explain(fault: Mapping[str, Any]) -> tuple[str, str]:
+    location, value = fault["loc"], fault["input"]
+    names = [part for part in location if isinstance(part, str) and part != "[key]"]
+    key = ".".join(names) or "the study"
+    if fault["type"] == "extra_forbidden":
+        known = _known_keys(location[:-1])
+        remedy = f"{did_you_mean(names[-1], known)}The keys here are {', '.join(known)}."
+        return f'unknown key "{key}"', remedy
+    if fault["type"] == "missing":
+        return f'the key "{key}" is missing', "Add it."
+    if fault["type"] == "value_error":
+        return f"{key}: {fault['ctx']['error']}", ""
+    hint = ""
+    if fault["type"] == "literal_error":
+        hint = did_you_mean(str(value), re.findall(r"'([^']*)'", fault["ctx"]["expected"]))
+    return f"{key} cannot be {value!r}", f"{hint}{fault['msg'].replace('Input', 'It', 1)}."
+
+
+def _known_keys(location: Location) -> list[str]:
+    def section(annotation: Any) -> type[BaseModel] | None:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            return annotation
+        return next(filter(None, map(section, typing.get_args(annotation))), None)
+
+    model: type[BaseModel] = Study
+    for part in location:
+        fields = {field.alias or name: field for name, field in model.model_fields.items()}
+        if isinstance(part, str) and part in fields:
+            model = section(fields[part].annotation) or model
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _line_of(text: str, location: Location) -> int | None:
+    """Follow the location down the file: each name is a header or a key, each number a repeat."""
+    lines, found = text.splitlines(), None
+    for position, part in enumerate(location):
+        if isinstance(part, int):
+            continue
+        following = location[position + 1] if position + 1 < len(location) else None
+        header = re.compile(rf"\s*\[+(\w+\.)*{re.escape(part)}\]")
+        key = re.compile(rf"[^#]*(?<![\w-]){re.escape(part)}[\"']?\s*=")
+        below = list(enumerate(lines))[found or 0 :]
+        headers = [number for number, line in below if header.match(line)]
+        if headers:
+            found = headers[min(following, len(headers) - 1) if isinstance(following, int) else 0]
+            continue
+        for number, line in below:
+            if number > (found or 0) and line.lstrip().startswith("["):
+                break
+            if key.match(line):
+                found = number
+                break
+    return None if found is None else found + 1
