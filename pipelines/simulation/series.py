@@ -1,0 +1,86 @@
+"""Which records each series counts, and the files of stocks and flows that hold them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from popaccounts.engine.flows import Ints
+from popaccounts.engine.simulation import Records
+from popaccounts.pipelines.simulation.labels import (
+    OUTSIDE,
+    SEXES,
+    AgeColumns,
+    AgeGroups,
+    region_names,
+)
+from popaccounts.pipelines.simulation.options import Options
+from popaccounts.pipelines.simulation.tables import Table, Tally
+
+_NET = {
+    "net_migration": ("in_migration", "out_migration"),
+    "net_immigration": ("immigration", "emigration"),
+}
+
+
+def counted(series: str, records: Records, abroad: int) -> Iterator[tuple[Records, Ints, int]]:
+    """The records in a series by region, with the region that each counts in and their sign."""
+    if series in _NET:
+        for part, sign in zip(_NET[series], (1, -1), strict=True):
+            yield from ((rows, region, sign) for rows, region, _ in counted(part, records, abroad))
+        return
+    starts_inside, ends_inside = series != "immigration", series != "emigration"
+    rows = records[
+        ((records.origin != abroad) == starts_inside)
+        & ((records.destination != abroad) == ends_inside)
+    ]
+    yield rows, rows.destination if series in ("in_migration", "immigration") else rows.origin, 1
+
+
+class StockFile:
+    def __init__(self, path: Path, groups: AgeGroups, options: Options) -> None:
+        self._groups, self._first_year = groups, options.first_year
+        labels = {"region": region_names(options.regions), "sex": SEXES, "age": groups.labels}
+        self._table = Table(path, labels)
+
+    def write(self, date: int, stock: Ints) -> None:
+        residents = self._groups.sum(stock[..., :-1])[:, 1:]
+        self._table.write_all(self._first_year + date, np.moveaxis(residents, -1, 0))
+
+
+class FlowFile:
+    """One series, in rows that span `span` years. `migration` takes every record it is given."""
+
+    def __init__(
+        self, path: Path, series: str, ages: AgeColumns, span: int, options: Options
+    ) -> None:
+        self.series, self.ages, self.span = series, ages, span
+        self._options, self._tally = options, Tally()
+        places = [*region_names(options.regions), OUTSIDE]
+        roles = ("origin", "destination") if series == "migration" else ("region",)
+        labels = ages.labels(options.first_year, options.years)
+        self._table = Table(path, {"sex": SEXES, **labels, **dict.fromkeys(roles, places)})
+
+    def add(self, records: Records, start: int) -> None:
+        """Count records in the rows that open at the date `start`."""
+        if self.series == "migration":
+            self._add(records, start, [records.origin, records.destination], 1)
+            return
+        for rows, region, sign in counted(self.series, records, self._options.regions):
+            self._add(rows, start, [region], sign)
+
+    def close_span(self, start: int) -> None:
+        if not len(self._tally.cells):
+            self._add_zero(start)
+        self._table.write(self._options.first_year + start, self._tally.cells, self._tally.counts)
+        self._tally = Tally()
+
+    def _add(self, records: Records, start: int, places: list[Ints], sign: int) -> None:
+        codes = [records.sex, *self.ages.codes(records, start, start + self.span), *places]
+        self._tally.add(np.asarray(np.ravel_multi_index(codes, self._table.shape)), sign)
+
+    def _add_zero(self, start: int) -> None:
+        """A source covers only the years that it has rows for, so an empty span needs one."""
+        woman = Records(*np.array([[0], [start - 26], [25], [0], [1]]))
+        pair = [woman.origin, woman.destination]
+        self._add(woman, start, pair if self.series == "migration" else pair[:1], 0)
