@@ -106,20 +106,13 @@ class Lives:
         return Persons(sex, np.full(len(sex), -1), time, place, place.copy(), time.copy())
 
     def _records(self, persons: Persons, destination: Ints) -> Records:
+        birth_year = self.year - 1 - persons.age
         age = persons.age + (persons.time >= persons.birthday)
-        return self._compact(persons, age, persons.place, destination)
+        return Records.compact(persons.sex, birth_year, age, persons.place, destination)
 
     def _fates(self, persons: Persons) -> Records:
-        return self._compact(persons, persons.age + 1, persons.origin, persons.place)
-
-    def _compact(self, persons: Persons, age: Ints, origin: Ints, destination: Ints) -> Records:
-        return Records(
-            sex=persons.sex.astype(np.int8),
-            birth_year=(self.year - 1 - persons.age).astype(np.int16),
-            age=age.astype(np.int16),
-            origin=origin.astype(np.int32),
-            destination=destination.astype(np.int32),
-        )
+        age = persons.age + 1
+        return Records.compact(persons.sex, self.year - age, age, persons.origin, persons.place)
 
 
 def _ceiling(country: Country, level: Floats) -> Floats:

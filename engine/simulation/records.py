@@ -41,8 +41,14 @@ class Records(Columns):
     destination: Ints
 
     @classmethod
+    def compact(cls, *columns: Ints) -> Self:
+        """From the columns in order, copied to small types: a year can have millions of rows."""
+        types = (np.int8, np.int16, np.int16, np.int32, np.int32)
+        return cls(*(column.astype(kind) for column, kind in zip(columns, types, strict=True)))
+
+    @classmethod
     def none(cls) -> Self:
-        return cls(*np.zeros((5, 0), np.int8))
+        return cls.compact(*np.zeros((5, 0), int))
 
     def age_on(self, date: int) -> Ints:
         """Completed years when the year `date` opens. Negative for those not yet born."""

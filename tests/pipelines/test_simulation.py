@@ -205,7 +205,7 @@ def test_unrecorded_emigrants_are_missing_from_the_source_alone(study):
 
 
 def test_a_year_with_no_events_still_has_a_row(study):
-    folder = study(people=3, interval=1)
+    folder = study(people=1, interval=1, age_at="cohort")
     for series in ("births", "deaths", "migration", "immigration", "emigration"):
         assert set(read(folder, series).year) == set(range(2000, 2010))
 
