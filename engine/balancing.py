@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from popaccounts.engine.account import NEGLIGIBLE, Account
-from popaccounts.engine.flows import Floats, Flows, Ints, ratio
+from popaccounts.engine.account import NEGLIGIBLE, Account, deficit
+from popaccounts.engine.flows import Floats, Flows, Ints, Mask, ratio
 from popaccounts.engine.solver import Constraints, Slack, fit_nearest
 
 # A net flow stands for gross flows both ways, of this share of the people, so it can change sign.
 _NOTIONAL_TURNOVER = 0.02
+_FEWEST_STAYERS = 1e-4  # as a share of the most that there could be
 
 
 @dataclass(frozen=True)
@@ -53,50 +54,74 @@ def apportion_error(
 
 
 def balance_transitions(
-    account: Account, closing: Floats, absorb: Collection[str]
+    account: Account, closing: Floats, absorb: Collection[str], net_ends: Collection[int] = ()
 ) -> BalancedAccount:
-    """Step 6: one factor for each row and each column of the accounts table."""
-    if not absorb:
+    """Step 6: one factor for each row and each column of the accounts table.
+
+    The pool and `net_ends` are as in `balance_moves`.
+    """
+    if not absorb or _is_balanced(account, closing):
         return _settle(account, closing, 0)
     migrants, regions = account.migrants, account.migrants.regions
     pairs, home = len(migrants.count), np.arange(regions)
-    external, reachable = _step_five(account, closing, absorb)
+    net, padded = _with_turnover(account, account.surviving_stayers, net_ends)
+    if migrants.outside in net_ends:
+        absorb = ("immigration", "emigration")
+    possible = _within_reach(padded, closing)
+    external, reachable = _step_five(padded, possible, absorb)
+    # Stayers are residuals: an estimate of none must not rule them out, as it does for a flow.
+    people = account.start + account.shortfall
     seed = np.concatenate(
         [
-            migrants.count,
+            padded.migrants.count,
             account.non_surviving,
-            account.surviving_stayers,
-            account.non_surviving_stayers,
+            np.maximum(padded.surviving_stayers, _FEWEST_STAYERS * people),
+            np.maximum(account.non_surviving_stayers, _FEWEST_STAYERS * account.deaths),
         ]
     )
-    # Three blocks of constraints, each with the outside last: survivors, deaths, origins.
-    block = regions + 1
+    # Three blocks of constraints, each ending with the outside and the pool: survivors, deaths,
+    # origins. The pool has no row: what comes from it is taken off its two columns.
+    block = regions + 2
     column = np.concatenate(
         [migrants.destination, block + migrants.destination, home, block + home]
     )
-    row = 2 * block + np.concatenate([migrants.origin, migrants.origin, home, home])
+    origin = np.concatenate([migrants.origin, migrants.origin, home, home])
+    pooled = origin == migrants.pool
+    row = np.where(pooled, column // block * block + migrants.pool, 2 * block + origin)
     emigrants = np.array(
-        [flow[migrants.emigration].sum() for flow in np.split(seed, [pairs, 2 * pairs])[:2]]
+        [flow[migrants.emigration].sum() for flow in (padded.migrants.count, account.non_surviving)]
     )
     emigrants = external.emigration * ratio(emigrants, emigrants.sum())
     target = np.concatenate(
         [
-            np.append(reachable, emigrants[0]),
-            np.append(account.deaths, emigrants[1]),
-            np.append(account.start + account.shortfall, external.immigration),
+            *(reachable, [emigrants[0], 0.0]),
+            *(account.deaths, [emigrants[1], 0.0]),
+            *(people, [external.immigration]),
         ]
     )
-    cell = np.tile(np.arange(len(seed)), 2)
-    constraints = Constraints(np.concatenate([column, row]), cell, np.ones(len(cell)), target)
-    slack = _slack(account, closing, reachable, absorb, [3 * block - 1], [regions, 2 * block - 1])
+    constraints = Constraints(
+        np.concatenate([column, row]),
+        np.tile(np.arange(len(seed)), 2),
+        np.concatenate([np.ones(len(seed)), np.where(pooled, -1.0, 1.0)]),
+        target,
+    )
+    slack = _slack(
+        account, possible, reachable, absorb, [2 * block + regions], [regions, block + regions]
+    )
+    # Last of all a row may overrun: arrivals who died cannot come from a pool that nobody joined.
+    slack += Slack(2 * block + home, -np.ones(regions), account.deaths, np.full(regions, 1000.0))
     result = fit_nearest(seed, constraints, slack, _tolerance(account, closing))
-    cells = np.where(result.cells < 1e-8, 0.0, result.cells)
     balanced = replace(
         account,
-        migrants=migrants.with_count(cells[:pairs]),
-        non_surviving=cells[pairs : 2 * pairs],
+        migrants=_without_turnover(migrants, result.cells[:pairs], net),
+        non_surviving=_without_dust(result.cells[pairs : 2 * pairs]),
     )
-    return _settle(balanced, closing, result.steps)
+    if not result.converged:
+        overrun = np.maximum(-result.gap[2 * block + home], 0.0) * result.unmet[2 * block + home]
+        balanced = replace(balanced, shortfall=account.shortfall + overrun)
+    return _settle(
+        _without_spare(balanced, closing, balanced.surviving_stayers), closing, result.steps
+    )
 
 
 def balance_moves(
@@ -107,16 +132,15 @@ def balance_moves(
     Flows to and from the pool are made to agree. `net_ends` are the ends, pool or outside, whose
     flows are net; each such flow must be listed both ways.
     """
-    if not absorb:
+    if not absorb or _is_balanced(account, closing):
         return _settle(account, closing, 0)
     moves, regions = account.migrants, account.migrants.regions
-    net = np.isin(moves.origin, list(net_ends)) | np.isin(moves.destination, list(net_ends))
-    people = np.maximum(account.start, closing)[np.minimum(moves.origin, moves.destination)]
-    seed = moves.count + net * _NOTIONAL_TURNOVER * people
+    net, padded = _with_turnover(account, np.maximum(account.start, closing), net_ends)
+    seed = padded.migrants.count
     if moves.outside in net_ends:
         absorb = ("immigration", "emigration")
-    padded = replace(account, migrants=moves.with_count(seed))
-    external, reachable = _step_five(padded, closing, absorb)
+    possible = _within_reach(padded, closing)
+    external, reachable = _step_five(padded, possible, absorb)
 
     # Constraints: each region's net gain, emigration, the pool's net gain, immigration.
     gain = reachable - (account.start + account.shortfall - account.deaths)
@@ -129,13 +153,60 @@ def balance_moves(
         np.repeat([1.0, -1.0], len(seed)),
         target,
     )
-    slack = _slack(account, closing, reachable, absorb, [regions + 2], [regions])
+    slack = _slack(account, possible, reachable, absorb, [regions + 2], [regions])
     result = fit_nearest(seed, constraints, slack, _tolerance(account, closing))
-    count = result.cells
-    if net.any():
-        count = count - net * np.minimum(count, moves.reverse(count))
-    balanced = replace(account, migrants=moves.with_count(np.where(count < 1e-8, 0.0, count)))
+    balanced = replace(account, migrants=_without_turnover(moves, result.cells, net))
+    shortfall = np.maximum(account.shortfall, deficit(balanced.implied_closing))
+    balanced = _without_spare(replace(balanced, shortfall=shortfall), closing, shortfall)
     return _settle(balanced, closing, result.steps)
+
+
+def _without_spare(account: Account, closing: Floats, most: Floats) -> Account:
+    """Drop the part of a shortfall that the balanced flows no longer call for."""
+    spare = np.minimum(np.minimum(account.closing - closing, account.shortfall), most)
+    return replace(account, shortfall=account.shortfall - np.where(spare > NEGLIGIBLE, spare, 0.0))
+
+
+def _within_reach(account: Account, closing: Floats) -> Floats:
+    """The closing stocks, less gains where nobody arrives and losses where nobody leaves.
+
+    That part of the error is no evidence about the flows of other regions.
+    """
+    flows, unmoved = account.migrants, account.start + account.shortfall - account.deaths
+    closing = np.where(flows.arrivals() > 0, closing, np.minimum(closing, unmoved))
+    return np.where(flows.departures() > 0, closing, np.maximum(closing, unmoved))
+
+
+def _is_balanced(account: Account, closing: Floats) -> bool:
+    flows = account.migrants
+    from_pool = (flows.origin == flows.pool) * 1.0 - (flows.destination == flows.pool)
+    gaps = np.append(
+        closing - account.closing, [from_pool @ flows.count, from_pool @ account.non_surviving]
+    )
+    return bool(np.abs(gaps).max() <= _tolerance(account, closing))
+
+
+def _with_turnover(
+    account: Account, people: Floats, net_ends: Collection[int]
+) -> tuple[Mask, Account]:
+    """Which flows are net, and the account with equal flows added to them both ways."""
+    flows = account.migrants
+    net = np.zeros(len(flows.count), bool)
+    for end in net_ends:
+        net |= flows.touching(end)
+    turnover = net * _NOTIONAL_TURNOVER * people[np.minimum(flows.origin, flows.destination)]
+    return net, replace(account, migrants=flows.with_count(flows.count + turnover))
+
+
+def _without_turnover(flows: Flows, count: Floats, net: Mask) -> Flows:
+    if net.any():
+        count = count - net * np.minimum(count, flows.reverse(count))
+    return flows.with_count(_without_dust(count))
+
+
+def _without_dust(cells: Floats) -> Floats:
+    """What the totals force to zero only decays towards it."""
+    return np.where(cells < 1e-8, 0.0, cells)
 
 
 def _step_five(
@@ -150,8 +221,11 @@ def _step_five(
     external = apportion_error(error, immigration, emigration, absorb)
     # The leftover stays with the regions whose residuals point the same way.
     weight = np.maximum(np.sign(external.leftover) * (closing - account.closing), 0.0)
-    if weight.sum() < abs(external.leftover) / 2:
-        weight = account.start + closing + account.deaths
+    if (rest := abs(external.leftover) - weight.sum()) > 0:
+        # The rest arose from in and out totals that disagree.
+        pooled = account.moved * flows.touching(flows.pool)
+        excess = flows.arrivals(pooled) if external.leftover > 0 else flows.departures(pooled)
+        weight = weight + rest * ratio(excess, excess.sum())
     return external, closing - external.leftover * ratio(weight, weight.sum())
 
 

@@ -22,7 +22,7 @@ Stocks = dict[int, Floats]  # by age
 
 @dataclass(frozen=True)
 class Events:
-    """What the sources count for one cohort in one period; for infants, perhaps one mothers' cohort."""
+    """What the sources count for one cohort in one period. Infants may come by mother's cohort."""
 
     period: int
     age: int
@@ -69,7 +69,7 @@ class Model:
         return [infants, existing]
 
 
-@dataclass
+@dataclass(eq=False)
 class Contradiction(Exception):
     """More people left a region or died than can have been there, by too many to be a slip."""
 
@@ -103,7 +103,7 @@ class History:
                 largest = opening
             accounts = self.model.accounts(cohorts, opening)
             closings: Sequence[Floats | None] = [None] * len(cohorts)
-            if period < max(self.counted):
+            if period < max(self.counted, default=0):
                 closings = self._shares(cohorts, accounts, period + 1)
             else:
                 self._stocks[period + 1] = self._older(cohorts, [a.closing for a in accounts])
@@ -150,7 +150,7 @@ class History:
             if last + 1 in stocks:
                 self._stocks[date][last] = stocks[last] + stocks[last + 1]
         dates = sorted(self.counted)
-        for period in range(dates[0] - 1, -1, -1):
+        for period in reversed(range(min(dates, default=0))):
             self._stocks[period] = self._back_cast(period)
         for first, second in itertools.pairwise(dates):
             if second - first > 1:
@@ -189,6 +189,10 @@ class History:
             ]
             ages = [self.model.older(cohort.age) for cohort, _ in alive]
             parts = _pro_rata(ages, error, [account for _, account in alive])
+            if period + 1 == second and second in self.split_open:
+                # The count tells the open group's two cohorts apart, so each has its own error.
+                own = {c.age: closing for c, closing in zip(cohorts, closings, strict=True)}
+                parts = [self.counted[second][c.age + 1] - own[c.age] for c, _ in alive]
             error = {}
             for (cohort, _), part in zip(alive, parts, strict=True):
                 lived: float = period - first

@@ -14,7 +14,7 @@ def as_transitions(moves: Account) -> Account:
     people = (moves.start + moves.closing) / 2
     moved = conversion.to_transitions(flows, people)
     died = moved * (1 - conversion.surviving_share(flows, people, moves.deaths))
-    died = within_deaths(flows, died, moves.deaths)
+    died = np.minimum(within_deaths(flows.with_count(moved), died, moves.deaths), moved)
     return complete(moves.start, moves.deaths, flows.with_count(moved - died), died, 0)
 
 

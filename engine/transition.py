@@ -92,7 +92,7 @@ def _iterate(
         rate[deaths == 0] = 0.0
         updated = migrants.count * non_surviving_per_survivor(rate_on_arrival(migrants, rate))
         updated = within_deaths(migrants, updated, deaths)
-        settled = np.allclose(updated, non_surviving, rtol=1e-9, atol=1e-9)
+        settled = (np.abs(updated - non_surviving) <= 1e-9 * (1 + updated)).all()
         non_surviving = updated
         if settled:
             return non_surviving, passes
@@ -100,9 +100,16 @@ def _iterate(
 
 
 def within_deaths(migrants: Flows, non_surviving: Floats, deaths: Floats) -> Floats:
-    """Scale down arrivals who died wherever they would outnumber the region's deaths."""
+    """Scale down arrivals who died wherever they would outnumber the region's deaths.
+
+    Those who leave for the pool are those who arrive from it, so they die in the same proportion.
+    """
     share = np.minimum(ratio(deaths, migrants.arrivals(non_surviving), 1.0), 1.0)
-    return non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
+    non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
+    coming, going = migrants.origin == migrants.pool, migrants.destination == migrants.pool
+    if (arrivals := migrants.count[coming].sum()) > 0:
+        non_surviving[going] = migrants.count[going] * (non_surviving[coming].sum() / arrivals)
+    return non_surviving
 
 
 def complete(
