@@ -1,0 +1,100 @@
+"""The age group of each row. Groups are compared within a year, since they change between years."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+import pyarrow as pa
+
+from popaccounts.assets.sources.extract import Extract
+from popaccounts.assets.sources.lookups import Labels, Lookup, joined, parse_labels
+from popaccounts.data_contracts.labels.ages import AgeGroup, groups_from_lower_bounds, parse_age
+from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
+from popaccounts.data_contracts.source_rows import BORN
+
+AGE_FIELDS = {"age": "age", "mother_age": "mother"}  # how each role's output columns start
+Seen = dict[AgeGroup, tuple[str, int]]  # a label and a place for each group
+
+
+def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup) -> Lookup:
+    """Bounds for each year and label, and whether the group is a subtotal of finer ones."""
+    groups = _groups(extract, role, columns)
+    rows: dict[int | None, list[tuple[Labels, AgeGroup, int]]] = defaultdict(list)
+    for key, place in extract.labels([*years.columns, *columns]).items():
+        if group := groups.get(key[-len(columns) :]):
+            year = years.values.get(key[: -len(columns)], (None,))[0]
+            rows[year].append((key, group, place))
+    start = AGE_FIELDS[role]
+    fields = {f"{start}_from": pa.int32(), f"{start}_to": pa.int32(), f"{start}_wide": pa.bool_()}
+    lookup = Lookup([*years.columns, *columns], fields)
+    widened = _lower_bounds(extract, role, {y: {g for _, g, _ in r} for y, r in rows.items()})
+    for year, found in rows.items():
+        meant = [(key, widened[year].get(group, group), place) for key, group, place in found]
+        seen = {group: (joined(key[-len(columns) :]), place) for key, group, place in meant[::-1]}
+        wide = {group for group in seen if any(map(group.holds, seen))}
+        _check_neighbours(extract, role, {g: seen[g] for g in sorted(seen.keys() - wide)})
+        lookup.values.update({key: (*group, group in wide) for key, group, _ in meant})
+    return lookup
+
+
+def _groups(extract: Extract, role: str, columns: list[str]) -> dict[Labels, AgeGroup | None]:
+    series = extract.source.series
+
+    def parse(label: str) -> AgeGroup | None:
+        if not label and role == "mother_age" and series != "births":
+            return None
+        group = parse_age(label)
+        if group and group.lower == BORN and (role == "mother_age" or series == "population"):
+            raise LabelError("is only for the age of those in a flow", "unknown")
+        return group
+
+    parsed = parse_labels(extract, role, columns, parse, is_total_of_anything)
+    return {labels: group for labels, (group, _) in parsed.items()}
+
+
+def _lower_bounds(
+    extract: Extract, role: str, by_year: dict[int | None, set[AgeGroup]]
+) -> dict[int | None, dict[AgeGroup, AgeGroup]]:
+    """A stock has every age in each year. A flow may be sparse, so all its years are pooled."""
+    is_stock = extract.source.series == "population"
+    pooled = set().union(*by_year.values())
+    widened = {
+        year: groups_from_lower_bounds(groups if is_stock else pooled, extract.frame.step, is_stock)
+        for year, groups in by_year.items()
+    }
+    if groups := sorted({group for meant in widened.values() for group in meant.values()}):
+        shown = ", ".join(f"{lower} as {lower}-{upper - 1}" for lower, upper in groups[:3])
+        extract.note("info", "lower bounds", f"each {role} was read as a group: {shown} and so on")
+    return widened
+
+
+def _check_neighbours(extract: Extract, role: str, finest: Seen) -> None:
+    for younger, older in pairwise(finest):
+        (one, one_place), (other, place) = finest[younger], finest[older]
+        if older.lower < younger.upper:
+            raise extract.cells.fault(
+                place,
+                f'the {role} "{other}" overlaps "{one}" ({extract.cells.locate(one_place)})',
+                "Correct one with `recode`, or leave one out with `drop`.",
+            )
+        if older.lower > younger.upper and extract.source.series == "population":
+            detail = f'no row has the ages between "{one}" and "{other}"'
+            if not any(note.step == "age gap" for note in extract.notes):
+                extract.note("warning", "age gap", f"{detail} ({extract.cells.locate(place)})")
+
+
+def check_mothers(extract: Extract, ages: list[str], mothers: list[str]) -> None:
+    """Outside births, a mother's age belongs on the rows of those born in the period."""
+    found = extract.labels([*ages, *mothers])
+    pairs = {(joined(k[: len(ages)]), "".join(k[len(ages) :])): p for k, p in found.items()}
+    if not any(mother for _, mother in pairs):
+        return
+    for (age, mother), place in pairs.items():
+        if is_total_of_anything(age) or is_total_of_anything(mother):
+            continue
+        born = parse_age(age) == AgeGroup(BORN, 0) if ages else False
+        if born and not mother:
+            remedy = 'Give the mother\'s age, or "unknown".'
+            raise extract.cells.fault(place, 'the mother_age of a "born" row is empty', remedy)
+        if not born and mother and parse_age(mother):
+            problem = f'the mother_age "{mother}" is on a row whose age is not "born"'
+            raise extract.cells.fault(place, problem, 'Empty it, or make the age "born".')

@@ -1,0 +1,1 @@
+SELECT {column} FROM kept WHERE place = $place

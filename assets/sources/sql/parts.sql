@@ -1,0 +1,1 @@
+CREATE VIEW parts AS SELECT * FROM marked WHERE margin = 0

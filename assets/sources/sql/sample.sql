@@ -1,0 +1,1 @@
+SELECT {column} FROM kept GROUP BY ALL ORDER BY min(place) LIMIT 200
