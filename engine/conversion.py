@@ -17,7 +17,8 @@ from popaccounts.engine.transition import (
 
 # Past this, migrants say almost nothing about moves: about three moves for each migrant.
 _HIGHEST_RATE = 3.0
-_PASSES = 40
+_MOST_GROWTH = 2.0  # between the opening and the mean population; only tiny cohorts pass it
+_MOST_PASSES = 200
 
 
 def surviving_share(
@@ -41,14 +42,23 @@ def to_transitions(moves: Flows, people: Floats) -> Floats:
 def to_moves(counted: Flows, people: Floats, span: Floats) -> Floats:
     """The moves behind transitions over `span` periods, by pair. A span of 0 marks moves."""
     moves = counted.count
-    for _ in range(_PASSES):
-        moves = counted.count + (span > 0) * _surplus(counted.with_count(moves), people, span)
+    for _ in range(_MOST_PASSES):
+        surplus = _surplus(counted.with_count(moves), people, span)
+        before, moves = moves, np.maximum(counted.count + surplus, counted.count / _MOST_GROWTH)
+        if (np.abs(moves - before) <= 1e-10 * moves).all():
+            break
     return _keeping_net(counted, moves)
 
 
 def _repeat_share(rate: Floats) -> Floats:
     rate = np.minimum(rate, _HIGHEST_RATE)
     return 1 - ratio(-np.expm1(-rate), rate, 1.0)
+
+
+def _time_present(rate: Floats) -> Floats:
+    """The share of a net gain that is in the mean population: over half, as the gain slows."""
+    rate = np.clip(rate, 1e-4, _HIGHEST_RATE)
+    return -1 / np.expm1(-rate) - 1 / rate
 
 
 def _between_regions(flows: Flows) -> Mask:
@@ -63,7 +73,11 @@ def _surplus(moves: Flows, people: Floats, span: Floats) -> Floats:
     pair_rate = ratio(pairs.count, people[pairs.origin])
     leaving = pairs.departures(pair_rate)
     rate = leaving[pairs.origin] + leaving[pairs.destination] + pair_rate + pairs.reverse(pair_rate)
-    surplus[internal] = pairs.count * _repeat_share(span[internal] * rate / 2)
+    rate = span[internal] * rate / 2
+    # Moves come from the mean population, but migrants from the opening one.
+    gain = span[internal] * ratio(pairs.net(), people)[pairs.origin]
+    opening = np.clip(1 - gain * _time_present(rate), 1 / _MOST_GROWTH, _MOST_GROWTH)
+    surplus[internal] = pairs.count * (1 - opening * (1 - _repeat_share(rate)))
 
     # Those who come from outside or the pool and go back there cancel out, region by region.
     for end in (moves.outside, moves.pool):
