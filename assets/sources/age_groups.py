@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from popaccounts.assets.sources.extract import Extract
 from popaccounts.assets.sources.lookups import Labels, Lookup, joined, parse_labels
-from popaccounts.data_contracts.labels.ages import AgeGroup, groups_from_lower_bounds, parse_age
+from popaccounts.assets.sources.lower_bounds import read_lower_bounds
+from popaccounts.data_contracts.labels.ages import AgeGroup, parse_age
 from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
 from popaccounts.data_contracts.source_rows import BORN
 
@@ -26,7 +27,7 @@ def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup) -
     start = AGE_FIELDS[role]
     fields = {f"{start}_from": pa.int32(), f"{start}_to": pa.int32(), f"{start}_wide": pa.bool_()}
     lookup = Lookup([*years.columns, *columns], fields)
-    widened = _lower_bounds(extract, role, {y: {g for _, g, _ in r} for y, r in rows.items()})
+    widened = read_lower_bounds(extract, role, {y: {g for _, g, _ in r} for y, r in rows.items()})
     for year, found in rows.items():
         meant = [(key, widened[year].get(group, group), place) for key, group, place in found]
         seen = {group: (joined(key[-len(columns) :]), place) for key, group, place in meant[::-1]}
@@ -49,22 +50,6 @@ def _groups(extract: Extract, role: str, columns: list[str]) -> dict[Labels, Age
 
     parsed = parse_labels(extract, role, columns, parse, is_total_of_anything)
     return {labels: group for labels, (group, _) in parsed.items()}
-
-
-def _lower_bounds(
-    extract: Extract, role: str, by_year: dict[int | None, set[AgeGroup]]
-) -> dict[int | None, dict[AgeGroup, AgeGroup]]:
-    """A stock has every age in each year. A flow may be sparse, so all its years are pooled."""
-    is_stock = extract.source.series == "population"
-    pooled = set().union(*by_year.values())
-    widened = {
-        year: groups_from_lower_bounds(groups if is_stock else pooled, extract.frame.step, is_stock)
-        for year, groups in by_year.items()
-    }
-    if groups := sorted({group for meant in widened.values() for group in meant.values()}):
-        shown = ", ".join(f"{lower} as {lower}-{upper - 1}" for lower, upper in groups[:3])
-        extract.note("info", "lower bounds", f"each {role} was read as a group: {shown} and so on")
-    return widened
 
 
 def _check_neighbours(extract: Extract, role: str, finest: Seen) -> None:

@@ -48,15 +48,17 @@ def split(text: bytes, name: str) -> Sheet:
         raise _open_quote(text, name) from None
     # The header is parsed again as the first row, so that its own line breaks are counted.
     table = _parse(text, start, separator, len(headers), name)
-    lines = _first_lines(table, header_line, b'"' in text)
-    _refuse_swallowed_rows(table, lines, separator, name)
+    has_quotes = b'"' in text
+    lines = _first_lines(table, header_line, has_quotes)
+    if has_quotes:
+        _refuse_swallowed_rows(table, lines, separator, name)
     return Sheet(headers, table.slice(1).columns, lines.slice(1), header_line)
 
 
 def _fit(sample: str, separator: str) -> tuple[bool, bool, int]:
     rows = (row for row in csv.reader(io.StringIO(sample), delimiter=separator) if row)
     widths = [len(row) for row in islice(rows, _SAMPLE_ROWS)]
-    return widths[0] > 1, len(set(widths)) == 1, widths[0]
+    return widths[0] > 1, widths[0] > 1 and len(set(widths)) == 1, max(widths)
 
 
 def _parse(text: bytes, start: int, separator: str, width: int, name: str) -> pa.Table:
@@ -123,11 +125,10 @@ def _refuse_swallowed_rows(
     table: pa.Table, lines: pa.ChunkedArray, separator: str, name: str
 ) -> None:
     """A stray quote makes the rows after it part of one cell, and they would be lost."""
-    row = rf"\n(?:[^\n{separator}]*{separator}){{{min(table.num_columns - 1, 999)}}}"
     for column in table.columns:
         broken = pc.match_substring(column, "\n")
-        swallowing = lines.filter(broken).filter(
-            pc.match_substring_regex(column.filter(broken), row)
-        )
-        if len(swallowing):
+        cells = column.filter(broken)
+        wide = pc.greater_equal(pc.count_substring(cells, separator), table.num_columns - 1)
+        counted = pc.match_substring_regex(cells, rf"\d{separator}\S|{separator}\d")
+        if len(swallowing := lines.filter(broken).filter(pc.and_(wide, counted))):
             raise _unclosed(name, swallowing[0].as_py())

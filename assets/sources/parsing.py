@@ -48,13 +48,13 @@ def _lookups(extract: Extract, roles: Roles) -> dict[str, Lookup]:
 
 
 def _join(extract: Extract, lookups: dict[str, Lookup], count: str) -> None:
-    joins, fields = [], []
+    joins = []
     for role, lookup in lookups.items():
         name = f"{role}_labels"
         extract.database.from_arrow(lookup.table()).create(name)
         matches = (f"kept.{column} = {name}.label{i}" for i, column in enumerate(lookup.columns))
         joins.append(f"LEFT JOIN {name} ON {' AND '.join(matches)}")
-        fields += lookup.fields
+    fields = [name for lookup in lookups.values() for name in lookup.fields]
     absent = [name for name in SOURCE_ROWS.names if name not in (*fields, "file", "line", "count")]
     selected = [*fields, *(f"NULL AS {name}" for name in absent)]
     extract.run("parse", fields=", ".join(selected), joins="\n".join(joins), count=count)

@@ -9,7 +9,7 @@ from popaccounts.assets.sources.lookups import Lookup
 from popaccounts.assets.sources.roles import REGION_ROLES, Roles, other_columns
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.categories import is_region_total, is_sex_total
-from popaccounts.data_contracts.labels.words import TOTAL_HINT, is_total_of_anything
+from popaccounts.data_contracts.labels.words import TOTAL_HINT, is_total_of_anything, plain
 
 _MOST_KINDS_OF_TOTAL = 62  # the bits of `margin`
 
@@ -34,9 +34,9 @@ def set_totals_aside(extract: Extract, roles: Roles, lookups: dict[str, Lookup])
         raise extract.cells.header_fault("has totals in too many columns", "Remove the totals.")
     _mark(extract, totalled)
     [(base,)] = extract.run("rounding_base").fetchall()
-    for margin, rows, people in extract.run("margins").fetchall():
+    for margin, rows, people, blank in extract.run("margins").fetchall():
         over = [dimension for bit, dimension in enumerate(totalled) if margin >> bit & 1]
-        gap = _check(extract, margin, over, dimensions, base)
+        gap = _check(extract, margin, over, _shared_keys(dimensions, over, blank), base)
         headers = quoted([extract.cells.headers[dimension.column] for dimension in over])
         detail = f"{rows:,} totals over {headers}, checked against their parts"
         rounding = f"; the largest difference, {gap:,.6g}, is within rounding" if gap else ""
@@ -70,7 +70,13 @@ def _totals_among_parts(extract: Extract, column: str, role: str) -> list[str]:
     bound = {"hint": "" if role else TOTAL_HINT}
     found = extract.run("possible_totals", bound, column=column).fetchall()
     totals = [label for label, _ in found if is_total(label)]
-    return totals if totals and len(totals) < found[0][1] else []
+    if not totals or len(totals) < found[0][1]:
+        return totals
+    if len(set(map(plain, totals))) > 1:
+        problem = f'"{extract.cells.headers[column]}" holds only totals: {quoted(sorted(totals))}'
+        remedy = "Keep one with `where`, or say what each means with `recode`."
+        raise extract.cells.header_fault(problem, remedy)
+    return []
 
 
 def _mark(extract: Extract, totalled: list[Dimension]) -> None:
@@ -86,12 +92,18 @@ def _mark(extract: Extract, totalled: list[Dimension]) -> None:
     extract.run("parts")
 
 
+def _shared_keys(dimensions: list[Dimension], over: list[Dimension], blank: list[str]) -> list[str]:
+    """What a total has in common with its parts."""
+    summed = {key for dimension in over for key in dimension.keys}
+    if "age_from" in summed:  # a total of ages has no one cohort, triangle or mother
+        summed.update(blank)
+    return sorted({key for dimension in dimensions for key in dimension.keys} - summed)
+
+
 def _check(
-    extract: Extract, margin: int, over: list[Dimension], dimensions: list[Dimension], base: int
+    extract: Extract, margin: int, over: list[Dimension], keys: list[str], base: int
 ) -> float:
     """The largest difference between this margin's totals and their parts."""
-    summed = {key for dimension in over for key in dimension.keys}
-    keys = sorted({key for dimension in dimensions for key in dimension.keys} - summed)
     ranges = [dimension.bounds for dimension in over if dimension.bounds]
     within = (f"part.{r}_from >= total.{r}_from AND part.{r}_to <= total.{r}_to" for r in ranges)
     [(wrong, place, total, parts, part_place, gap)] = extract.run(

@@ -1,0 +1,76 @@
+import pytest
+
+MOVES = "year,code,way,count\n2000,01,In,5\n2000,99,In,..C\n2000,99,Out,7\n2000,02,In,..C\n"
+
+
+def test_where_drop_and_recode_choose_and_rewrite_rows(read):
+    rows = read(
+        MOVES,
+        columns={"region": "code"},
+        where={"way": "In"},
+        drop={"code": "99"},
+        recode={"count": {"..C": "2"}},
+    )
+    assert (rows.region, rows.count) == (["01", "02"], [5, 2])
+    assert [(note.kind, note.people) for note in rows.notes.values()] == [("left_out", 2)]
+
+
+def test_a_value_that_matches_no_row_is_never_silent(read, refusal):
+    assert 'Did you mean "In"' in refusal(MOVES, where={"way": "in"})
+    notes = read(MOVES, drop={"code": "9"}, recode={"way": {"Up": "In"}}).notes
+    assert notes["drop"].kind == notes["recode"].kind == "warning"
+
+
+def test_a_misspelt_header_gets_the_nearest(refusal):
+    assert 'Did you mean "code"' in refusal(MOVES, columns={"region": "cod"})
+
+
+def test_filters_that_leave_nothing_are_refused(refusal):
+    assert "no rows left" in refusal(MOVES, where={"way": "Out"}, drop={"code": "99"})
+
+
+def test_quotes_and_braces_in_headers_and_values_are_only_text(read):
+    text = 'year,"it\'s ""{x}"" $1",count\n2000,Hawke\'s Bay,1\n2000,{b},2\n'
+    header = 'it\'s "{x}" $1'
+    assert read(text, columns={"region": header}, drop={header: "{b}"}).region == ["Hawke's Bay"]
+
+
+def test_constants_stand_for_missing_columns_only(read, refusal):
+    rows = read("count\n1\n", constants={"year": 2000, "sex": "F"})
+    assert (rows.year, rows.sex, rows.roles) == ([2000], ["female"], ("year", "sex", "count"))
+    assert "given twice" in refusal(MOVES, constants={"year": 2000})
+
+
+@pytest.mark.parametrize(
+    ("second", "regions"), [("3,4", ["1-2-3", "3-4"]), ("1-2,3", ["1|2-3", "1-2|3"])]
+)
+def test_several_headers_make_a_key_that_never_merges_two(read, second, regions):
+    text = f"year,state,county,count\n2000,1,2-3,1\n2000,{second},1\n"
+    assert read(text, columns={"region": ["state", "county"]}).region == regions
+
+
+def test_other_columns_are_listed_and_their_rows_kept_apart(read):
+    rows = read(MOVES)
+    assert rows.count == [5, None, 7, None]
+    assert '"code", "way"' in rows.notes["summed over"].detail
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "role"),
+    [("AgeGroup", ("1", "2"), "age"), ("v", ("0-4", "5+"), "age"), ("v", ("F", "M"), "sex")],
+)
+def test_a_column_that_looks_like_a_missing_role_is_not_summed(refusal, header, labels, role):
+    text = f"year,{header},count\n" + "".join(f"2000,{label},1\n" for label in labels)
+    assert f'columns = {{ {role} = "{header}" }}' in refusal(text)
+
+
+def test_required_roles_are_asked_for(refusal):
+    assert 'columns = { year = "time" }' in refusal("time,count\n2000,1\n")
+    assert "has no count column" in refusal("year,x\n2000,1\n")
+    assert "has no origin column" in refusal(MOVES, series="migration", counts="moves")
+
+
+def test_repeated_rows_are_kept_with_a_warning(read):
+    rows = read("year,count\n2000,1\n2005,2\n2000,3\n")
+    assert rows.count == [1, 2, 3]
+    assert "line 4 repeats in.csv, line 2" in rows.notes["repeated rows"].detail
