@@ -36,7 +36,8 @@ class Cells:
         raise self.header_fault(f'has no column "{header}", which `{key}` names', remedy)
 
     def listing(self) -> str:
-        return f"Its headers are {quoted(list(self.headers.values()))}."
+        headers = quoted(list(self.headers.values()))
+        return f"Its headers are {headers}; they must be one row, with no title above."
 
     def header_fault(self, problem: str, remedy: str) -> InputError:
         return InputError(problem, remedy, self.files[0], self.header_line)

@@ -41,14 +41,20 @@ def _check_values(extract: Extract) -> None:
     for key, by_header in keys.items():
         for header, values in by_header.items():
             column = extract.cells.column(header, key)
-            bound = {"values": [value.strip() for value in values]}
-            unmatched = [v for (v,) in extract.run("unmatched", bound, column=column).fetchall()]
-            if not unmatched:
-                continue
-            problem = f'no row has {quoted(unmatched)} under "{header}", which `{key}` names'
-            if key == "where":
-                raise _matches_nothing(extract, column, unmatched[0], problem)
-            extract.note("warning", key, problem)
+            _check_matches(extract, key, column, [value.strip() for value in values])
+
+
+def _check_matches(extract: Extract, key: str, column: str, values: list[str]) -> None:
+    header = extract.cells.headers[column]
+    [(unmatched, alike)] = extract.run("unmatched", {"values": values}, column=column).fetchall()
+    if unmatched:
+        problem = f'no row has {quoted(unmatched)} under "{header}", which `{key}` names'
+        if key == "where":
+            raise _matches_nothing(extract, column, unmatched[0], problem)
+        extract.note("warning", key, problem)
+    if alike:
+        detail = f'`{key}` does not match {quoted(alike)} under "{header}"; list each spelling'
+        extract.note("warning", key, detail)
 
 
 def _matches_nothing(extract: Extract, column: str, value: str, problem: str) -> InputError:

@@ -33,7 +33,10 @@ def set_totals_aside(extract: Extract, roles: Roles, lookups: dict[str, Lookup])
     if len(totalled) > _MOST_KINDS_OF_TOTAL:
         raise extract.cells.header_fault("has totals in too many columns", "Remove the totals.")
     _mark(extract, totalled)
-    [(base,)] = extract.run("rounding_base").fetchall()
+    [(base, parts)] = extract.run("rounding_base").fetchall()
+    if not parts:
+        remedy = "Give the table's inner cells, or keep one margin with `where`."
+        raise extract.cells.header_fault("every row is a total of some kind", remedy)
     for margin, rows, people, blank in extract.run("margins").fetchall():
         over = [dimension for bit, dimension in enumerate(totalled) if margin >> bit & 1]
         gap = _check(extract, margin, over, _shared_keys(dimensions, over, blank), base)

@@ -8,4 +8,4 @@ bases AS (
     HAVING avg((people % base = 0)::INTEGER) >= 0.9
 )
 
-SELECT coalesce(max(base), 1) FROM bases
+SELECT coalesce(max(base), 1), (SELECT count(*) FROM parts) FROM bases

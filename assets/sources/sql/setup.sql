@@ -9,3 +9,5 @@ CREATE MACRO rounding_unit(people, base) AS CASE
     WHEN base = 10 AND abs(people) >= 10000 AND people % 50 = 0 THEN 50
     ELSE base
 END;
+
+CREATE MACRO loosely(text) AS regexp_replace(lower(strip_accents(text)), '[\s\pZ]+', '', 'g');

@@ -74,3 +74,7 @@ def test_repeated_rows_are_kept_with_a_warning(read):
     rows = read("year,count\n2000,1\n2005,2\n2000,3\n")
     assert rows.count == [1, 2, 3]
     assert "line 4 repeats in.csv, line 2" in rows.notes["repeated rows"].detail
+
+
+def test_rows_that_miss_a_filter_by_their_spelling_are_warned_of(read):
+    assert '"IN"' in read(MOVES + "2000,03,IN,4\n", where={"way": "In"}).notes["where"].detail

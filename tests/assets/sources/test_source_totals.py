@@ -97,3 +97,7 @@ def test_a_total_of_ages_needs_no_cohort(read):
 
 def test_two_different_totals_and_no_parts_are_not_added_together(refusal):
     assert "only totals" in refusal("year,kind,count\n2000,Total,9\n2000,Total foreign,4\n")
+
+
+def test_margins_without_inner_cells_are_refused(refusal):
+    assert "every row is a total" in refusal("year,sex,age,count\n2000,F,Total,0\n2000,T,5,0\n")
