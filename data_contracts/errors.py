@@ -24,7 +24,7 @@ class CheckError(Exception):
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, with a trailing space; empty if none is near."""
+    """A sentence offering the nearest known word, with a trailing space; empty if none is near."""
     folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(word.casefold(), folded, n=1)
     return f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""

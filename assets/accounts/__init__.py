@@ -1,0 +1,1 @@
+"""Estimating and balancing the accounts of each sex and cohort."""

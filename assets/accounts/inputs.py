@@ -1,0 +1,100 @@
+"""One partition's harmonised inputs, as the engine takes them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from popaccounts.assets.layout import COHORT_INPUTS, Layout
+from popaccounts.assets.partitions import Partition
+from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.tables import NO_MOTHER
+from popaccounts.engine.flows import Floats, Flows, Mask, totals
+from popaccounts.engine.history import BORN, Events, History, Model, Stocks
+
+Columns = dict[str, NDArray[Any]]
+
+
+def model_of(workspace: Workspace) -> Model:
+    study, frame = workspace.study, workspace.frame
+    limit = study.accounts.shortfall_limit
+    return Model(study.kind, frame.step, frame.open_group, study.accounts.equations, limit)
+
+
+def history_of(workspace: Workspace, partition: Partition) -> History:
+    layout = Layout.of(workspace)
+    stocks = read_partition(workspace, "stocks", partition.key)
+    counted: dict[int, Stocks] = {}
+    for date in layout.counted:
+        ages = [age for age in _ages(workspace, partition, date) if age != BORN]
+        if date in layout.split_open and workspace.frame.open_group in ages:
+            ages.append(workspace.frame.open_group + 1)
+        on_date = stocks["date"] == date
+        counted[date] = {
+            age: _by_region(stocks, "region", on_date & (stocks["age"] == age), layout)
+            for age in ages
+        }
+    events = list(_events(workspace, partition, layout))
+    return History(model_of(workspace), events, counted, layout.split_open)
+
+
+def read_partition(workspace: Workspace, table: str, key: str) -> Columns:
+    """The file is sorted by partition, so only the row groups that hold it are read."""
+    file = pq.ParquetFile(workspace.file(COHORT_INPUTS, table))
+    ranges = (file.metadata.row_group(g).column(0).statistics for g in range(file.num_row_groups))
+    groups = [g for g, keys in enumerate(ranges) if keys is None or keys.min <= key <= keys.max]
+    if workspace.cache.get(("groups", table)) != groups:
+        workspace.cache["groups", table] = groups
+        workspace.cache["rows", table] = file.read_row_groups(groups)
+    rows = workspace.cache["rows", table]
+    rows = rows.filter(pc.equal(rows["part"], key)).drop_columns(["part", "sex"])
+    return {name: rows[name].to_numpy() for name in rows.column_names}
+
+
+def _ages(workspace: Workspace, partition: Partition, date: int) -> list[int]:
+    """The partition's age groups at a date, `BORN` included if it is born in the next period."""
+    frame = workspace.frame
+    youngest = partition.last_age - (frame.periods - date)
+    oldest = frame.open_group if partition.last_age == frame.open_group else youngest
+    has_infants = frame.open_group > 0 or workspace.study.kind == "transition"
+    return list(range(max(youngest, BORN if has_infants else 0), oldest + 1))
+
+
+def _events(workspace: Workspace, partition: Partition, layout: Layout) -> Iterator[Events]:
+    rows = read_partition(workspace, "events", partition.key)
+    mothers = rows["mother_age"] if layout.by_mother else np.full(len(rows["age"]), NO_MOTHER)
+    births, deaths, migration = (rows["event"] == e for e in ("births", "deaths", "migration"))
+    for period in range(workspace.frame.periods):
+        in_period = rows["period"] == period
+        for age in _ages(workspace, partition, period):
+            in_cohort = in_period & (rows["age"] == age)
+            for mother in np.unique(mothers[in_cohort]).tolist() or [NO_MOTHER]:
+                own = in_cohort & (mothers == mother)
+                yield Events(
+                    period,
+                    age,
+                    _by_region(rows, "origin", own & births, layout),
+                    _by_region(rows, "origin", own & deaths, layout),
+                    _flows(rows, own & migration, layout, period),
+                    None if mother == NO_MOTHER else mother,
+                )
+
+
+def _by_region(rows: Columns, column: str, keep: Mask, layout: Layout) -> Floats:
+    return totals(rows[column][keep], rows["count"][keep], len(layout.regions))
+
+
+def _flows(rows: Columns, keep: Mask, layout: Layout, period: int) -> Flows:
+    regions = len(layout.regions)
+    origin, destination, count = (rows[name][keep] for name in ("origin", "destination", "count"))
+    # Balancing may turn a net flow round, so each is listed both ways.
+    for end in layout.net_ends(period):
+        coming = np.setdiff1d(np.arange(regions), destination[origin == end])
+        going = np.setdiff1d(np.arange(regions), origin[destination == end])
+        origin = np.concatenate([origin, np.full(len(coming), end), going])
+        destination = np.concatenate([destination, coming, np.full(len(going), end)])
+        count = np.pad(count, (0, len(coming) + len(going)))
+    return Flows(regions, origin, destination, count)

@@ -1,0 +1,38 @@
+WITH named AS (
+    SELECT *, cell_name(period, sex, age, region) AS cell, opening + births + closing + deaths AS size
+    FROM totals
+),
+own_events AS (FROM events WHERE part IN (SELECT part FROM cells) AND event <> 'migration'),
+-- The all-age model shares one total of deaths between infants and the rest.
+event_sides AS (
+    SELECT period, sex, age, origin AS region, event, -count AS count FROM own_events
+    UNION ALL SELECT period, sex, age, region, 'births', births FROM cells
+    UNION ALL SELECT period, sex, age, region, 'deaths', deaths FROM cells
+),
+opening_sides AS (
+    SELECT date AS period, sex, least(age, open_group()) AS age, region, -count AS count
+    FROM stocks WHERE part IN (SELECT part FROM cells) AND date < periods()
+    UNION ALL
+    SELECT period, sex, age, region, opening FROM cells WHERE period IN (FROM counted)
+)
+SELECT 'rows', cell,
+    surviving_stayers + non_surviving_stayers + out_migration + emigration - opening - births - shortfall,
+    size
+FROM named WHERE NOT is_movement()
+UNION ALL
+SELECT 'deaths_column', cell, non_surviving_stayers + died_on_arrival - deaths, size
+FROM named WHERE NOT is_movement()
+UNION ALL
+SELECT 'closing_identity', cell,
+    opening + births - deaths + in_migration - out_migration + immigration - emigration
+        + unattributed - closing,
+    size
+FROM named
+UNION ALL
+SELECT 'events_kept', concat(event, ', ', cell_name(period, sex, age, region)), sum(count), sum(abs(count))
+FROM (SELECT * REPLACE (CASE WHEN open_group() = 0 THEN 0 ELSE age END AS age) FROM event_sides)
+GROUP BY period, sex, age, region, event
+UNION ALL
+SELECT 'opening_kept', cell_name(period, sex, age, region), sum(count), sum(abs(count))
+FROM opening_sides
+GROUP BY period, sex, age, region

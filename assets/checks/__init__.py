@@ -1,0 +1,1 @@
+"""Running a stage's expectation suite on its stored tables."""

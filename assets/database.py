@@ -1,0 +1,80 @@
+"""DuckDB in memory, running the SQL files that lie beside each stage."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+import pandas as pd
+
+_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+
+
+@cache
+def _sql_text(name: str) -> str:
+    *folders, file = name.split("/")
+    return (
+        resources.files("popaccounts.assets").joinpath(*folders, "sql", f"{file}.sql").read_text()
+    )
+
+
+def sql_file(name: str, /, **fragments: object) -> str:
+    """The text of `stage/sql/query.sql` for "stage/query". `fragments` are the product's own
+    column lists and conditions. Users' text goes in only as bound parameters."""
+    return _sql_text(name).format(**fragments)
+
+
+class Database:
+    def __init__(self, spill: Path | None = None) -> None:
+        self.connection = duckdb.connect(config=_OFFLINE | {"temp_directory": str(spill or "")})
+        self.connection.execute("SET enable_progress_bar = false")
+        # Whole nanopersons add up the same in any order, which floats in parallel do not.
+        self.connection.execute("CREATE MACRO total(x) AS sum((x * 1e9)::BIGINT)::DOUBLE / 1e9")
+        self.connection.execute("CREATE MACRO total_where(x, kept) AS total(if(kept, x, NULL))")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def run(self, sql: str, **values: Any) -> duckdb.DuckDBPyConnection:
+        """Run statements, giving each the `$name` values that it uses."""
+        for statement in self.connection.extract_statements(sql):
+            used = {name: values[name] for name in statement.named_parameters}
+            self.connection.execute(statement, used)
+        return self.connection
+
+    def frame(self, sql: str, **values: Any) -> pd.DataFrame:
+        return self.run(sql, **values).df()
+
+    def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
+        return self.run(sql, **values).fetchall()
+
+    def first(self, sql: str, **values: Any) -> tuple[Any, ...] | None:
+        return next(iter(self.records(sql, **values)), None)
+
+    def value(self, sql: str, **values: Any) -> Any:
+        return self.records(sql, **values)[0][0]
+
+    def constants(self, values: Mapping[str, int]) -> None:
+        """Make each whole number available to SQL as `name()`."""
+        for name, value in values.items():
+            self.connection.execute(f"CREATE OR REPLACE MACRO {name}() AS {int(value)}")
+
+    def register(self, name: str, table: Any) -> None:
+        self.connection.register(name, table)
+
+    def view(self, name: str, files: Path | Sequence[Path], numbered: bool = False) -> None:
+        """A view of Parquet files. `numbered` adds each row's `file_row_number`."""
+        paths = [glob.escape(str(f)) for f in ([files] if isinstance(files, Path) else files)]
+        self.connection.read_parquet(
+            paths, hive_partitioning=False, file_row_number=numbered
+        ).create_view(name)
+
+    def save(self, sql: str, file: Path) -> int:
+        """Write a query's result as Parquet, and return its number of rows."""
+        return int(self.value(f"COPY ({sql}\n) TO $file (FORMAT parquet)", file=str(file)))

@@ -1,0 +1,100 @@
+"""The Dagster asset and blocking check of a stage."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dagster as dg
+
+from popaccounts.assets.checks.checking import check
+from popaccounts.assets.stage import Stage, Workspace, code_version, progress
+from popaccounts.assets.store import WHOLE, Stamp, digest_of
+
+OpenWorkspace = Callable[[], Workspace]
+_SECONDS_BETWEEN_REPORTS = 5
+
+
+def stage_asset(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    main_table = stage.suite.tables[0]
+    columns = [dg.TableColumn(column.name, str(column.type)) for column in main_table.schema]
+
+    @dg.asset(
+        name=stage.name,
+        group_name=stage.group,
+        description=stage.description,
+        deps=[upstream.name for upstream in stage.upstream],
+        partitions_def=cohorts if stage.partitioned else None,
+        backfill_policy=dg.BackfillPolicy.single_run() if stage.partitioned else None,
+        code_version=code_version()[:12],
+        metadata={"dagster/column_schema": dg.TableSchema(columns)},
+    )
+    def asset(
+        context: dg.AssetExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
+    ) -> dg.MaterializeResult[Any]:
+        parts = list(context.partition_keys) if stage.partitioned else [WHOLE]
+        stamps, built = _ensure(open_workspace(), stage, parts)
+        metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
+        if notes := [note for stamp in stamps for note in stamp.notes]:
+            metadata["notes"] = _table(notes[:100])
+        version = dg.DataVersion(digest_of([stamp.digest for stamp in stamps])[:16])
+        return dg.MaterializeResult(metadata=metadata, data_version=version)
+
+    return asset
+
+
+def stage_check(stage: Stage) -> dg.AssetChecksDefinition:
+    @dg.asset_check(
+        asset=dg.AssetKey(stage.name),
+        name="expectations",
+        description=". ".join(stage.suite.rules.values()) + ".",
+        blocking=True,
+    )
+    def expectations(
+        context: dg.AssetCheckExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
+    ) -> dg.AssetCheckResult:
+        # Asked for on its own, a check looks at the stored tables anew.
+        alone = dg.AssetKey(stage.name) not in context.job_def.asset_layer.selected_asset_keys
+        verdicts = check(open_workspace(), stage, again=alone)
+        failed = [str(verdict) for verdict in verdicts if not verdict.passed]
+        return dg.AssetCheckResult(
+            passed=not failed,
+            description="\n".join(failed) or f"All {len(verdicts)} expectations are met.",
+            metadata={"expectations": _table([vars(verdict) for verdict in verdicts])},
+        )
+
+    return expectations
+
+
+def _ensure(workspace: Workspace, stage: Stage, parts: Sequence[str]) -> tuple[list[Stamp], int]:
+    progress.info("%s", stage.name)
+    stamps, built, reported = [], 0, time.monotonic()
+    for part in parts:
+        stamp, new = workspace.ensure(stage, part)
+        stamps.append(stamp)
+        built += new
+        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and stage.partitioned:
+            progress.info("%s: %d of %d cohorts", stage.name, len(stamps), len(parts))
+            reported = time.monotonic()
+    return stamps, built
+
+
+def _combined(stamps: Sequence[Stamp]) -> dict[str, float]:
+    """Over partitions, rows and people add up; passes and adjustments are the largest."""
+    figures: dict[str, list[float]] = {}
+    for stamp in stamps:
+        for name, value in stamp.figures.items():
+            figures.setdefault(name, []).append(value)
+    return {
+        name: sum(values) if name in ("rows", "unattributed") else max(values)
+        for name, values in figures.items()
+    }
+
+
+def _table(records: Sequence[Mapping[str, Any]]) -> dg.MetadataValue[Any]:
+    def shown(value: Any) -> Any:
+        return (
+            f"{value:,.6g}" if isinstance(value, float) else str(value if value is not None else "")
+        )
+
+    rows = [dg.TableRecord({key: shown(value) for key, value in r.items()}) for r in records]
+    return dg.MetadataValue.table(rows, dg.TableSchema([dg.TableColumn(k) for k in records[0]]))

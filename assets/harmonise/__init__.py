@@ -1,0 +1,1 @@
+"""Harmonisation: every source brought to one frame of periods, regions, sexes and cohorts."""

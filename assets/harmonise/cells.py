@@ -1,0 +1,51 @@
+"""How the cells of two sources, `a` and `b`, lie against each other, as SQL conditions."""
+
+from popaccounts.assets.harmonise.rows import Rows
+
+_LABELS = ("sex", "origin", "destination", "triangle", "cohort")
+_RANGES = (
+    ("{0}.year", "{0}.year + greatest({0}.years, 1)"),
+    ("{0}.age_from", "{0}.age_to"),
+    ("{0}.mother_from", "{0}.mother_to"),
+)
+AGE_COLUMNS = ("age_from", "age_to", "triangle", "cohort", "mother_from", "mother_to")
+CELL_COLUMNS = ("series", "year", "years", "sex", "origin", "destination", *AGE_COLUMNS)
+
+
+def overlap(rows: Rows, both: str) -> str:
+    """`both` is a table of all the cells. Where it allows, equality keeps the join a hash join."""
+    conditions = []
+    for label in _LABELS:
+        query = f"SELECT count(DISTINCT {label} = absent()) FROM {both}"
+        either = f" OR a.{label} = absent() OR b.{label} = absent()"
+        conditions.append(f"(a.{label} = b.{label}{either * (rows.db.value(query) > 1)})")
+    for start, end in _RANGES:
+        conditions.append(f"{start.format('a')} < {end.format('b')}")
+        conditions.append(f"{start.format('b')} < {end.format('a')}")
+    query = "SELECT count(DISTINCT (years, year % greatest(years, 1)))"
+    if rows.db.value(f"{query} FROM {both}") == 1:
+        conditions.append("a.year = b.year")
+    return " AND ".join(conditions)
+
+
+def within(inner: str, outer: str) -> str:
+    """Given that the two overlap, that `inner` lies wholly in `outer`."""
+    conditions = [f"({inner}.{c} = {outer}.{c} OR {outer}.{c} = absent())" for c in _LABELS]
+    for start, end in _RANGES:
+        conditions.append(f"{start.format(outer)} <= {start.format(inner)}")
+        conditions.append(f"{end.format(inner)} <= {end.format(outer)}")
+    conditions.append(f"({inner}.timing = {outer}.timing OR {outer}.age_from = absent())")
+    return f"({' AND '.join(conditions)})"
+
+
+def describe(rows: Rows, identifier: int) -> str:
+    """A row's cell in words."""
+    query = "SELECT year, origin, destination, sex, age_from, age_to FROM placed WHERE id = $id"
+    year, origin, destination, sex, lower, upper = rows.db.records(query, id=identifier)[0]
+    places = [rows.regions[code] for code in (origin, destination) if 0 <= code < len(rows.regions)]
+    words = [str(year), " to ".join(places), {0: "female", 1: "male"}.get(sex, "")]
+    if lower >= 0:
+        words.append(
+            f"age {lower}" + ("+" if upper >= 125 else f"-{upper - 1}" * (upper > lower + 1))
+        )
+    return ", ".join(filter(None, words))

@@ -1,0 +1,27 @@
+"""Infants by their mothers' cohort, where the sources tell them apart."""
+
+from popaccounts.assets.database import sql_file
+from popaccounts.assets.harmonise.rows import Rows
+
+_INFANTS = "series <> 'births' AND age < 0"
+_UNPLACED = f"{_INFANTS} AND (mother_from = absent() OR position_of(mother_from) <> position_of(mother_to - 1))"
+
+
+def place_mothers(rows: Rows) -> bool:
+    """Returns whether the accounts keep the infants of each mothers' cohort apart."""
+    all_ages = rows.frame.open_age == 0
+    if all_ages:
+        rows.db.run("UPDATE rows SET mother_from = absent(), mother_to = -absent()")
+    else:
+        rows.db.run(
+            "UPDATE rows SET mother_from = greatest(age_from, 0), mother_to = greatest(age_to, 1) "
+            "WHERE series = 'births'"
+        )
+    if not (all_ages and rows.study.kind == "movement"):
+        rows.db.run("UPDATE rows SET age_from = -step(), age_to = 0 WHERE series = 'births'")
+    if not rows.any(f"{_INFANTS} AND mother_from > absent()"):
+        return False
+    for keys in ("period, sex, home", "period"):
+        shares = sql_file("harmonise/mother_shares", keys=keys, unplaced=_UNPLACED)
+        rows.split(shares, "mothers", "infants shared among mothers as births are", _UNPLACED)
+    return True

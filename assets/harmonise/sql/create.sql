@@ -1,0 +1,38 @@
+-- One row for each piece of each source cell. Steps split, scale and drop rows, and never merge
+-- them, so that at the end every harmonised figure is a sum of pieces of known lines.
+CREATE TYPE series AS ENUM (
+    'population', 'births', 'deaths', 'migration', 'in_migration', 'out_migration',
+    'net_migration', 'immigration', 'emigration', 'net_immigration'
+);
+CREATE TYPE timing AS ENUM ('event', 'start', 'end');
+CREATE TABLE rows (
+    source SMALLINT,
+    cell INTEGER,  -- the row of the source's own table; null for a fitted flow
+    series series,
+    year SMALLINT,
+    years SMALLINT,
+    sex SMALLINT,
+    origin INTEGER,  -- the region itself, for stocks, births and deaths
+    destination INTEGER,
+    timing timing,
+    age_from SMALLINT,  -- in births, the mother's
+    age_to SMALLINT,
+    mother_from SMALLINT,
+    mother_to SMALLINT,
+    triangle SMALLINT,
+    cohort SMALLINT,
+    count DOUBLE,
+    steps INTEGER  -- a bit for each step that has changed the row
+);
+
+CREATE MACRO position_of(age) AS least((age + step()) // step() - 1, open_group());
+CREATE MACRO is_migration(series) AS series NOT IN ('population', 'births', 'deaths');
+
+CREATE VIEW placed AS
+SELECT *,
+    rowid AS id,
+    (year - first_year()) // step() AS period,
+    (year - first_year()) % step() AS years_in,
+    position_of(age_from) AS age,
+    CASE WHEN origin < outside() THEN origin ELSE destination END AS home
+FROM rows;

@@ -1,0 +1,18 @@
+-- Stocks, births and deaths by region. Deaths are given their rough age at death.
+WITH shifted AS (
+    SELECT series, period, sex, home, count, age_from, age_to,
+        CASE
+            WHEN series <> 'deaths' OR timing = 'event' THEN 0
+            WHEN timing = 'start' THEN years // 2
+            ELSE -(years // 2)
+        END AS older
+    FROM placed
+    WHERE NOT is_migration(series) AND (series <> 'deaths' OR age_from >= 0)
+)
+SELECT series::VARCHAR AS series, period, sex, home,
+    least(greatest(age_from + older, 0), $open - 1) AS age_from,
+    CASE WHEN age_to >= $open THEN $open ELSE least(greatest(age_to + older, 1), $open) END AS age_to,
+    total(count) AS count
+FROM shifted
+GROUP BY ALL
+ORDER BY ALL

@@ -1,0 +1,34 @@
+"""Partitions: one for each sex and birth cohort, with the cohorts of the open group together."""
+
+from dataclasses import dataclass
+
+from popaccounts.data_contracts.study import Frame
+
+
+@dataclass(frozen=True)
+class Partition:
+    """`last_age` is the position of the cohort's age group at the frame's last date."""
+
+    key: str
+    sex: str
+    last_age: int
+
+
+def partitions(frame: Frame, sexes: tuple[str, ...]) -> dict[str, Partition]:
+    """By key, such as `female_1961` or `male_open`, oldest first within each sex."""
+    found = {}
+    for sex in sexes:
+        for age in range(frame.open_group, -1, -1):
+            cohort = "open" if age == frame.open_group else frame.last_year - (age + 1) * frame.step
+            found[f"{sex}_{cohort}"] = Partition(f"{sex}_{cohort}", sex, age)
+    return found
+
+
+def age_label(frame: Frame, age: int) -> str:
+    """The label of an age group's position: `born`, `0`, `20-24` or `90+`."""
+    lower = age * frame.step
+    if age < 0:
+        return "born"
+    if age >= frame.open_group:
+        return f"{frame.open_age}+"
+    return str(lower) if frame.step == 1 else f"{lower}-{lower + frame.step - 1}"

@@ -1,0 +1,1 @@
+"""Projecting the last stock at the last period's rates."""

@@ -1,0 +1,25 @@
+"""`published`: the last asset, which alone changes what readers see."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+
+from popaccounts.assets.factory import OpenWorkspace
+from popaccounts.assets.publish.publishing import publish, published_stages
+from popaccounts.assets.stage import Stage
+
+
+def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:
+    @dg.asset(group_name="outputs", deps=[stage.name for stage in published_stages(stages)])
+    def published(open_workspace: dg.ResourceParam[OpenWorkspace]) -> dg.MaterializeResult[Any]:
+        """The checked tables, put in the output folder together with their manifest."""
+        workspace = open_workspace()
+        manifest = publish(workspace, stages)
+        rows = {f"{name} rows": table["rows"] for name, table in manifest["tables"].items()}
+        return dg.MaterializeResult(
+            metadata={"folder": dg.MetadataValue.path(workspace.out), **rows},
+            data_version=dg.DataVersion(manifest["edition"]),
+        )
+
+    return published

@@ -1,0 +1,1 @@
+"""The published tables that are read straight from the balanced accounts."""

@@ -1,0 +1,72 @@
+"""The suite of each stage. The query that measures a rule is beside the stage, under its name."""
+
+from popaccounts.data_contracts import tables
+from popaccounts.data_contracts.suites import Suite
+
+SOURCE = Suite(
+    [tables.SOURCE],
+    {
+        "traceable": "Every row has its file, line and year",
+        "gross_counts": "Only net series have counts below zero",
+    },
+)
+COHORT_INPUTS = Suite(
+    [tables.STOCKS, tables.EVENTS],
+    {
+        "step_keeps_totals": "Each step keeps each source's total, but for what it declares",
+        "source_totals": "Each source's total is accounted for, from its file to the cohorts",
+        "cohort_totals": "The cohorts hold every harmonised row",
+        "in_frame": "Every row has a period, sex, age and region of the frame",
+    },
+)
+_ACCOUNT = {
+    "rows": "Everyone who starts in a region stays, leaves or dies",
+    "deaths_column": "Stayers and arrivals who died add up to the region's deaths",
+    "closing_identity": "Closing = opening + births - deaths + net flows + unattributed",
+    "events_kept": "Births and deaths equal the harmonised ones",
+    "opening_kept": "Opening stocks equal the counted ones",
+}
+ESTIMATES = Suite(
+    [tables.CELLS, tables.FLOWS],
+    {**_ACCOUNT, "migration_kept": "Migration equals the harmonised migration"},
+)
+BALANCED = Suite(
+    [tables.CELLS, tables.FLOWS],
+    {
+        **_ACCOUNT,
+        "margins_met": "Closing stocks equal the counted ones",
+        "pool_closes": "Once balanced, migration into regions equals migration out of them",
+    },
+)
+ACCOUNTS = Suite(
+    [tables.ACCOUNTS],
+    {
+        "deaths_column": "Those who died in a region add up to its deaths",
+        "closing_column": "The table implies each region's closing stock",
+    },
+)
+COMPONENTS = Suite(
+    [tables.COMPONENTS],
+    {
+        "closing_identity": _ACCOUNT["closing_identity"],
+        "net_flows": "Net flows are arrivals less departures",
+        "periods_join": "Each period opens with the stock that closed the one before",
+    },
+)
+POPULATION = Suite(
+    [tables.POPULATION],
+    {
+        "complete": "Every date has every region, sex and age",
+        "counts_kept": "Counted stocks appear as counted",
+    },
+)
+SURVIVORSHIP = Suite(
+    [tables.SURVIVORSHIP], {"rows_at_most_one": "No origin's proportions add up to more than 1"}
+)
+PROJECTION = Suite(
+    [tables.PROJECTION],
+    {
+        "base_kept": "The projection starts from the last stock",
+        "projected_identity": "Each projected stock = the one before + births - deaths + net flows",
+    },
+)

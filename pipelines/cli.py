@@ -1,0 +1,49 @@
+"""The command line: results on standard output, all else on standard error."""
+
+import logging
+import time
+from typing import Any
+
+import click
+
+from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.pipelines.commands.export import export
+from popaccounts.pipelines.commands.run import demo, run
+from popaccounts.pipelines.commands.simulate import simulate
+from popaccounts.pipelines.commands.ui import ui
+
+FAILED_CHECK, BAD_INPUT = 1, 2
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.started = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        click.echo(f"[{time.monotonic() - self.started:4.0f} s] {record.getMessage()}", err=True)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, handler = logging.getLogger("popaccounts"), _Progress()
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except (InputError, CheckError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED_CHECK)
+        finally:
+            logger.removeHandler(handler)
+
+
+@click.group(cls=_Commands, commands=[demo, run, export, simulate, ui])
+@click.version_option(package_name="popaccounts")
+@click.help_option("-h", "--help")
+def main() -> None:
+    """Population accounts that balance, from census, registration and migration extracts.
+
+    STUDY is a folder with a study.toml and the files that it names. The exit status is 0 for
+    success, 1 for a failed check and 2 for bad input.
+    """

@@ -1,0 +1,1 @@
+"""The commands. They import the pipeline only when called, so that help answers at once."""

@@ -1,0 +1,43 @@
+"""`popaccounts run` and `popaccounts demo`."""
+
+import shlex
+from typing import TYPE_CHECKING
+
+import click
+
+from popaccounts.pipelines.commands import options
+
+if TYPE_CHECKING:
+    from popaccounts.pipelines.results import Results
+
+
+@click.command()
+@options.study
+@options.out
+def run(study: str, out: str | None) -> None:
+    """Bring a study's outputs up to date, and print a summary."""
+    from popaccounts.pipelines import running
+
+    _report(running.run(study, out), study, out)
+
+
+@click.command()
+@click.argument("folder", metavar="[DIR]", type=click.Path(), default="popaccounts-demo")
+@options.out
+def demo(folder: str, out: str | None) -> None:
+    """Copy the bundled study of Britain in 1966-71, and run it."""
+    from popaccounts.pipelines import running
+
+    _report(running.demo(folder, out), folder, out)
+
+
+def _report(results: "Results", study: str, out: str | None) -> None:
+    from popaccounts.pipelines.summary import note_text
+
+    notes = results.table("notes")
+    for note in notes[notes["kind"] == "warning"].itertuples():
+        click.echo(f"Warning: {note_text(note)}", err=True)
+    export = ["popaccounts", "export", study, "components", *(["--out", out] if out else [])]
+    click.echo(results.summary())
+    click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")
+    click.echo(f"To see one: {shlex.join(export)}")

@@ -1,0 +1,83 @@
+"""The summary of a run, in plain text."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from popaccounts.assets.publish.edition import Edition
+
+_COLUMNS = {
+    "opening": "Opening",
+    "births": "Births",
+    "deaths": "Deaths",
+    "net_migration": "Net internal",
+    "net_immigration": "Net external",
+    "unattributed": "Unattributed",
+    "closing": "Closing",
+    "residual": "Residual",
+}
+_SECTIONS = {"estimate": "Estimated", "left_out": "Left out", "info": "As read"}
+_MOST_REGIONS = 60
+
+
+def summarise(edition: Edition) -> str:
+    manifest, frame = edition.manifest, edition.manifest["frame"]
+    notes, checks = edition.read("notes").to_pandas(), edition.read("checks").to_pandas()
+    heading = (
+        f"{manifest['kind'].capitalize()} accounts, {frame['first_year']}-{frame['last_year']}"
+    )
+    lines = [*filter(None, [manifest["title"]]), heading, "", *_regions(edition)]
+    for kind, title in _SECTIONS.items():
+        if found := [f"  {note_text(note)}" for note in notes[notes["kind"] == kind].itertuples()]:
+            lines += ["", f"{title}:", *found]
+    warnings = int((notes["kind"] == "warning").sum())
+    verdict = f"{checks['passed'].sum()} of {len(checks)} expectations met"
+    lines += [
+        "",
+        verdict + (f", with {warnings} warning{'s' * (warnings > 1)}." if warnings else "."),
+    ]
+    return "\n".join(lines)
+
+
+def note_text(note: object) -> str:
+    source, people, detail = (getattr(note, name) for name in ("source", "people", "detail"))
+    count = "" if pd.isna(people) else f" [{people:,.{int(people < 10)}f} people]"
+    return f"{source}: {detail}{count}" if source else f"{detail}{count}"
+
+
+def _regions(edition: Edition) -> list[str]:
+    components, groups = edition.read("components").to_pandas(), edition.manifest["groups"]
+    components.loc[components["year"] > components["year"].min(), "opening"] = 0.0
+    components.loc[components["year"] < components["year"].max(), "closing"] = 0.0
+    totals = components.groupby("region")[list(_COLUMNS)].sum(min_count=1)
+    shown = totals.loc[
+        totals["residual"].abs().fillna(0).nlargest(_MOST_REGIONS).index
+    ].sort_index()
+    rows = [(name, values) for name, values in shown.iterrows()]
+    rows += [
+        (f"{name} (group)", totals.loc[members].sum(min_count=1))
+        for name, members in groups.items()
+    ]
+    if len(totals) > 1:
+        rows.append(("All regions", totals.sum(min_count=1)))
+    cells = [
+        [name, *("" if pd.isna(v) else f"{round(v):,}" for v in values)] for name, values in rows
+    ]
+    lines = _aligned([["Region", *_COLUMNS.values()], *cells])
+    if len(shown) < len(totals):
+        lines.append(
+            f"These are the {len(shown)} of {len(totals):,} regions with the largest residuals."
+        )
+    if totals["residual"].notna().any():
+        lines.append(
+            "Residual: the counted closing stock less the one the sources imply before balancing."
+        )
+    return lines
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]).rstrip()
+        for name, *numbers in rows
+    ]
