@@ -10,7 +10,7 @@ import numpy as np
 
 from popaccounts.engine.account import Account
 from popaccounts.engine.flows import Floats, Flows, ratio
-from popaccounts.engine.solver import ConvergenceError
+from popaccounts.engine.solver import ConvergenceError, Damping
 from popaccounts.engine.transition import (
     HIGHEST_DEATH_RATE,
     complete,
@@ -36,13 +36,14 @@ def estimate(
     passes: int | None = None,
 ) -> tuple[Account, Account]:
     """The accounts of those alive at the start and of infants: converged, or after `passes`."""
-    at_risk = opening
+    at_risk: Floats = opening
+    damping = Damping()
     for done in range(1, _MOST_PASSES + 1):
-        rate = np.minimum(ratio(deaths, at_risk), _HIGHEST_RATE[equations])
+        rate = np.minimum(ratio(deaths, at_risk, np.inf), _HIGHEST_RATE[equations]) * (deaths > 0)
         infants = _infants(births, deaths, infant_migrants, rate, equations, done)
         on_arrival = rate_on_arrival(migrants, rate)
         if equations == "1972":
-            per_survivor = on_arrival / (1 - on_arrival)
+            per_survivor: Floats = on_arrival / (1 - on_arrival)
         else:
             per_survivor = non_surviving_per_survivor(on_arrival)
         rest = np.maximum(deaths - infants.deaths, 0.0)
@@ -51,8 +52,7 @@ def estimate(
         updated = population_at_risk(existing) + 0.5 * population_at_risk(infants)
         if done == passes or np.allclose(updated, at_risk, rtol=1e-12, atol=1e-9):
             return existing, infants
-        # Later passes are damped: tiny regions can otherwise swing between two states.
-        at_risk = updated if done < 20 else (updated + at_risk) / 2
+        at_risk = damping.next(at_risk, updated)
     raise ConvergenceError(f"the all-age model did not settle in {_MOST_PASSES} passes")
 
 
@@ -60,6 +60,7 @@ def _infants(
     births: Floats, deaths: Floats, migrants: Flows, rate: Floats, equations: Equations, done: int
 ) -> Account:
     on_arrival = rate_on_arrival(migrants, rate)
+    per_survivor: Floats
     if equations == "1972":
         per_survivor, dying = on_arrival / (1 - on_arrival), rate
     else:

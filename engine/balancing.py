@@ -11,7 +11,7 @@ from popaccounts.engine.solver import Constraints, Slack, fit_nearest
 
 # A net flow stands for gross flows both ways, of this share of the people, so it can change sign.
 _NOTIONAL_TURNOVER = 0.02
-_FEWEST_STAYERS = 1e-4  # as a share of the most that there could be
+_LEAST_SHARE = 1e-4  # the smallest seed of a modelled cell, against the most it could hold
 
 
 @dataclass(frozen=True)
@@ -70,13 +70,15 @@ def balance_transitions(
     possible = _within_reach(padded, closing)
     external, reachable = _step_five(padded, possible, absorb)
     # Stayers are residuals: an estimate of none must not rule them out, as it does for a flow.
+    # Nor must it rule out deaths on the way into the pool, which have to match those out of it.
+    to_pool = migrants.destination == migrants.pool
     people = account.start + account.shortfall
     seed = np.concatenate(
         [
             padded.migrants.count,
-            account.non_surviving,
-            np.maximum(padded.surviving_stayers, _FEWEST_STAYERS * people),
-            np.maximum(account.non_surviving_stayers, _FEWEST_STAYERS * account.deaths),
+            np.maximum(account.non_surviving, _LEAST_SHARE * migrants.count * to_pool),
+            np.maximum(padded.surviving_stayers, _LEAST_SHARE * people),
+            np.maximum(account.non_surviving_stayers, _LEAST_SHARE * account.deaths),
         ]
     )
     # Three blocks of constraints, each ending with the outside and the pool: survivors, deaths,

@@ -180,7 +180,9 @@ class History:
                 for c, a in zip(cohorts, accounts[period], strict=True)
             ]
             rolled[period + 1] = self._older(cohorts, closings)
-        error = {age: self._stocks[second][age] - stock for age, stock in rolled[second].items()}
+        error: Stocks = {
+            age: self._stocks[second][age] - stock for age, stock in rolled[second].items()
+        }
         for period in range(second - 1, first, -1):
             alive = [
                 (cohort, account)

@@ -216,7 +216,7 @@ def _bounds(grid: _Grid, sums: _Sums, room: Floats) -> Iterator[_Bound]:
     spans = np.array([sums.table, sums.first, sums.last])
     # The table listed first comes last, and so has the last word.
     for span in np.unique(spans[:, cells > 0], axis=1).T[::-1]:
-        rows = (spans.T == span).all(axis=1) & (cells > 0)
+        rows = (span == spans.T).all(axis=1) & (cells > 0)
         least, covered = (
             np.array([totals(end[rows], values[rows], grid.regions) for end in sums.ends])
             for values in (sums.count, cells)
@@ -298,7 +298,7 @@ class _Problem:
         tolerance = 1e-9 + 1e-14 * float(np.nansum(self.wanted[:, ages]))
         if len(self.prior):
             key, seed, constraints, _ = self._system(ages, summed, self.prior)
-            result = fit(seed, constraints, tolerance, steps=40)
+            result = fit(seed, constraints, tolerance, steps=60, patience=6)
             if result.converged:
                 return key, result.cells
         key, seed, constraints, slack = self._system(ages, summed, None)

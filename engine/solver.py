@@ -24,6 +24,27 @@ class ConvergenceError(ArithmeticError):
     """An iteration stopped short of its answer."""
 
 
+@dataclass
+class Damping:
+    """Steadies an iteration on counts, which swings in tiny regions and creeps where all die."""
+
+    length: float = 1.0
+    last: Floats | None = None
+    passes: int = 0
+
+    def next(self, current: Floats, updated: Floats) -> Floats:
+        change, last = updated - current, self.last
+        self.last, self.passes = change, self.passes + 1
+        repeated = 0.0 if last is None else float(ratio(change @ last, last @ last))
+        if repeated < -0.5:
+            self.length /= 2
+        elif repeated > 0.8 and self.passes % 10 == 0:
+            # Aitken's leap, seldom enough for the quick parts of the change to die away between.
+            self.last = None
+            return np.maximum(current + self.length * change / max(abs(1 - repeated), 1e-6), 0.0)
+        return current + self.length * change
+
+
 @dataclass(frozen=True)
 class Constraints:
     """Cell `cell[k]` enters the sum of constraint `constraint[k]` with `sign[k]`, 1 or -1."""
@@ -52,8 +73,17 @@ class Fit:
         return not self.unmet.any()
 
 
-def fit(seed: Floats, constraints: Constraints, tolerance: float = 1e-9, steps: int = 300) -> Fit:
-    """Scale `seed` to the constraints. `tolerance` is absolute, on top of the relative one."""
+def fit(
+    seed: Floats,
+    constraints: Constraints,
+    tolerance: float = 1e-9,
+    steps: int = 300,
+    patience: int | None = None,
+) -> Fit:
+    """Scale `seed` to the constraints. `tolerance` is absolute, on top of the relative one.
+
+    With `patience`, give up once that many steps have closed less than a tenth of the gap.
+    """
     shape = (len(constraints.target), len(seed))
     if shape[0] * shape[1] <= _DENSE_ENTRIES and shape[0] <= _DIRECT_CONSTRAINTS:
         matrix: Any = np.zeros(shape)
@@ -66,11 +96,16 @@ def fit(seed: Floats, constraints: Constraints, tolerance: float = 1e-9, steps: 
     empty = (constraints.target == 0) & (size @ cells == np.abs(matrix @ cells))
     cells[size.T @ empty.astype(float) > 0] = 0.0
 
+    gaps = []
     for taken in range(steps + 1):
         gap = constraints.target - matrix @ cells
         scale = size @ cells
         unmet = ~(np.abs(gap) <= tolerance + RELATIVE_TOLERANCE * scale)
-        if taken == steps or not (unmet & (scale > 0)).any():
+        gaps.append(np.abs(gap).sum())
+        stalled = (
+            patience is not None and taken >= patience and gaps[-1] > 0.9 * gaps[-1 - patience]
+        )
+        if stalled or taken == steps or not (unmet & (scale > 0)).any():
             break
         direction = _newton_direction(matrix, transposed, cells, gap, scale)
         moved = _line_search(cells, transposed @ direction, float(gap @ direction))
@@ -143,7 +178,7 @@ def fit_nearest(seed: Floats, constraints: Constraints, slack: Slack, tolerance:
 
     A linear programme finds that slack exactly, so a constraint that can be met is met in full.
     """
-    direct = fit(seed, constraints, tolerance, steps=30)
+    direct = fit(seed, constraints, tolerance, steps=40, patience=3)
     if direct.converged:
         return direct
     live = seed > 0

@@ -4,13 +4,11 @@ Infants need no equations of their own. Every weight in their population at risk
 ordinary one, so their death rate doubles and equation 16 gives the same flows as equation 15.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from popaccounts.engine.account import Account, deficit
 from popaccounts.engine.flows import Floats, Flows, ratio
-from popaccounts.engine.solver import ConvergenceError
+from popaccounts.engine.solver import ConvergenceError, Damping
 
 HIGHEST_DEATH_RATE = 2.0  # everyone dies, on average half-way through the period
 _MOST_PASSES = 500
@@ -38,9 +36,7 @@ def population_at_risk(account: Account) -> Floats:
 def estimate(opening: Floats, deaths: Floats, migrants: Flows) -> Account:
     """Estimate stayers and non-surviving migrants from the opening stock (or births)."""
     base = opening + 0.5 * migrants.net() - 0.5 * deaths
-    non_surviving, passes = _iterate(
-        deaths, migrants, lambda flows: base - 0.75 * migrants.departures(flows), 0.75
-    )
+    non_surviving, passes = _iterate(deaths, migrants, base, -0.75, 0.75)
     return complete(opening, deaths, migrants, non_surviving, passes)
 
 
@@ -59,12 +55,7 @@ def estimate_from_closing(
     else:
         base = base + 0.5 * (opening - stayers - migrants.departures())
         from_departures, from_arrivals = -0.25, 0.25
-    non_surviving, passes = _iterate(
-        deaths,
-        migrants,
-        lambda flows: base + from_departures * migrants.departures(flows),
-        from_arrivals,
-    )
+    non_surviving, passes = _iterate(deaths, migrants, base, from_departures, from_arrivals)
     left = migrants.departures(migrants.count + non_surviving)
     died_on_arrival = migrants.arrivals(non_surviving)
     if opening is None:
@@ -75,27 +66,31 @@ def estimate_from_closing(
 
 
 def _iterate(
-    deaths: Floats, migrants: Flows, at_risk: Callable[[Floats], Floats], weight: float
+    deaths: Floats, migrants: Flows, known: Floats, from_departures: float, from_arrivals: float
 ) -> tuple[Floats, int]:
-    """Steps 2-4, where the population at risk is at_risk(flows) + weight x arrivals who died.
+    """Steps 2-4. The population at risk is `known` plus the weighted migrants who died.
 
-    Each pass solves for a region's rate and its own dying arrivals together, a quadratic. Lagging
-    both, as the paper does, reaches the same point but oscillates where arrivals dominate.
+    Each pass solves for a region's rate together with the migrants who die at it, a quadratic.
+    Lagging both, as the paper does, reaches the same point but oscillates where arrivals dominate.
     """
-    arrivals = migrants.arrivals()
-    non_surviving = np.zeros(len(migrants.count))
+    own_rate = migrants.emigration
+    if not migrants.count[migrants.origin == migrants.pool].any():
+        own_rate = migrants.destination >= migrants.regions
+    exposed = from_arrivals * migrants.arrivals()
+    exposed = exposed + from_departures * migrants.departures(migrants.count * own_rate)
+    non_surviving: Floats = np.zeros(len(migrants.count))
+    damping = Damping()
     for passes in range(1, _MOST_PASSES + 1):
-        base = at_risk(non_surviving)
-        square, linear = 0.5 * weight * arrivals - 0.25 * base, base + 0.25 * deaths
+        base = known + from_departures * migrants.departures(non_surviving * ~own_rate)
+        square, linear = 0.5 * exposed - 0.25 * base, base + 0.25 * deaths
         root = np.sqrt(np.maximum(linear**2 + 4 * square * deaths, 0.0))
         rate = np.minimum(ratio(2 * deaths, linear + root, np.inf), HIGHEST_DEATH_RATE)
         rate[deaths == 0] = 0.0
-        updated = migrants.count * non_surviving_per_survivor(rate_on_arrival(migrants, rate))
-        updated = within_deaths(migrants, updated, deaths)
-        settled = (np.abs(updated - non_surviving) <= 1e-9 * (1 + updated)).all()
-        non_surviving = updated
-        if settled:
-            return non_surviving, passes
+        per_survivor = non_surviving_per_survivor(rate_on_arrival(migrants, rate))
+        updated = within_deaths(migrants, migrants.count * per_survivor, deaths)
+        if (np.abs(updated - non_surviving) <= 1e-9 * (1 + updated)).all():
+            return updated, passes
+        non_surviving = damping.next(non_surviving, updated)
     raise ConvergenceError(f"the accounts-based model did not settle in {_MOST_PASSES} passes")
 
 

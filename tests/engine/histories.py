@@ -124,7 +124,8 @@ def check_balancing(case, account, closing):
     gross = ~np.isin(np.maximum(flows.origin, flows.destination), case.net_ends)
     assert not after.moved[gross & (account.moved == 0)].any()
     # Balancing may add to what is unexplained only by making in and out totals agree.
-    disagreement = abs(account.migrants.net(account.moved * flows.touching(flows.pool)).sum())
+    outcomes = account.migrants.count, account.non_surviving
+    disagreement = sum(abs(flows.net(part * flows.touching(flows.pool)).sum()) for part in outcomes)
     before = np.abs(closing - account.closing).sum() + disagreement
     assert np.abs(closing - after.closing).sum() <= before * (1 + 1e-9) + 1e-5
     return result

@@ -81,3 +81,10 @@ def test_migrants_through_the_pool_all_arrive_somewhere():
     assert_allclose(
         account.closing, transition.estimate(account.start, account.deaths, paired).closing
     )
+
+
+def test_the_model_settles_where_no_stayer_survives():
+    """The fixed point is a double root here, which plain iteration only creeps towards."""
+    emigrant = Flows(1, np.array([0]), np.array([1]), np.array([1.0]))
+    account = transition.estimate(np.array([8.0]), np.array([6.0]), emigrant)
+    assert (account.non_surviving, account.closing, account.shortfall) == (1, 0, 0)
