@@ -197,7 +197,7 @@ def _with_turnover(
     for end in net_ends:
         net |= flows.touching(end)
     turnover = net * _NOTIONAL_TURNOVER * people[np.minimum(flows.origin, flows.destination)]
-    return net, replace(account, migrants=flows.with_count(flows.count + turnover))
+    return net, replace(account, migrants=flows.with_count(_without_dust(flows.count + turnover)))
 
 
 def _without_turnover(flows: Flows, count: Floats, net: Mask) -> Flows:
@@ -207,7 +207,7 @@ def _without_turnover(flows: Flows, count: Floats, net: Mask) -> Flows:
 
 
 def _without_dust(cells: Floats) -> Floats:
-    """What the totals force to zero only decays towards it."""
+    """Rounding leaves specks, and what the totals force to zero only decays towards it."""
     return np.where(cells < 1e-8, 0.0, cells)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import cg
 
 from popaccounts.engine.flows import Floats, Ints, Mask, ratio
 
@@ -18,6 +18,7 @@ RELATIVE_TOLERANCE = 1e-12
 _DIRECT_CONSTRAINTS = 200
 _DENSE_ENTRIES = 20_000
 _LARGEST_LOG_STEP = 8.0
+_RIDGE = 1e-13
 
 
 class ConvergenceError(ArithmeticError):
@@ -93,7 +94,8 @@ def fit(
     size, transposed = abs(matrix), matrix.T
     cells = np.array(seed, float)
     # Cells that must sum to zero would otherwise only approach it, one step at a time.
-    empty = (constraints.target == 0) & (size @ cells == np.abs(matrix @ cells))
+    live = (cells > 0).astype(float)
+    empty = (constraints.target == 0) & (size @ live == np.abs(matrix @ live))
     cells[size.T @ empty.astype(float) > 0] = 0.0
 
     gaps = []
@@ -121,18 +123,14 @@ def _newton_direction(
     # Constraints overlap (rows and columns share one grand total), so the Hessian needs a ridge.
     unit = np.sqrt(ratio(1.0, scale))
     wanted = unit * gap
+    hessian = (matrix * cells) @ transposed
     if len(gap) <= _DIRECT_CONSTRAINTS:
-        hessian = (matrix * cells) @ transposed
         hessian = hessian if isinstance(hessian, np.ndarray) else hessian.toarray()
         hessian *= np.outer(unit, unit)
-        hessian.flat[:: len(gap) + 1] += 1e-13
+        hessian.flat[:: len(gap) + 1] += _RIDGE
         return unit * np.linalg.solve(hessian, wanted)
-
-    def product(vector: Floats) -> Floats:
-        return unit * (matrix @ (cells * (transposed @ (unit * vector)))) + 1e-13 * vector
-
-    operator = LinearOperator((len(gap), len(gap)), product, dtype=float)
-    return unit * cg(operator, wanted, rtol=1e-3, maxiter=1000)[0]
+    hessian = sparse.csr_array(hessian * unit * unit[:, None]) + _RIDGE * sparse.eye_array(len(gap))
+    return unit * cg(hessian, wanted, rtol=1e-3, maxiter=1000)[0]
 
 
 def _line_search(cells: Floats, log_step: Floats, slope: float) -> Floats | None:

@@ -108,3 +108,10 @@ CASES = st.builds(
 def test_every_identity_holds_whatever_the_sources_say(case):
     history = random_history(case)
     check_history(case, history, list(history.estimates()))
+
+
+def test_a_speck_of_rounding_is_not_taken_for_a_net_flow():
+    absorb, counts = ("immigration", "emigration"), frozenset({1, 3})
+    case = Case("transition", 3, 10, "net", "pool", absorb, 2, 3, counts, 1.5, np.inf, 51492)
+    history = random_history(case)
+    check_history(case, history, list(history.estimates()))
