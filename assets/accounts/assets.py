@@ -127,4 +127,5 @@ def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
     for table in ("stocks", "events"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
     database.run(sql_file("accounts/region_totals", cells="cells", flows="flows", name="totals"))
-    return f"({sql_file('accounts/evidence')}\n) UNION ALL ({sql_file(f'accounts/evidence_{stage}')}\n)"
+    shared, own = sql_file("accounts/evidence"), sql_file(f"accounts/evidence_{stage}")
+    return f"({shared}) UNION ALL ({own})"

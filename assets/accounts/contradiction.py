@@ -15,10 +15,11 @@ def explain_contradiction(
     events, account, region, frame = found.events, found.account, found.region, workspace.frame
     year, sex = frame.year(events.period), "" if partition.sex == "all" else f", {partition.sex}"
     cell = f"{Layout.of(workspace).regions[region]}{sex}, age {age_label(frame, events.age)}"
+    left, arrived = account.migrants.departures()[region], account.migrants.arrivals()[region]
     problem = (
-        f"in {cell}, {year}-{year + frame.step}, {account.migrants.departures()[region]:,.0f} left and "
+        f"in {cell}, {year}-{year + frame.step}, {left:,.0f} left and "
         f"{account.deaths[region]:,.0f} died, out of {account.start[region]:,.0f} at the start and "
-        f"{account.migrants.arrivals()[region]:,.0f} who arrived. That is {account.shortfall[region]:,.0f} "
+        f"{arrived:,.0f} who arrived. That is {account.shortfall[region]:,.0f} "
         f"more than can have been there, and the limit for this cell is {found.limit:,.0f}"
     )
     remedy = (

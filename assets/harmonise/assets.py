@@ -60,12 +60,7 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
 
 
 def _layout(rows: Rows, harmonised: Harmonised) -> Layout:
-    divided = rows.db.records(
-        "SELECT period FROM placed WHERE series = 'population' AND period > 0 AND open_group() > 0 "
-        "GROUP BY 1 HAVING NOT bool_or(age_from < $age AND age_to > $age) AND max(age_from) >= $age "
-        "ORDER BY 1",
-        age=rows.frame.open_age + rows.frame.step,
-    )
+    divided = rows.db.records(sql_file("harmonise/split_open"))
     return Layout(
         regions=rows.regions,
         counted=[int(date) for date in harmonised.counted],

@@ -71,8 +71,8 @@ def _margin(rows: Rows, family: str, source: int, series: str, ids: pd.Index, no
         raise rows.error(
             source, found[0], "this total cuts through a cell that it controls", remedy
         )
-    query = "SELECT cell, target FROM control_cells ANTI JOIN members USING (position) WHERE target <> 0"
-    if found := rows.db.first(f"{query} ORDER BY 1 LIMIT 1"):
+    query = "SELECT cell, target FROM control_cells ANTI JOIN members USING (position)"
+    if found := rows.db.first(f"{query} WHERE target <> 0 ORDER BY 1 LIMIT 1"):
         problem = f"this total is {found[1]:,.10g}, but no other source counts anyone within it"
         raise rows.error(source, found[0], problem, "Add the finer counts, or drop this row.")
     members = rows.db.frame("SELECT id, position FROM members")

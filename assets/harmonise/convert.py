@@ -21,9 +21,9 @@ def convert(rows: Rows, reference: Reference) -> None:
     if spans.empty:
         return
     rows.db.register("spans", spans)
-    query = f"SELECT {', '.join(_COHORT + _FLOW)}, span, total(count) AS count"
+    query = f"SELECT {', '.join(_COHORT + _FLOW)}, span, total(count) AS count FROM placed"
     flows = rows.db.frame(
-        f"{query} FROM placed JOIN spans USING (source, years) WHERE {_GROSS} GROUP BY ALL ORDER BY ALL"
+        f"{query} JOIN spans USING (source, years) WHERE {_GROSS} GROUP BY ALL ORDER BY ALL"
     )
     deaths, net = cohort_totals(rows, "series = 'deaths'"), net_migration(rows)
     shares = []

@@ -77,8 +77,8 @@ def repeat_short_intervals(rows: Rows) -> None:
     for number in rows.numbers(counts="migrants", prior=False):
         series = [name for source, name in covered if source == number]
         others = {key: years for key, years in covered.items() if key[0] != number}
-        query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source GROUP BY ALL"
-        for period, span, years in rows.db.records(query, source=number):
+        query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source"
+        for period, span, years in rows.db.records(f"{query} GROUP BY ALL", source=number):
             slots = range(frame.year(period), frame.year(period + 1), span)
             empty = [year for year in slots if year not in {*years, *years_of(others, *series)}]
             if empty and (frame.step % span or not set(years) <= set(slots)):

@@ -15,8 +15,8 @@ _KEYS = ["source", "series", "period", "year", "years", "years_in", "timing", "s
 _WIDE = "position_of(age_from) <> position_of(age_to - 1)"
 _SMALLEST_SHARE = {"births": 1e-4}  # so that no births go to girls of 5 or women of 70
 _DETAILS = {
-    f"age_to = {OLDEST} AND age_from <= 0": "no age: spread by the population and a standard schedule",
-    f"age_to = {OLDEST} AND age_from > 0": "open age group split up to the frame's by a standard schedule",
+    f"age_to = {OLDEST} AND age_from <= 0": "no age: spread by the stock and a standard schedule",
+    f"age_to = {OLDEST} AND age_from > 0": "open age group split by a standard schedule",
     f"age_to < {OLDEST}": "age groups that lie across the frame's cohorts, split by graduation",
 }
 

@@ -127,7 +127,7 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
     if source.series in ("population", "deaths") and rows.frame.open_age and "cohort" not in roles:
         needed.append("age")
     for role in needed:
-        if role not in roles and not source.control:
+        if role not in (*roles, *source.constants) and not source.control:
             remedy = (
                 f'Name its column, as in columns = {{ {role} = "..." }}, or have the counts spread '
                 f'pro rata with constants = {{ {role} = "unknown" }}.'

@@ -4,7 +4,8 @@ from popaccounts.assets.database import sql_file
 from popaccounts.assets.harmonise.rows import Rows
 
 _INFANTS = "series <> 'births' AND age < 0"
-_UNPLACED = f"{_INFANTS} AND (mother_from = absent() OR position_of(mother_from) <> position_of(mother_to - 1))"
+_ACROSS_COHORTS = "position_of(mother_from) <> position_of(mother_to - 1)"
+_UNPLACED = f"{_INFANTS} AND (mother_from = absent() OR {_ACROSS_COHORTS})"
 
 
 def place_mothers(rows: Rows) -> bool:

@@ -126,7 +126,7 @@ def _fit(rows: Rows, margins: str, pairs: str, prior: Flows | None) -> None:
 
 
 def _positions(rows: Rows, margins: str, pairs: str) -> pd.DataFrame:
-    """The sex and age groups of the fit: those of the totals, and of pairs where totals are zero."""
+    """The fit's sex and age groups: those of the totals, and of pairs where totals are zero."""
     groups = _groups(rows, margins)
     if any(_touching(groups, group).sum() > 1 for group in groups.itertuples()):
         problem = "the in and out totals have different age groups"
@@ -146,8 +146,8 @@ def _touching(groups: pd.DataFrame, group: Any) -> pd.Series:
 
 
 def _totals(rows: Rows, where: str, groups: pd.DataFrame) -> Floats | None:
-    query = f"SELECT {', '.join(_GROUP)}, home, total(count) AS count FROM placed WHERE {where} GROUP BY ALL"
-    found = rows.db.frame(query).merge(groups.reset_index())
+    query = f"SELECT {', '.join(_GROUP)}, home, total(count) AS count FROM placed"
+    found = rows.db.frame(f"{query} WHERE {where} GROUP BY ALL").merge(groups.reset_index())
     if found.empty:
         return None
     totals = np.zeros((len(groups), len(rows.regions)))

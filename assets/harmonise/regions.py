@@ -76,7 +76,7 @@ class Lookup:
         return shares
 
     def refuse_unlisted(self, mentions: Sequence[Mention], reserved: Iterable[str]) -> None:
-        """A region that the lookup omits is taken as unchanged only if the new boundaries show it."""
+        """A region that the lookup omits is unchanged only if the new boundaries show it too."""
         old, new = ({folded(getattr(c, end)) for c in self.changes} for end in ("old", "new"))
         on_old = {(m.source, m.year) for m in mentions if folded(m.name) in old - new}
         known = old | new | set(reserved)

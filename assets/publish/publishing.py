@@ -28,7 +28,7 @@ def published_stages(stages: Sequence[Stage]) -> list[Stage]:
 
 
 def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:
-    """Whether readers already have the tables of today's inputs. Raises if a stage is not current."""
+    """Whether readers have the tables of today's inputs. Raises if a stage is not current."""
     edition = _describe(workspace, stages, _stamps(workspace, stages))["edition"]
     try:
         manifest = json.loads((workspace.out / MANIFEST).read_bytes())
