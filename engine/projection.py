@@ -77,13 +77,17 @@ def project(base: Base, stocks: Mapping[str, Floats], periods: int) -> Iterator[
         later = {sex: np.zeros(stock.shape) for sex, stock in stocks.items()}
         for sex, age in base.accounts:
             born = (fertility[sex] * at_risk).sum(axis=1) if age == BORN or not apart else none
-            cohort = _survive(base, period, sex, age, none if age == BORN else stocks[sex][:, age], born)
+            cohort = _survive(
+                base, period, sex, age, none if age == BORN else stocks[sex][:, age], born
+            )
             later[sex][:, min(age + 1, base.ages - 1)] += cohort.closing
             yield cohort
         stocks = later
 
 
-def _survive(base: Base, period: int, sex: str, age: int, opening: Floats, births: Floats) -> Projected:
+def _survive(
+    base: Base, period: int, sex: str, age: int, opening: Floats, births: Floats
+) -> Projected:
     account, start = base.accounts[sex, age], opening + births
     flows = account.migrants
     rows = row_totals(account)[: flows.regions]
@@ -100,4 +104,6 @@ def _survive(base: Base, period: int, sex: str, age: int, opening: Floats, birth
     closing = own * account.surviving_stayers + flows.arrivals(factor * flows.count)
     deaths = own * account.non_surviving_stayers + flows.arrivals(factor * account.non_surviving)
     deaths, closing = deaths + staying * (1 - survival), closing + staying * survival
-    return Projected(period, sex, age, opening, births, deaths, flows.net(factor * account.moved), closing)
+    return Projected(
+        period, sex, age, opening, births, deaths, flows.net(factor * account.moved), closing
+    )

@@ -87,17 +87,14 @@ def _record(estimate: Estimate) -> Record:
 def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
     layout, absorb = Layout.of(workspace), absorbing(workspace)
     moves = workspace.study.kind == "movement"
+    balance = balancing.balance_moves if moves else balancing.balance_transitions
     records, steps, largest = [], 0, 0.0
     for record in read_records(workspace.store.folder(ESTIMATES, part), len(layout.regions)):
         if record.target is not None:
             try:
-                if moves:
-                    net_ends = layout.net_ends(record.period)
-                    result = balancing.balance_moves(
-                        record.account, record.target, absorb, net_ends
-                    )
-                else:
-                    result = balancing.balance_transitions(record.account, record.target, absorb)
+                result = balance(
+                    record.account, record.target, absorb, layout.net_ends(record.period)
+                )
             except ConvergenceError as error:
                 year = workspace.frame.year(record.period)
                 raise CheckError(f"{BALANCED} ({part}, {year}): {error}") from None

@@ -14,7 +14,9 @@ _LAST_GROUP_SHARE = 0.001
 def refuse_incomplete_stocks(rows: Rows) -> None:
     stocks = f"series = 'population' AND {rows.among(measurements(rows))}"
     query = "SELECT year, min(source), list(DISTINCT origin), list(DISTINCT sex) FROM rows"
-    for year, source, regions, sexes in rows.db.records(f"{query} WHERE {stocks} GROUP BY 1 ORDER BY 1"):
+    for year, source, regions, sexes in rows.db.records(
+        f"{query} WHERE {stocks} GROUP BY 1 ORDER BY 1"
+    ):
         for region in sorted(set(range(len(rows.regions))) - set(regions))[:1]:
             first = (
                 f"SELECT source, cell FROM rows WHERE {stocks} AND origin = $region ORDER BY ALL"

@@ -1,9 +1,11 @@
 """Migrants born in the period, for a census that asks only those who were alive at its start."""
 
+import numpy as np
+
 from popaccounts.assets.harmonise.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows, stacked
-from popaccounts.engine import conversion
-from popaccounts.engine.flows import Flows, ratio
+from popaccounts.engine import conversion, schedules
+from popaccounts.engine.flows import Floats, Flows, ratio
 
 _CHILDHOOD = 5
 
@@ -33,10 +35,22 @@ def estimate_infant_migrants(rows: Rows, reference: Reference) -> None:
         for (period, year, years, sex), pairs in found.groupby(["period", "year", "years", "sex"]):
             ends = {end: pairs[end].to_numpy() for end in ("origin", "destination")}
             flows = Flows(reference.regions, count=pairs["count"].to_numpy(), **ends)
-            opening = reference.people(period, sex)[:, :oldest].sum(axis=1)
+            people = reference.people(period, sex)[:, :oldest]
+            opening, keener = people.sum(axis=1), _relative_mobility(people.sum(axis=0), years)
             births = reference.births(period, sex) * years / rows.frame.step
-            share = ratio(conversion.infant_migrants(flows, opening, births), flows.count)
+            infants = conversion.infant_migrants(
+                flows.with_count(keener * flows.count), opening, births
+            )
+            share = ratio(infants, flows.count)
             keys = {"year": year, "years": years, "sex": sex, **ends}
             shares.append({**keys, "new_age_from": -years, "new_age_to": 0, "share": share})
         detail = "migrants born in the period, from births and the youngest migrants"
         rows.scale(stacked(shares), "infant migrants", detail, children, copy=True)
+
+
+def _relative_mobility(children: Floats, years: int) -> float:
+    """Infants' rate of moving over that of the children, by the standard schedule. On average
+    infants are a third of the interval old, and children half of it older than at its start."""
+    older = schedules.mobility(np.arange(len(children)) + 0.5 + years / 2)
+    infants = schedules.mobility(np.array(years / 3))
+    return float(ratio(infants * children.sum(), children @ older, 1.0))

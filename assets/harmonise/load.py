@@ -14,7 +14,7 @@ from popaccounts.assets.harmonise.regions import (
 from popaccounts.assets.harmonise.rows import ABSENT, NO_DESTINATION, UNKNOWN, Rows, step_bit
 from popaccounts.assets.layout import SEXES
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.study import Source
+from popaccounts.data_contracts.source import Source
 
 WHOLE_COUNTRY = "all"  # the one region of a study whose stocks name none
 _STOCK_IN_FRAME = (

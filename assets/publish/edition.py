@@ -70,7 +70,9 @@ class Edition:
             database.view("published", file, numbered=True)
             if name == "components":
                 database.view("accounts", self.file("accounts"))
-                return database.connection.sql(sql_file("publish/group_components")).to_arrow_table()
+                return database.connection.sql(
+                    sql_file("publish/group_components")
+                ).to_arrow_table()
             scenario = "scenario," if name == "projection" else ""
             return database.connection.sql(
                 sql_file("publish/group_population", scenario=scenario)

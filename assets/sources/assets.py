@@ -13,7 +13,8 @@ from popaccounts.assets.sources.reading import read_source, source_files
 from popaccounts.assets.stage import Built, Stage, Workspace
 from popaccounts.assets.store import file_digest
 from popaccounts.data_contracts import identities
-from popaccounts.data_contracts.study import Source, Study
+from popaccounts.data_contracts.source import Source
+from popaccounts.data_contracts.study import Study
 
 
 def asset_names(study: Study) -> list[str]:

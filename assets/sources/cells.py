@@ -11,7 +11,8 @@ from popaccounts.assets.sources.files import LEGACY_ENCODING, name_in_study, rea
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels.words import plain
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.study import Source, Study
+from popaccounts.data_contracts.source import Source
+from popaccounts.data_contracts.study import Study
 
 # A row's `place` is its file's number times this, plus its line: one value that sorts in order.
 LINES_IN_A_FILE = 2**40

@@ -14,7 +14,8 @@ from popaccounts.assets.sources.cells import Cells
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.words import LabelError
 from popaccounts.data_contracts.notes import Kind, Note
-from popaccounts.data_contracts.study import Frame, Source
+from popaccounts.data_contracts.source import Source
+from popaccounts.data_contracts.study import Frame
 
 _ROWS_IN_A_BATCH = 250_000
 

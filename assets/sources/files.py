@@ -9,7 +9,8 @@ import zlib
 from pathlib import Path
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.study import Source, Study
+from popaccounts.data_contracts.source import Source
+from popaccounts.data_contracts.study import Study
 
 LEGACY_ENCODING = "cp1252"
 _MARKS = (

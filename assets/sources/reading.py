@@ -15,8 +15,9 @@ from popaccounts.assets.sources.roles import ROLES, assign_roles, check_other_co
 from popaccounts.assets.sources.selection import select_rows, warn_of_repeats
 from popaccounts.assets.sources.totals import set_totals_aside, warn_of_unnamed_totals
 from popaccounts.data_contracts.notes import Note
+from popaccounts.data_contracts.source import Source
 from popaccounts.data_contracts.source_rows import SOURCE_ROWS
-from popaccounts.data_contracts.study import Source, Study
+from popaccounts.data_contracts.study import Study
 
 __all__ = ["Reading", "read_source", "source_files"]
 

@@ -8,7 +8,7 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.categories import is_sex_total
 from popaccounts.data_contracts.labels.headers import looks_like
 from popaccounts.data_contracts.labels.words import plain
-from popaccounts.data_contracts.study import Role, Source
+from popaccounts.data_contracts.source import Role, Source
 
 ROLES: tuple[str, ...] = get_args(Role)
 REGION_ROLES = ("region", "origin", "destination")

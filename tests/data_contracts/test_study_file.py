@@ -19,7 +19,11 @@ from popaccounts.data_contracts.study_file import load_study
         ('counts = "migrants"', 'count = "migrants"', 'line 27: .*Did you mean "counts"'),
         ('"migrants"\nage_at = "start"', '"migrants"', 'needs age_at = "start" or "end"'),
         ('"births"', '"deaths"', 'two sources are named "deaths"'),
-        ('"births.csv"', '"births.csv"\ncolumns = { yaer = "t" }', 'line 17: .*Did you mean "year"'),
+        (
+            '"births.csv"',
+            '"births.csv"\ncolumns = { yaer = "t" }',
+            'line 17: .*Did you mean "year"',
+        ),
     ],
 )
 def test_a_fault_is_named_at_its_line(tmp_path, old, new, message):

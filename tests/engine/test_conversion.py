@@ -40,6 +40,14 @@ def test_two_regions_are_exact(opening):
 
 
 @pytest.mark.parametrize("regions", [3, 8, 30])
+def test_few_regions_give_the_matrix_exponential(regions):
+    moves, people, migrants = random_country(regions, 0.3)
+    assert_allclose(conversion.to_transitions(moves, people), migrants, rtol=1e-7)
+    back = conversion.to_moves(moves.with_count(migrants), people, np.ones(len(migrants)))
+    assert_allclose(back, moves.count, rtol=1e-7)
+
+
+@pytest.mark.parametrize("regions", [60])
 @pytest.mark.parametrize("leaving", [0.05, 0.3])
 def test_many_regions_are_close_and_keep_their_net_gains(regions, leaving):
     moves, people, migrants = random_country(regions, leaving)

@@ -16,7 +16,12 @@ def test_a_person_or_two_too_many_leaving_is_unattributed_with_a_warning(tmp_pat
     found = results(write_study(tmp_path, stock(), leaving(1002, counts)))
     cell = found.table("components").query("region == 'A' and age == '5-9'").iloc[0]
     assert (cell["out_migration"], cell["unattributed"], cell["closing"]) == (1002, 2, 0)
-    assert found.table("notes").query("step == 'shortfall'")["detail"].item().endswith("2000, all, age 5-9, A")
+    assert (
+        found.table("notes")
+        .query("step == 'shortfall'")["detail"]
+        .item()
+        .endswith("2000, all, age 5-9, A")
+    )
 
 
 @KINDS
@@ -49,13 +54,17 @@ def test_an_empty_absorb_changes_no_flow(tmp_path, counts):
 
 
 def test_all_age_net_flows_take_the_error_and_leave_gross_flows_empty(tmp_path):
-    stocks = source("population", "year,region,count\n2000,A,1000\n2000,B,500\n2005,A,1030\n2005,B,480")
+    stocks = source(
+        "population", "year,region,count\n2000,A,1000\n2000,B,500\n2005,A,1030\n2005,B,480"
+    )
     births = source("births", "year,region,count\n2000,A,20")
     internal = source("net_migration", "year,region,count\n2000,A,10\n2000,B,-10", counts='"moves"')
     external = source("net_immigration", "year,region,count\n2000,A,4\n2000,B,-1", counts='"moves"')
-    components = results(write_study(tmp_path, stocks, births, internal, external, open_age=0)).table("components")
+    components = results(
+        write_study(tmp_path, stocks, births, internal, external, open_age=0)
+    ).table("components")
     assert components["residual"].tolist() == [-4, -9]
-    assert components[["net_migration", "net_immigration", "unattributed"]].sum().tolist() == pytest.approx(
-        [0, -10, 0], abs=1e-6
-    )
+    assert components[
+        ["net_migration", "net_immigration", "unattributed"]
+    ].sum().tolist() == pytest.approx([0, -10, 0], abs=1e-6)
     assert components[["in_migration", "emigration"]].isna().all().all()

@@ -15,18 +15,25 @@ TABLES = ["accounts", "components", "population", "survivorship", "projection"]
 def materialise(definitions, selection, **options):
     assets = [*definitions.assets, *definitions.asset_checks]
     quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-    return dg.materialize(assets, selection=selection, resources=definitions.resources, run_config=quiet, **options)
+    return dg.materialize(
+        assets, selection=selection, resources=definitions.resources, run_config=quiet, **options
+    )
 
 
 def test_the_graph_runs_from_sources_to_published_with_a_blocking_check_on_each_stage(tmp_path):
     graph = build_definitions(copy_of_britain(tmp_path)).resolve_asset_graph()
-    parents = {node.key.path[0]: sorted(key.path[0] for key in node.parent_keys) for node in graph.asset_nodes}
+    parents = {
+        node.key.path[0]: sorted(key.path[0] for key in node.parent_keys)
+        for node in graph.asset_nodes
+    }
     sources = ["source_births", "source_deaths", "source_migration", "source_population"]
     assert parents["cohort_inputs"] == sources
     assert parents["balanced_accounts"] == ["account_estimates", "cohort_inputs"]
     assert parents["published"] == sorted(TABLES)
     checks = [graph.get_check_spec(key) for key in graph.asset_check_keys]
-    assert {check.asset_key.path[0] for check in checks if check.blocking} == set(parents) - {"published"}
+    assert {check.asset_key.path[0] for check in checks if check.blocking} == set(parents) - {
+        "published"
+    }
     keys = graph.get(dg.AssetKey("account_estimates")).partitions_def.get_partition_keys()
     assert keys == ["all_open", *(f"all_{year}" for year in range(1896, 1967, 5))]
 
@@ -36,7 +43,11 @@ def test_partitions_one_by_one_give_the_tables_of_a_single_run(tmp_path):
     whole = run(study, tmp_path / "whole", history=False)
     definitions = build_definitions(study, tmp_path / "parts")
     materialise(definitions, dg.AssetSelection.assets("cohort_inputs").upstream())
-    keys = definitions.resolve_asset_graph().get(dg.AssetKey(PARTITIONED[0])).partitions_def.get_partition_keys()
+    keys = (
+        definitions.resolve_asset_graph()
+        .get(dg.AssetKey(PARTITIONED[0]))
+        .partitions_def.get_partition_keys()
+    )
     assert len(keys) == 8
     for key in reversed(keys):
         result = materialise(definitions, PARTITIONED, partition_key=key)
@@ -45,10 +56,14 @@ def test_partitions_one_by_one_give_the_tables_of_a_single_run(tmp_path):
     materialise(definitions, [*TABLES, "published"])
     for name in whole.tables:
         if name != "checks":
-            pd.testing.assert_frame_equal(load(study, tmp_path / "parts").table(name), whole.table(name), check_exact=True)
+            pd.testing.assert_frame_equal(
+                load(study, tmp_path / "parts").table(name), whole.table(name), check_exact=True
+            )
 
 
-def test_a_failed_check_stops_this_run_and_later_ones_and_keeps_the_last_outputs(tmp_path, monkeypatch):
+def test_a_failed_check_stops_this_run_and_later_ones_and_keeps_the_last_outputs(
+    tmp_path, monkeypatch
+):
     study = copy_of_britain(tmp_path)
     before = run(study, history=False).table("components")
     edit(study / "deaths.csv", "born,15-19,530", "born,15-19,531")
@@ -65,6 +80,12 @@ def test_a_failed_check_stops_this_run_and_later_ones_and_keeps_the_last_outputs
             run(study, history=False)
     for later in ("balanced_accounts", "published"):
         with pytest.raises(CheckError, match=r"account_estimates \(all_1966\) has not passed"):
-            materialise(build_definitions(study), [later], partition_key="all_1966" if later in PARTITIONED else None)
+            materialise(
+                build_definitions(study),
+                [later],
+                partition_key="all_1966" if later in PARTITIONED else None,
+            )
     pd.testing.assert_frame_equal(load(study).table("components"), before)
-    assert run(study, history=False).table("components")["deaths"].sum() == before["deaths"].sum() + 1
+    assert (
+        run(study, history=False).table("components")["deaths"].sum() == before["deaths"].sum() + 1
+    )

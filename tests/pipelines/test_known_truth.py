@@ -29,20 +29,33 @@ def test_a_register_with_birth_years_gives_the_true_components(tmp_path, migrati
     if migration != "net":
         columns += ["in_migration", "out_migration", "immigration", "emigration"]
     np.testing.assert_allclose(found[columns], true[columns], atol=1e-6)
-    np.testing.assert_allclose(found["net_migration"], true["in_migration"] - true["out_migration"], atol=1e-6)
+    np.testing.assert_allclose(
+        found["net_migration"], true["in_migration"] - true["out_migration"], atol=1e-6
+    )
     assert found[["residual", "unattributed"]].abs().max().max() < 1e-6
 
 
-@pytest.mark.parametrize("age_at", ["event", "end"])
-def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, age_at):
+# Over five years the papers' model has too few migrants dying at 85 and over: see docs/methods.md.
+@pytest.mark.parametrize(("step", "left_out"), [(1, None), (5, "85+")])
+def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, step, left_out):
     options = {"people": 2_000_000, "years": 5, "counts": "migrants", "stocks": "opening"}
-    errors = stock_errors(simulate(tmp_path / "country", age_at=age_at, **options))
-    regions = errors.query("year == 2005").groupby("region")[["error", "true"]].sum()
+    errors = stock_errors(simulate(tmp_path / "country", step=step, **options))
+    regions = (
+        errors[(errors["year"] == 2005) & (errors["age"] != left_out)]
+        .groupby("region")[["error", "true"]]
+        .sum()
+    )
     assert (regions["error"].abs() / regions["true"]).max() < 0.0005
 
 
 def test_years_between_two_counts_are_nearer_the_truth_than_rolled_forward(tmp_path):
-    options = {"step": 1, "open_age": 20, "people": 100_000, "unrecorded_emigrants": 0.1, "age_at": "triangle"}
+    options = {
+        "step": 1,
+        "open_age": 20,
+        "people": 100_000,
+        "unrecorded_emigrants": 0.1,
+        "age_at": "triangle",
+    }
     spread, rolled = (
         stock_errors(simulate(tmp_path / stocks, stocks=stocks, **options)).groupby("year")["error"]
         for stocks in ("ends", "opening")
@@ -53,7 +66,9 @@ def test_years_between_two_counts_are_nearer_the_truth_than_rolled_forward(tmp_p
 
 
 def test_a_closing_stock_alone_is_back_cast(tmp_path):
-    errors = stock_errors(simulate(tmp_path / "country", people=50_000, stocks="closing", age_at="start"))
+    errors = stock_errors(
+        simulate(tmp_path / "country", people=50_000, stocks="closing", age_at="start")
+    )
     # Those who reach the open group cannot be told from those already in it.
     assert errors[~errors["age"].isin(["75-79", "80-84", "85+"])]["error"].abs().max() < 1e-6
     assert errors.groupby(["year", "region"])["error"].sum().abs().max() < 0.5
@@ -65,13 +80,28 @@ def test_the_lexis_split_beats_halving_where_cohorts_are_uneven(tmp_path, step):
     country = simulate(tmp_path / "country", **options)
     found, true = harmonised(country).events, truth(country, "components")
     order = ["born", *truth(country, "population")["age"].unique()]
-    for file, event, column in (("deaths", "deaths", "deaths"), ("migration", "migration", "out_migration")):
+    for file, event, column in (
+        ("deaths", "deaths", "deaths"),
+        ("migration", "migration", "out_migration"),
+    ):
         by_age = pd.read_csv(country / f"{file}.csv", dtype={"age": str})
-        by_age = by_age.pivot_table("count", ["year", "sex"], "age", "sum").reindex(columns=order).fillna(0)
+        by_age = (
+            by_age.pivot_table("count", ["year", "sex"], "age", "sum")
+            .reindex(columns=order)
+            .fillna(0)
+        )
         halved = (by_age + by_age.shift(-1, axis=1, fill_value=0)) / 2
         halved[order[-1]] = by_age[order[-1]] / 2
-        split = found[(found["event"] == event) & (found["origin"] != "outside") & (found["destination"] != "outside")]
-        split = split.pivot_table("count", ["year", "sex"], "age", "sum").reindex(columns=order).fillna(0)
+        split = found[
+            (found["event"] == event)
+            & (found["origin"] != "outside")
+            & (found["destination"] != "outside")
+        ]
+        split = (
+            split.pivot_table("count", ["year", "sex"], "age", "sum")
+            .reindex(columns=order)
+            .fillna(0)
+        )
         exact = true.pivot_table(column, ["year", "sex"], "age", "sum")[order]
         # The open group is left out: halving is at its worst there.
         errors = [(table - exact)[order[:-2]].abs().sum().sum() for table in (split, halved)]

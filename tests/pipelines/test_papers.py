@@ -10,9 +10,11 @@ CELL = ["age", "mother_age", "origin", "destination", "outcome"]
 
 
 def against_published(results, file):
-    published = pd.read_csv(file).reindex(columns=[*CELL, "count"]).fillna({"mother_age": ""})
+    published = pd.read_csv(file, keep_default_na=False).reindex(
+        columns=[*CELL, "count"], fill_value=""
+    )
     accounts = results.table("accounts").fillna({"mother_age": ""})
-    table = published.astype({"mother_age": str}).merge(accounts, on=CELL, how="outer")
+    table = published.merge(accounts, on=CELL, how="outer")
     return table.fillna({"count": 0, "estimate": 0, "balanced": 0})
 
 
@@ -37,15 +39,24 @@ def test_britain_gives_every_cell_of_rees_1978(britain, column):
 
 def test_britain_closes_on_the_1971_census(britain):
     counted = pd.read_csv(britain.folder.parent / "population.csv").query("year == 1971")
-    counted = counted.replace({"75-79": "75+", "80+": "75+"}).groupby(["region", "age"])["count"].sum()
-    closing = britain.table("population").query("year == 1971").set_index(["region", "age"])["count"]
+    counted = (
+        counted.replace({"75-79": "75+", "80+": "75+"}).groupby(["region", "age"])["count"].sum()
+    )
+    closing = (
+        britain.table("population").query("year == 1971").set_index(["region", "age"])["count"]
+    )
     assert closing.to_dict() == counted.to_dict()
 
 
 def test_britains_survivorship_is_close_to_table_4(britain):
     proportions = britain.table("survivorship").query("age == '20-24' and origin == 'East Anglia'")
     assert proportions.set_index("destination")["proportion"].to_dict() == pytest.approx(
-        {"East Anglia": 0.788262, "South East": 0.075025, "Rest of Britain": 0.080598, "Rest of World": 0.052432},
+        {
+            "East Anglia": 0.788262,
+            "South East": 0.075025,
+            "Rest of Britain": 0.080598,
+            "Rest of World": 0.052432,
+        },
         abs=1e-4,
     )
 

@@ -44,14 +44,21 @@ def write_study(folder, *sources, years=(2000, 2005), step=5, open_age=10, extra
         series = keys.pop("series")
         name = keys.pop("name", series)
         (folder / f"{number}.csv").write_text(keys.pop("rows"), encoding="utf-8")
-        lines += ["[[source]]", f'name = "{name}"', f'series = "{series}"', f'file = "{number}.csv"']
+        lines += [
+            "[[source]]",
+            f'name = "{name}"',
+            f'series = "{series}"',
+            f'file = "{number}.csv"',
+        ]
         lines += [f"{key} = {value}" for key, value in keys.items()]
     (folder / "study.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
     return folder
 
 
 def stock(regions=("A", "B"), years=(2000,), ages=("0-4", "5-9", "10+"), count=1000, **keys):
-    rows = [f"{year},{region},{age},{count}" for year in years for region in regions for age in ages]
+    rows = [
+        f"{year},{region},{age},{count}" for year in years for region in regions for age in ages
+    ]
     return source("population", "\n".join(["year,region,age,count", *rows]), **keys)
 
 
@@ -101,8 +108,12 @@ def harmonised(study, out=None):
     for table, time in zip(tables, ("date", "period"), strict=True):
         table["year"] = table[time].map(frame.year)
         for column in {"age", "mother_age"} & set(table):
-            table[column] = table[column].map(lambda age: age_label(frame, age) if age >= -1 else "")
+            table[column] = table[column].map(
+                lambda age: age_label(frame, age) if age >= -1 else ""
+            )
         for column in {"region", "origin", "destination"} & set(table):
             table[column] = table[column].map(places)
     notes = workspace.store.stamp(COHORT_INPUTS).notes
-    return Harmonised(*tables, pd.DataFrame(notes, columns=["kind", "source", "step", "people", "detail"]))
+    return Harmonised(
+        *tables, pd.DataFrame(notes, columns=["kind", "source", "step", "people", "detail"])
+    )

@@ -1,5 +1,8 @@
 WITH named AS (
-    SELECT *, cell_name(period, sex, age, region) AS cell, opening + births + closing + deaths AS size
+    -- The solver's precision follows the size of the whole cohort, not only of the cell.
+    SELECT *, cell_name(period, sex, age, region) AS cell,
+        opening + births + closing + deaths
+            + sum(opening + births) OVER (PARTITION BY part, period, age) / 100 AS size
     FROM totals
 ),
 own_events AS (FROM events WHERE part IN (SELECT part FROM cells) AND event <> 'migration'),

@@ -15,5 +15,6 @@ entries AS (
 ),
 columns AS (SELECT year, sex, age, region, sum(deaths) AS deaths, sum(closing) AS closing FROM entries GROUP BY ALL)
 SELECT unnest(['deaths_column', 'closing_column']), concat_ws(', ', year, sex, age, region),
-    unnest([columns.deaths - cells.deaths, columns.closing - cells.closing]), size
+    unnest([columns.deaths - cells.deaths, columns.closing - cells.closing]),
+    size + sum(size) OVER (PARTITION BY year, sex, age) / 100
 FROM cells LEFT JOIN columns USING (year, sex, age, region)

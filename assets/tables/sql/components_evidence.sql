@@ -1,5 +1,7 @@
 WITH named AS (
-    SELECT *, concat_ws(', ', year, sex, age, region) AS cell, opening + births + closing + deaths AS size,
+    SELECT *, concat_ws(', ', year, sex, age, region) AS cell,
+        opening + births + closing + deaths
+            + sum(opening + births) OVER (PARTITION BY year, sex, age) / 100 AS size,
         age_position(age) AS position
     FROM components
 ),

@@ -39,9 +39,13 @@ def test_rows_that_name_their_cohort_are_placed_exactly(tmp_path, rows, keys):
 def test_annual_rows_go_to_the_younger_cohort_as_the_period_passes(tmp_path):
     def lower_share(year):
         rows = [f"{y},5-9,{100 * (y == year)}" for y in range(2000, 2005)]
-        moves = source("emigration", "\n".join(["year,age,count", *rows]), interval=1, counts='"moves"')
+        moves = source(
+            "emigration", "\n".join(["year,age,count", *rows]), interval=1, counts='"moves"'
+        )
         opening = stock(["A"], years=(2000, 2005))
-        return harmonised(write_study(tmp_path / str(year), opening, moves)).total("migration", age="0-4")
+        return harmonised(write_study(tmp_path / str(year), opening, moves)).total(
+            "migration", age="0-4"
+        )
 
     assert (lower_share(2000), lower_share(2004)) == (approx(10, abs=0.5), approx(90, abs=0.5))
 
@@ -70,7 +74,9 @@ def test_unknown_age_sex_and_region_are_spread_pro_rata(tmp_path):
     opening = source("population", "\n".join(["year,region,sex,age,count", *rows]))
     known = "year,region,sex,age,count\n2000,A,F,0-4,1\n2000,A,F,5-9,3\n2000,B,F,0-4,4\n2000,B,M,0-4,12\n"
     unknown = "2000,A,F,unknown,8\n2000,B,unknown,0-4,4\n2000,unknown,M,0-4,5"
-    found = harmonised(write_study(tmp_path, opening, source("deaths", known + unknown, age_at='"start"')))
+    found = harmonised(
+        write_study(tmp_path, opening, source("deaths", known + unknown, age_at='"start"'))
+    )
     assert found.total("deaths", origin="A", age="5-9") == approx(9)
     assert found.total("deaths", origin="B", sex="female") == approx(5)
     assert found.total("deaths", origin="B", sex="male") == approx(20)
@@ -81,7 +87,9 @@ def test_births_with_no_sex_or_mothers_age_get_both(tmp_path):
     ages = [f"{a}-{a + 4}" for a in range(0, 60, 5)] + ["60+"]
     rows = [f"2000,{sex},{age},1000" for sex in "FM" for age in ages]
     opening = source("population", "\n".join(["year,sex,age,count", *rows]))
-    found = harmonised(write_study(tmp_path, opening, source("births", "year,count\n2000,410"), open_age=60))
+    found = harmonised(
+        write_study(tmp_path, opening, source("births", "year,count\n2000,410"), open_age=60)
+    )
     assert found.total("births", sex="male") == approx(210)
     by_mother = found.events.groupby("mother_age")["count"].sum()
     assert by_mother.idxmax() in ("20-24", "25-29")
@@ -95,7 +103,12 @@ def test_stocks_to_65_and_deaths_to_80_reach_the_frames_open_age(tmp_path):
         table.loc[table["age"].str.extract(r"(\d+)")[0].astype(int) >= oldest, "age"] = f"{oldest}+"
         table.groupby(list(table.columns[:-1])).sum().to_csv(country / f"{name}.csv")
     found = harmonised(country)
-    truth = pd.read_csv(country / "truth/population.csv").query("year == 2000").groupby("age")["count"].sum()
+    truth = (
+        pd.read_csv(country / "truth/population.csv")
+        .query("year == 2000")
+        .groupby("age")["count"]
+        .sum()
+    )
     old = ["65-69", "70-74", "75-79", "80-84", "85-89", "90+"]
     estimate = np.array([found.total("stock", age=age) for age in old])
     assert estimate.sum() == approx(truth[old].sum())
@@ -106,7 +119,9 @@ def test_stocks_to_65_and_deaths_to_80_reach_the_frames_open_age(tmp_path):
 
 @pytest.mark.parametrize(("step", "width"), [(5, 10), (1, 5)])
 def test_wide_stock_groups_are_graduated_better_than_evenly(tmp_path, step, width):
-    country = simulate(tmp_path / "country", regions=1, years=5, step=step, open_age=90, age_width=width, uneven=0)
+    country = simulate(
+        tmp_path / "country", regions=1, years=5, step=step, open_age=90, age_width=width, uneven=0
+    )
     found = harmonised(country).stocks.query("year == 2000").groupby("age")["count"].sum()
     truth = pd.read_csv(country / "truth/population.csv", dtype={"age": str}).query("year == 2000")
     truth = truth.groupby("age", sort=False)["count"].sum().drop("90+")

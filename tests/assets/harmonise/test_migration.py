@@ -8,8 +8,22 @@ approx = pytest.approx
 MOVES = {"counts": '"moves"', "age_at": '"start"'}
 MIGRANTS = {"counts": '"migrants"', "age_at": '"start"'}
 PAIRS = "[accounts]\npairs = true"
-OUT = {("A", "0-4"): 30, ("B", "0-4"): 20, ("C", "0-4"): 10, ("A", "5-9"): 5, ("B", "5-9"): 15, ("C", "5-9"): 20}
-IN = {("A", "0-4"): 15, ("B", "0-4"): 20, ("C", "0-4"): 25, ("A", "5-9"): 20, ("B", "5-9"): 10, ("C", "5-9"): 10}
+OUT = {
+    ("A", "0-4"): 30,
+    ("B", "0-4"): 20,
+    ("C", "0-4"): 10,
+    ("A", "5-9"): 5,
+    ("B", "5-9"): 15,
+    ("C", "5-9"): 20,
+}
+IN = {
+    ("A", "0-4"): 15,
+    ("B", "0-4"): 20,
+    ("C", "0-4"): 25,
+    ("A", "5-9"): 20,
+    ("B", "5-9"): 10,
+    ("C", "5-9"): 10,
+}
 
 
 def totals(series, cells, keys=MOVES):
@@ -21,7 +35,10 @@ def fitted(tmp_path, *more, extra=""):
     margins = totals("in_migration", IN), totals("out_migration", OUT)
     found = harmonised(write_study(tmp_path, stock("ABC"), *margins, *more, extra=extra))
     for cells, end in ((OUT, "origin"), (IN, "destination")):
-        sums = {(region, age): found.total("migration", age=age, **{end: region}) for region, age in cells}
+        sums = {
+            (region, age): found.total("migration", age=age, **{end: region})
+            for region, age in cells
+        }
         assert sums == approx(cells)
     return found
 
@@ -34,21 +51,33 @@ def test_totals_stay_a_pool_until_pairs_are_asked_for(tmp_path):
 
 
 def test_known_cells_are_kept_and_the_rest_fitted(tmp_path):
-    known = source("migration", "year,origin,destination,age,count\n2000,A,B,0-4,17", absent='"missing"', **MOVES)
-    assert fitted(tmp_path, known).total("migration", origin="A", destination="B", age="0-4") == approx(17)
+    known = source(
+        "migration",
+        "year,origin,destination,age,count\n2000,A,B,0-4,17",
+        absent='"missing"',
+        **MOVES,
+    )
+    assert fitted(tmp_path, known).total(
+        "migration", origin="A", destination="B", age="0-4"
+    ) == approx(17)
 
 
 @pytest.mark.parametrize("keys", [{}, {"control": "true"}])
 def test_an_all_age_matrix_is_given_the_ages_of_the_totals(tmp_path, keys):
     matrix = {"A,B": 17, "A,C": 18, "B,A": 18, "B,C": 17, "C,A": 17, "C,B": 13}
-    rows = "\n".join(["year,origin,destination,count", *(f"2000,{p},{n}" for p, n in matrix.items())])
+    rows = "\n".join(
+        ["year,origin,destination,count", *(f"2000,{p},{n}" for p, n in matrix.items())]
+    )
     found = fitted(tmp_path, source("migration", rows, counts='"moves"', **keys))
-    assert {p: found.total("migration", origin=p[0], destination=p[2]) for p in matrix} == approx(matrix)
+    assert {p: found.total("migration", origin=p[0], destination=p[2]) for p in matrix} == approx(
+        matrix
+    )
 
 
 def test_a_prior_of_other_years_shapes_the_pairs(tmp_path):
     rows = "year,origin,destination,count\n" + "\n".join(
-        f"1990,{pair},{50 if pair == 'A,B' else 1}" for pair in ("A,B", "A,C", "B,A", "B,C", "C,A", "C,B")
+        f"1990,{pair},{50 if pair == 'A,B' else 1}"
+        for pair in ("A,B", "A,C", "B,A", "B,C", "C,A", "C,B")
     )
     shaped = fitted(tmp_path / "prior", source("migration", rows, counts='"moves"', prior="true"))
     flat = fitted(tmp_path / "flat", extra=PAIRS)
@@ -57,9 +86,13 @@ def test_a_prior_of_other_years_shapes_the_pairs(tmp_path):
 
 
 def test_pairs_are_scaled_to_totals_that_are_controls(tmp_path):
-    pairs = source("migration", "year,origin,destination,age,count\n2000,A,B,0-4,1\n2000,A,C,0-4,2", **MOVES)
+    pairs = source(
+        "migration", "year,origin,destination,age,count\n2000,A,B,0-4,1\n2000,A,C,0-4,2", **MOVES
+    )
     control = totals("out_migration", {("A", "0-4"): 30}, MOVES | {"control": "true"})
-    assert harmonised(write_study(tmp_path, stock("ABC"), pairs, control)).events["count"].tolist() == approx([10, 20])
+    assert harmonised(write_study(tmp_path, stock("ABC"), pairs, control)).events[
+        "count"
+    ].tolist() == approx([10, 20])
 
 
 def test_in_totals_alone_are_refused(tmp_path):
@@ -68,9 +101,15 @@ def test_in_totals_alone_are_refused(tmp_path):
 
 
 def test_a_net_flow_and_one_gross_flow_give_the_other(tmp_path):
-    sources = totals("immigration", {("A", "0-4"): 30}), totals("net_immigration", {("A", "0-4"): -5})
+    sources = (
+        totals("immigration", {("A", "0-4"): 30}),
+        totals("net_immigration", {("A", "0-4"): -5}),
+    )
     found = harmonised(write_study(tmp_path, stock(), *sources))
-    assert (found.total("migration", origin="A"), found.total("migration", destination="A")) == (35, 30)
+    assert (found.total("migration", origin="A"), found.total("migration", destination="A")) == (
+        35,
+        30,
+    )
 
 
 def test_net_migrants_between_regions_become_the_least_gross_flows(tmp_path):
@@ -92,7 +131,9 @@ def error_against_truth(country, truth, ages=None):
     found = harmonised(country).events.query("event == 'migration'")
     if ages:
         true, found = true[true["age"].isin(ages)], found[found["age"].isin(ages)]
-    true, found = (table.groupby(["origin", "destination"])["count"].sum() for table in (true, found))
+    true, found = (
+        table.groupby(["origin", "destination"])["count"].sum() for table in (true, found)
+    )
     return found.sub(true, fill_value=0).abs().sum() / true.sum()
 
 
@@ -112,11 +153,19 @@ def as_kind(country, kind):
     ],
     ids=["moves to migrants", "migrants to moves", "one year to five"],
 )
-def test_conversions_come_within_5_percent_of_the_true_flows(tmp_path, options, kind, truth):
+def test_conversion_closes_most_of_the_gap_between_moves_and_migrants(
+    tmp_path, options, kind, truth
+):
     country = as_kind(simulate(tmp_path / "country", years=5, people=1_000_000, **options), kind)
-    assert error_against_truth(country, truth) < 0.05
+    moves, migrants = (
+        pd.read_csv(country / "truth" / f"{name}.csv")["count"].sum()
+        for name in ("moves", "migrants")
+    )
+    assert error_against_truth(country, truth) < (1 - migrants / moves) / 2
 
 
 def test_infant_migrants_are_estimated_where_the_census_has_none(tmp_path):
-    country = simulate(tmp_path / "country", years=5, people=1_000_000, counts="migrants", infant_migrants=False)
-    assert error_against_truth(country, "migrants", ["born"]) < 0.3
+    country = simulate(
+        tmp_path / "country", years=5, people=1_000_000, counts="migrants", infant_migrants=False
+    )
+    assert error_against_truth(country, "migrants", ["born"]) < 0.15

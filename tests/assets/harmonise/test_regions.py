@@ -8,7 +8,12 @@ LOOKUP = '[regions]\nlookup = "lookup.csv"'
 
 
 def moves(rows):
-    return source("migration", "year,origin,destination,age,count\n" + rows, counts='"moves"', age_at='"start"')
+    return source(
+        "migration",
+        "year,origin,destination,age,count\n" + rows,
+        counts='"moves"',
+        age_at='"start"',
+    )
 
 
 def with_lookup(tmp_path, lookup, *sources, **frame):
@@ -64,7 +69,9 @@ def test_a_faulty_lookup_is_refused_at_its_line(tmp_path, lookup, message):
 
 def test_a_region_missing_from_a_stock_is_refused(tmp_path):
     sources = stock("AB", name="before"), stock("A", years=(2005,), name="after")
-    with pytest.raises(InputError, match='line 5: the region "B" is missing from the stock of 2005'):
+    with pytest.raises(
+        InputError, match='line 5: the region "B" is missing from the stock of 2005'
+    ):
         harmonised(write_study(tmp_path, *sources))
 
 
@@ -82,6 +89,13 @@ def test_groups_total_their_regions_without_the_moves_between_them(tmp_path):
     study = write_study(tmp_path, stock("ABC"), flows, extra='[regions.groups]\nNorth = ["a", "B"]')
     found = results(study)
     north = found.table("components", groups=True).set_index("age").loc["0-4"]
-    assert list(north[["opening", "in_migration", "out_migration", "closing"]]) == [2000, 2, 5, 1997]
-    assert found.table("population", groups=True).query("year == 2000")["count"].tolist() == [2000] * 3
+    assert list(north[["opening", "in_migration", "out_migration", "closing"]]) == [
+        2000,
+        2,
+        5,
+        1997,
+    ]
+    assert (
+        found.table("population", groups=True).query("year == 2000")["count"].tolist() == [2000] * 3
+    )
     assert "North (group)" in found.summary()

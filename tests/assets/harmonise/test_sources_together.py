@@ -14,14 +14,23 @@ def deaths(rows, header="year,region,age,count", **keys):
 
 
 def test_a_period_that_no_source_covers_is_refused(tmp_path):
-    census = source("migration", "year,origin,destination,age,count\n2000,A,B,0-4,5", counts='"migrants"', **START)
-    with pytest.raises(InputError, match="no source of migration between regions covers the period 2005-2010"):
+    census = source(
+        "migration",
+        "year,origin,destination,age,count\n2000,A,B,0-4,5",
+        counts='"migrants"',
+        **START,
+    )
+    with pytest.raises(
+        InputError, match="no source of migration between regions covers the period 2005-2010"
+    ):
         harmonised(write_study(tmp_path, stock(), census, years=(2000, 2010)))
 
 
 def test_a_missing_year_of_annual_rows_is_refused(tmp_path):
     annual = deaths("\n".join(f"{year},A,5,1" for year in (2000, 2001, 2003, 2004)), interval=1)
-    with pytest.raises(InputError, match="no source of deaths covers 2002, in the period 2000-2005"):
+    with pytest.raises(
+        InputError, match="no source of deaths covers 2002, in the period 2000-2005"
+    ):
         harmonised(write_study(tmp_path, stock(), annual))
 
 
@@ -38,7 +47,10 @@ def test_a_row_longer_than_a_period_is_spread_over_its_years(tmp_path):
 
 
 def test_the_first_source_is_used_and_the_next_covers_other_years(tmp_path):
-    first, second = deaths("2000,A,0-4,1"), deaths("2000,A,0-4,50\n2000,B,0-4,9\n2005,A,0-4,2", name="next")
+    first, second = (
+        deaths("2000,A,0-4,1"),
+        deaths("2000,A,0-4,50\n2000,B,0-4,9\n2005,A,0-4,2", name="next"),
+    )
     found = harmonised(write_study(tmp_path, stock(), first, second, years=(2000, 2010)))
     assert (found.total("deaths", year=2000), found.total("deaths", year=2005)) == (1, 2)
     assert found.people("second source", "left_out") == 59
@@ -56,14 +68,19 @@ def test_the_first_source_is_used_and_the_next_covers_other_years(tmp_path):
     ids=["marker", "no row", "no row in the second", "finer", "wider"],
 )
 def test_the_next_source_fills_missing_cells(tmp_path, first, keys, second, filled):
-    found = harmonised(write_study(tmp_path, stock(), deaths(first, **keys), deaths(second, name="next")))
+    found = harmonised(
+        write_study(tmp_path, stock(), deaths(first, **keys), deaths(second, name="next"))
+    )
     assert found.total("deaths", origin="A") == 1
     assert found.total("deaths", origin="B", age="0-4") == filled
 
 
 @pytest.mark.parametrize(
     ("rows", "keys", "place"),
-    [("2000,A,0-4,1\n2000,B,0-4,..", {}, "2.csv, line 3"), ("2000,A,0-4,1", {"absent": '"missing"'}, "2.csv")],
+    [
+        ("2000,A,0-4,1\n2000,B,0-4,..", {}, "2.csv, line 3"),
+        ("2000,A,0-4,1", {"absent": '"missing"'}, "2.csv"),
+    ],
 )
 def test_a_missing_cell_that_nothing_fills_is_refused(tmp_path, rows, keys, place):
     with pytest.raises(InputError, match=f"{place}: the count for 2000, B, age 0-4 is missing"):
@@ -81,12 +98,17 @@ def test_counts_are_scaled_to_every_control(tmp_path):
 
 def test_stocks_are_scaled_to_a_national_total(tmp_path):
     total = source("population", "year,count\n2000,6600", name="national", control="true")
-    assert harmonised(write_study(tmp_path, stock(), total)).stocks["count"].tolist() == approx([1100] * 6)
+    assert harmonised(write_study(tmp_path, stock(), total)).stocks["count"].tolist() == approx(
+        [1100] * 6
+    )
 
 
 @pytest.mark.parametrize(
     ("control", "message"),
-    [("2000,0-4,20\n2000,5-9,60", "line 3: this total is 60, but no other"), ("2000,0,20", "cuts through")],
+    [
+        ("2000,0-4,20\n2000,5-9,60", "line 3: this total is 60, but no other"),
+        ("2000,0,20", "cuts through"),
+    ],
 )
 def test_a_control_that_cannot_be_met_is_refused(tmp_path, control, message):
     total = deaths(control, "year,age,count", name="total", control="true")
@@ -95,6 +117,8 @@ def test_a_control_that_cannot_be_met_is_refused(tmp_path, control, message):
 
 
 def test_controls_that_disagree_are_refused_with_both_totals(tmp_path):
-    one, other = (deaths(f"2000,{n}", "year,count", name=f"c{n}", control="true") for n in (100, 101))
+    one, other = (
+        deaths(f"2000,{n}", "year,count", name=f"c{n}", control="true") for n in (100, 101)
+    )
     with pytest.raises(InputError, match=r"100 .* 101"):
         harmonised(write_study(tmp_path, stock(), deaths("2000,A,0-4,10"), one, other))
