@@ -14,7 +14,7 @@ OpenWorkspace = Callable[[], Workspace]
 _SECONDS_BETWEEN_REPORTS = 5
 
 
-def stage_asset(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.AssetsDefinition:
     main_table = stage.suite.tables[0]
     columns = [dg.TableColumn(column.name, str(column.type)) for column in main_table.schema]
 
@@ -23,15 +23,15 @@ def stage_asset(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.AssetsDefi
         group_name=stage.group,
         description=stage.description,
         deps=[upstream.name for upstream in stage.upstream],
-        partitions_def=cohorts if stage.partitioned else None,
-        backfill_policy=dg.BackfillPolicy.single_run() if stage.partitioned else None,
+        partitions_def=partitions,
+        backfill_policy=dg.BackfillPolicy.single_run() if partitions else None,
         code_version=code_version()[:12],
         metadata={"dagster/column_schema": dg.TableSchema(columns)},
     )
     def asset(
         context: dg.AssetExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
     ) -> dg.MaterializeResult[Any]:
-        parts = list(context.partition_keys) if stage.partitioned else [WHOLE]
+        parts = list(context.partition_keys) if partitions else [WHOLE]
         stamps, built = _ensure(open_workspace(), stage, parts)
         metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
         if notes := [note for stamp in stamps for note in stamp.notes]:
@@ -72,8 +72,8 @@ def _ensure(workspace: Workspace, stage: Stage, parts: Sequence[str]) -> tuple[l
         stamp, new = workspace.ensure(stage, part)
         stamps.append(stamp)
         built += new
-        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and stage.partitioned:
-            progress.info("%s: %d of %d cohorts", stage.name, len(stamps), len(parts))
+        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(parts) > 1:
+            progress.info("%s: %d of %d", stage.name, len(stamps), len(parts))
             reported = time.monotonic()
     return stamps, built
 

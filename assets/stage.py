@@ -34,7 +34,11 @@ class Built:
 class Stage:
     """`build` writes one part's tables into a folder. `evidence` gives the query that measures
     the suite's identities, on a database where those tables are views. `settings` is all that
-    the result depends on besides `upstream` and the code."""
+    the result depends on besides `upstream` and the code.
+
+    A stage is `partitioned` by sex and cohort, or has partition `keys` of its own, or neither.
+    The suite's tables of a `published` stage, which has no partitions, go to the user.
+    """
 
     name: str
     group: str
@@ -45,6 +49,8 @@ class Stage:
     evidence: Callable[["Workspace", Database], str]
     settings: Callable[["Workspace"], Any] = lambda workspace: None
     partitioned: bool = False
+    keys: tuple[str, ...] = ()
+    published: bool = False
 
 
 @cache
@@ -69,7 +75,7 @@ class Workspace:
         self._settings: dict[str, str] = {}
 
     def parts(self, stage: Stage) -> list[str]:
-        return list(self.partitions) if stage.partitioned else [WHOLE]
+        return list(self.partitions) if stage.partitioned else list(stage.keys or [WHOLE])
 
     def file(self, asset: str, table: str, part: str = WHOLE) -> Path:
         return self.store.folder(asset, part) / f"{table}.parquet"
@@ -127,7 +133,7 @@ class Workspace:
             self._settings[stage.name] = digest_of(settings)
         inputs = [self._settings[stage.name], part]
         for upstream in stage.upstream:
-            same_part = upstream.partitioned and stage.partitioned
+            same_part = (upstream.partitioned, upstream.keys) == (stage.partitioned, stage.keys)
             for upstream_part in [part] if same_part else self.parts(upstream):
                 stamp = self.require(upstream, upstream_part)
                 inputs.append(stamp.slices.get(part, stamp.digest))

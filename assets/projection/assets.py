@@ -20,7 +20,14 @@ PERIODS = 5
 def projection(upstream: Sequence[Stage]) -> Stage:
     description = "The stock by region, sex and age, five periods ahead at the last period's rates."
     return Stage(
-        "projection", "projections", description, upstream, _build, identities.PROJECTION, _evidence
+        "projection",
+        "projections",
+        description,
+        upstream,
+        _build,
+        identities.PROJECTION,
+        _evidence,
+        published=True,
     )
 
 

@@ -24,7 +24,7 @@ Stamps = dict[str, list[Stamp]]
 
 
 def published_stages(stages: Sequence[Stage]) -> list[Stage]:
-    return [stage for stage in stages if stage.group in ("tables", "projections")]
+    return [stage for stage in stages if stage.published]
 
 
 def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:

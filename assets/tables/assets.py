@@ -39,7 +39,14 @@ def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage
             return sql_file(f"tables/{name}_evidence")
 
         return Stage(
-            name, "tables", description, [inputs, estimates, balanced], build, suite, evidence
+            name,
+            "tables",
+            description,
+            [inputs, estimates, balanced],
+            build,
+            suite,
+            evidence,
+            published=True,
         )
 
     return [

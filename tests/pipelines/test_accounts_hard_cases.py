@@ -32,7 +32,8 @@ def test_far_too_many_leaving_is_refused_at_its_line(tmp_path, counts):
 
 @pytest.mark.parametrize("kind", ["movement", "transition"])
 def test_one_region_with_an_empty_cohort_and_no_migration_runs(tmp_path, kind):
-    stocks = "year,age,count\n2000,0-4,100\n2000,5-9,0\n2000,10+,50\n2005,0-4,0\n2005,5-9,97\n2005,10+,50"
+    stocks = "year,age,count\n2000,0-4,100\n2000,5-9,0\n2000,10+,50\n"
+    stocks += "2005,0-4,0\n2005,5-9,97\n2005,10+,50"
     deaths = source("deaths", "year,age,count\n2000,0-4,2", age_at='"start"')
     extra = f'[accounts]\nkind = "{kind}"'
     found = results(write_study(tmp_path, source("population", stocks), deaths, extra=extra))

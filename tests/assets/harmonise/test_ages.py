@@ -72,7 +72,8 @@ def test_the_split_gives_no_cohort_more_deaths_than_people(tmp_path):
 def test_unknown_age_sex_and_region_are_spread_pro_rata(tmp_path):
     rows = [f"2000,{r},{s},{a},100" for r in "AB" for s in "FM" for a in ("0-4", "5-9", "10+")]
     opening = source("population", "\n".join(["year,region,sex,age,count", *rows]))
-    known = "year,region,sex,age,count\n2000,A,F,0-4,1\n2000,A,F,5-9,3\n2000,B,F,0-4,4\n2000,B,M,0-4,12\n"
+    known = "year,region,sex,age,count\n2000,A,F,0-4,1\n2000,A,F,5-9,3\n"
+    known += "2000,B,F,0-4,4\n2000,B,M,0-4,12\n"
     unknown = "2000,A,F,unknown,8\n2000,B,unknown,0-4,4\n2000,unknown,M,0-4,5"
     found = harmonised(
         write_study(tmp_path, opening, source("deaths", known + unknown, age_at='"start"'))
