@@ -172,8 +172,8 @@ def _known(rows: Rows, pairs: str, groups: pd.DataFrame) -> list[KnownFlows]:
         )
         if not cells.empty:
             cells = cells.merge(_ranges(rows, where, groups))
-            columns = cells[["origin", "destination", "first", "last", "count"]]
-            known.append(KnownFlows(*(columns[c].to_numpy() for c in columns), complete))
+            columns = ("origin", "destination", "first_age", "last_age", "count")
+            known.append(KnownFlows(**{c: cells[c].to_numpy() for c in columns}, complete=complete))
     return known
 
 
@@ -194,5 +194,6 @@ def _ranges(rows: Rows, where: str, groups: pd.DataFrame) -> pd.DataFrame:
             rows.refuse(f"{where} AND age_from = {group.age_from}", problem, _AS_PRIOR)
         ranges.append((group.Index, inside.index[0], inside.index[-1]))
     return known.join(
-        pd.DataFrame(ranges, columns=["index", "first", "last"]).set_index("index"), how="inner"
+        pd.DataFrame(ranges, columns=["index", "first_age", "last_age"]).set_index("index"),
+        how="inner",
     )
