@@ -7,6 +7,7 @@ from popaccounts.assets.sources.assets import source_stages
 from popaccounts.assets.stage import Stage
 from popaccounts.assets.tables.assets import table_stages
 from popaccounts.data_contracts.study import Study
+from popaccounts.pipelines.optional_stages import optional_stages
 
 
 def stages_of(study: Study) -> list[Stage]:
@@ -16,4 +17,5 @@ def stages_of(study: Study) -> list[Stage]:
     balanced = balanced_accounts(inputs, estimates)
     tables = {stage.name: stage for stage in table_stages(inputs, estimates, balanced)}
     projected = projection([inputs, balanced, tables["population"], tables["survivorship"]])
-    return [*sources, inputs, estimates, balanced, *tables.values(), projected]
+    stages = [*sources, inputs, estimates, balanced, *tables.values(), projected]
+    return [*stages, *optional_stages(study, {stage.name: stage for stage in stages})]

@@ -17,7 +17,6 @@ from popaccounts.assets.publish.edition import MANIFEST
 from popaccounts.assets.publish.groups import resolve_groups
 from popaccounts.assets.stage import Stage, Workspace
 from popaccounts.assets.store import WHOLE, Stamp, digest_of, file_digest, write_json
-from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.tables import CHECKS, FORMAT_VERSION, NOTES
 
 Stamps = dict[str, list[Stamp]]
@@ -53,7 +52,7 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
                 shutil.copyfile(
                     workspace.file(stage.name, table.name), folder / f"{table.name}.parquet"
                 )
-        pq.write_table(_notes(workspace, stamps), folder / "notes.parquet")
+        pq.write_table(_notes(stamps), folder / "notes.parquet")
         pq.write_table(_checks(stamps), folder / "checks.parquet")
         manifest["tables"] = {
             file.stem: {
@@ -87,7 +86,7 @@ def _describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> 
         "inputs": {name: digest for source in files for name, digest in source.items()},
     }
     digests = [stamp.digest for parts in stamps.values() for stamp in parts]
-    return description | {"edition": digest_of([description, digests, study.bayes])[:16]}
+    return description | {"edition": digest_of([description, digests])[:16]}
 
 
 def _free_folder(tables: Path, edition: str) -> Path:
@@ -97,11 +96,8 @@ def _free_folder(tables: Path, edition: str) -> Path:
     return tables / edition
 
 
-def _notes(workspace: Workspace, stamps: Stamps) -> pa.Table:
+def _notes(stamps: Stamps) -> pa.Table:
     notes = [note for parts in stamps.values() for stamp in parts for note in stamp.notes]
-    if workspace.study.bayes:
-        detail = "[bayes] is not used: this version builds no Bayesian account"
-        notes.append(vars(Note("warning", "", "bayes", None, detail)))
     return pa.Table.from_pylist(notes, NOTES.schema)
 
 

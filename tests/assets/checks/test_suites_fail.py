@@ -116,8 +116,13 @@ def test_every_rule_has_a_fault(built):
     def suite_of(name):
         return "source" if name.startswith("source_") else name
 
+    stages = [
+        stage
+        for stage in built[1]
+        if stage.group in ("sources", "harmonisation", "accounts", "tables")
+    ]
     shown = {(suite_of(asset), rule) for asset, _, _, rule in FAULTS}
     assert {
-        (suite_of(stage.name), rule) for stage in built[1] for rule in stage.suite.identities
+        (suite_of(stage.name), rule) for stage in stages for rule in stage.suite.identities
     } <= shown
     assert set(TABLE_RULES) <= {rule for _, rule in shown}
