@@ -12,6 +12,8 @@ from sqlalchemy import Engine, event
 _SETTINGS = """\
 telemetry:
   enabled: false
+nux:
+  enabled: false
 """
 
 
