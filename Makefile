@@ -37,5 +37,5 @@ wheel: $(READY)
 	$(UV) build --quiet --python $(BIN)/python
 
 lock: | $(UV)
-	$(UV) pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+	$(UV) pip compile pyproject.toml --extra dev --extra dask --extra postgres --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet -o requirements.lock

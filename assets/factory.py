@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from popaccounts.assets.checks.checking import check
+from popaccounts.assets.column_lineage import column_lineage, columns_of
 from popaccounts.assets.stage import Stage, Workspace, code_version, progress
 from popaccounts.assets.store import WHOLE, Stamp, digest_of
 
@@ -15,8 +16,11 @@ _SECONDS_BETWEEN_REPORTS = 5
 
 
 def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.AssetsDefinition:
-    main_table = stage.suite.tables[0]
-    columns = [dg.TableColumn(column.name, str(column.type)) for column in main_table.schema]
+    columns = [dg.TableColumn(name, kind) for name, kind in columns_of(stage).items()]
+    lineage = {
+        column: [dg.TableColumnDep(dg.AssetKey(asset), name) for asset, name in origins]
+        for column, origins in column_lineage(stage).items()
+    }
 
     @dg.asset(
         name=stage.name,
@@ -34,6 +38,8 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.
         parts = list(context.partition_keys) if partitions else [WHOLE]
         stamps, built = _ensure(open_workspace(), stage, parts)
         metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
+        if lineage:
+            metadata["dagster/column_lineage"] = dg.TableColumnLineage(lineage)
         if notes := [note for stamp in stamps for note in stamp.notes]:
             metadata["notes"] = _table(notes[:100])
         version = dg.DataVersion(digest_of([stamp.digest for stamp in stamps])[:16])
@@ -75,6 +81,10 @@ def _ensure(workspace: Workspace, stage: Stage, parts: Sequence[str]) -> tuple[l
         if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(parts) > 1:
             progress.info("%s: %d of %d", stage.name, len(stamps), len(parts))
             reported = time.monotonic()
+    if len(parts) > 1 or stage.partitioned:
+        progress.info(
+            "%s: %d of %d partitions recomputed", stage.name, built, len(workspace.parts(stage))
+        )
     return stamps, built
 
 

@@ -1,7 +1,7 @@
 """A stage of the pipeline, and a study's workspace: what is built, current and checked."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata, resources
@@ -10,13 +10,14 @@ from typing import Any
 
 from popaccounts.assets.database import Database
 from popaccounts.assets.partitions import Partition, partitions
-from popaccounts.assets.store import WHOLE, Stamp, Store, digest_of, file_digest
+from popaccounts.assets.store import WHOLE, Stamp, Store, digest_of, file_digest, fingerprints
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.study import Study
 from popaccounts.data_contracts.suites import Suite
 
 progress = logging.getLogger("popaccounts")
+ARCHIVE = "inputs"
 _LIBRARIES = ("duckdb", "numpy", "pandas", "pyarrow", "scipy", "great-expectations")
 
 
@@ -59,14 +60,30 @@ def code_version() -> str:
     roots = [resources.files(f"popaccounts.{p}") for p in ("engine", "data_contracts", "assets")]
     files = [f for root in roots for f in sorted(Path(str(root)).rglob("*"))]
     code = [file_digest(file) for file in files if file.suffix in (".py", ".sql")]
-    return digest_of([code, [metadata.version(library) for library in _LIBRARIES]])
+    return digest_of([code, library_versions()])
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {library: metadata.version(library) for library in _LIBRARIES}
 
 
 class Workspace:
     """A study's working data. An instance remembers what it has found current, so make a new one
-    for each piece of work."""
+    for each piece of work.
 
-    def __init__(self, study: Study, out: Path, sexes: tuple[str, ...]) -> None:
+    `accepted` fixes the versions of the sources; without it they are today's files.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        out: Path,
+        sexes: tuple[str, ...],
+        accepted: Mapping[str, Sequence[Any]] | None = None,
+        archive: Path | None = None,
+    ) -> None:
+        self.accepted, self.archive = accepted, archive or out / ARCHIVE
         self.study, self.frame, self.out, self.sexes = study, study.frame, out, sexes
         self.store = Store(out / "work")
         self.partitions: dict[str, Partition] = partitions(study.frame, sexes)
@@ -95,10 +112,22 @@ class Workspace:
     def database(self) -> Database:
         return Database(spill=self.store.root / ".spill")
 
-    def current(self, stage: Stage, part: str) -> Stamp | None:
-        """The part's stamp if it was built from today's inputs, whether checked or not."""
+    def current(self, stage: Stage, part: str, damaged: bool = False) -> Stamp | None:
+        """The part's stamp if it was built from today's inputs, whether checked or not.
+
+        Its files must be as they were written, unless they may be `damaged`.
+        """
         recipe, stamp = self._recipe(stage, part), self.store.stamp(stage.name, part)
-        return stamp if stamp and stamp.recipe == recipe else None
+        if stamp is None or stamp.recipe != recipe:
+            return None
+        return stamp if damaged or self.store.is_intact(stage.name, part, stamp) else None
+
+    def is_ready(self, stage: Stage, part: str) -> bool:
+        try:
+            self.require(stage, part)
+        except CheckError:
+            return False
+        return True
 
     def require(self, stage: Stage, part: str) -> Stamp:
         """The stamp of a part that is current and has passed its suite, as all before it have."""
@@ -120,10 +149,11 @@ class Workspace:
         recipe = self._recipe(stage, part)
         with self.store.aside() as folder:
             built = stage.build(self, part, folder)
-            content = [file_digest(file) for file in sorted(folder.iterdir())]
+            files = fingerprints(folder)
+            content = [digest for digest, _, _ in files.values()]
             notes = [asdict(note) for note in built.notes]
             digest = digest_of([content, built.facts, notes])
-            stamp = Stamp(recipe, digest, built.facts, built.figures, notes, built.slices)
+            stamp = Stamp(recipe, digest, built.facts, built.figures, notes, files, built.slices)
             self.store.install(folder, stage.name, part, stamp)
         return stamp, True
 

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -33,11 +33,26 @@ def _file_digest(file: Path, *_version: int) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def fingerprints(folder: Path) -> dict[str, tuple[str, int, int]]:
+    files = {file.relative_to(folder).as_posix(): file for file in sorted(folder.rglob("*"))}
+    return {
+        name: (file_digest(file), file.stat().st_size, file.stat().st_mtime_ns)
+        for name, file in files.items()
+        if file.is_file()
+    }
+
+
 def write_json(file: Path, value: Any) -> None:
     """Replace a file in one step, so that a reader sees the old one or the new."""
     aside = file.with_name(f".{file.name}.{os.getpid()}")
-    aside.write_text(json.dumps(value, indent=1), encoding="utf-8")
-    aside.replace(file)
+    try:
+        with aside.open("w", encoding="utf-8") as stream:
+            json.dump(value, stream, indent=1)
+            stream.flush()
+            os.fsync(stream.fileno())
+        aside.replace(file)
+    finally:
+        aside.unlink(missing_ok=True)
 
 
 @dataclass
@@ -53,6 +68,7 @@ class Stamp:
     facts: dict[str, Any]
     figures: dict[str, float]
     notes: list[dict[str, Any]]
+    files: dict[str, tuple[str, int, int]]  # each one's hash, size and time of change
     slices: dict[str, str] = field(default_factory=dict)
     verdicts: list[dict[str, Any]] | None = None
     format_version: int = FORMAT_VERSION
@@ -77,7 +93,30 @@ class Store:
             return None
 
     def restamp(self, asset: str, part: str, stamp: Stamp) -> None:
-        write_json(self.folder(asset, part) / _STAMP, asdict(stamp))
+        # A stamp that is cut short does not parse, and the part is then rebuilt.
+        (self.folder(asset, part) / _STAMP).write_text(json.dumps(vars(stamp)), encoding="utf-8")
+
+    def is_intact(self, asset: str, part: str, stamp: Stamp) -> bool:
+        folder = self.folder(asset, part)
+        try:
+            for name, (digest, size, changed) in stamp.files.items():
+                status = (folder / name).stat()
+                untouched = (status.st_size, status.st_mtime_ns) == (size, changed)
+                if not untouched and file_digest(folder / name) != digest:
+                    return False
+        except OSError:
+            return False
+        return True
+
+    def failed(self) -> list[str]:
+        """The assets with a part that failed its last check."""
+        stamps = (
+            (file.parts[-3], self.stamp(*file.parts[-3:-1]))
+            for file in self.root.glob(f"[!.]*/*/{_STAMP}")
+        )
+        return sorted(
+            {asset for asset, s in stamps if s and s.verdicts is not None and not s.passed}
+        )
 
     @contextmanager
     def aside(self) -> Iterator[Path]:

@@ -1,8 +1,10 @@
 """The study file's keys for unattended runs."""
 
-from pydantic import Field
+from zoneinfo import ZoneInfo
 
-from popaccounts.data_contracts.section import Section, Texts
+from pydantic import Field, field_validator
+
+from popaccounts.data_contracts.section import Section
 
 
 class Schedule(Section):
@@ -10,4 +12,12 @@ class Schedule(Section):
     timezone: str = "UTC"
     watch: bool = False
     settle_seconds: int = Field(default=60, ge=1)
-    on_failure: Texts | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, value: str) -> str:
+        try:
+            ZoneInfo(value)
+        except (KeyError, ValueError, OSError):
+            raise ValueError('must name a time zone, such as "Europe/Oslo"') from None
+        return value

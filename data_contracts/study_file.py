@@ -16,9 +16,13 @@ STUDY_FILE = "study.toml"
 Location = Sequence[int | str]
 
 
+def study_folder(path: str | Path) -> Path:
+    return Path(path).parent if Path(path).name == STUDY_FILE else Path(path)
+
+
 def load_study(path: str | Path) -> Study:
-    """The study in a folder, or in the study file itself."""
-    file = Path(path) if Path(path).is_file() else Path(path) / STUDY_FILE
+    """The study in a folder. The path may also be that of its study file."""
+    file = study_folder(path) / STUDY_FILE
     try:
         text = file.read_text(encoding="utf-8-sig")
         study = Study.model_validate(tomllib.loads(text))
@@ -34,7 +38,7 @@ def load_study(path: str | Path) -> Study:
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         problem, remedy = _explain(fault)
         raise InputError(problem, remedy, str(file), _line_of(text, fault["loc"])) from None
-    study._folder = file.resolve().parent
+    study._folder = file.parent.resolve()
     return study
 
 

@@ -4,15 +4,13 @@ A stage's tables can be too large for a data frame, so SQL reduces them to evide
 the cells that come nearest to breaking it, and by how much.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import pandas as pd
 
 from popaccounts.data_contracts.tables import Table
+from popaccounts.data_contracts.validator import within_tolerance
 
 # A gap is allowed this many persons, plus this share of the size of its cell.
 ABSOLUTE_TOLERANCE = 1e-5
@@ -62,7 +60,8 @@ def validate(suite: Suite, evidence: pd.DataFrame) -> list[Verdict]:
     ranked = evidence.sort_values("tolerances", ascending=False, kind="stable")
     cells = {rule: ranked[ranked["rule"] == rule].reset_index() for rule in suite.rules}
     gaps = pd.DataFrame({rule: found["tolerances"] for rule, found in cells.items()})
-    passed = _within_tolerance(gaps.reindex(range(max(len(gaps), 1))).astype(float).fillna(0.0))
+    gaps = gaps.reindex(range(max(len(gaps), 1))).astype(float).fillna(0.0)
+    passed = within_tolerance(gaps.to_dict("list"))
     return [
         Verdict(
             rule,
@@ -73,32 +72,3 @@ def validate(suite: Suite, evidence: pd.DataFrame) -> list[Verdict]:
         )
         for rule, meaning in suite.rules.items()
     ]
-
-
-def _within_tolerance(gaps: pd.DataFrame) -> dict[str, bool]:
-    gx, batches = _great_expectations()
-    expectations = [
-        gx.expectations.ExpectColumnValuesToBeBetween(column=rule, min_value=0, max_value=1)
-        for rule in gaps.columns
-    ]
-    suite = gx.ExpectationSuite(name="identities", expectations=expectations)
-    batch = batches.get_batch({"dataframe": gaps})
-    results = batch.validate(suite, result_format="BOOLEAN_ONLY").results
-    return {result.expectation_config.kwargs["column"]: bool(result.success) for result in results}
-
-
-@cache
-def _great_expectations() -> tuple[Any, Any]:
-    """Imported on first use, which takes seconds, and with its analytics off."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
-    from great_expectations.data_context.types import base
-
-    config = base.DataContextConfig(
-        store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-        analytics_enabled=False,
-        progress_bars=base.ProgressBarsConfig(globally=False),
-    )
-    context = gx.get_context(project_config=config, mode="ephemeral", cloud_mode=False)
-    asset = context.data_sources.add_pandas("evidence").add_dataframe_asset("gaps")
-    return gx, asset.add_batch_definition_whole_dataframe("all")

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from popaccounts.data_contracts.errors import CheckError, InputError
     from popaccounts.pipelines.definitions import build_definitions
+    from popaccounts.pipelines.explanation import explain
+    from popaccounts.pipelines.releases import release, verify
     from popaccounts.pipelines.results import Results, load
+    from popaccounts.pipelines.revisions import diff
     from popaccounts.pipelines.running import demo, run
     from popaccounts.pipelines.simulation import simulate
 
@@ -16,9 +19,13 @@ __all__ = [
     "Results",
     "build_definitions",
     "demo",
+    "diff",
+    "explain",
     "load",
+    "release",
     "run",
     "simulate",
+    "verify",
 ]
 
 # Imported on first use, so that the command line's help does not wait for them.
@@ -28,6 +35,10 @@ _HOMES = {
     "Results": "pipelines.results",
     "build_definitions": "pipelines.definitions",
     "demo": "pipelines.running",
+    "explain": "pipelines.explanation",
+    "release": "pipelines.releases",
+    "verify": "pipelines.releases",
+    "diff": "pipelines.revisions",
     "load": "pipelines.results",
     "run": "pipelines.running",
     "simulate": "pipelines.simulation",

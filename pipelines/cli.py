@@ -1,5 +1,6 @@
 """The command line: results on standard output, all else on standard error."""
 
+import gc
 import logging
 import time
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import click
 
 from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.pipelines.commands.audit import diff, explain, release, verify
 from popaccounts.pipelines.commands.export import export
 from popaccounts.pipelines.commands.run import demo, run
 from popaccounts.pipelines.commands.simulate import simulate
@@ -27,6 +29,7 @@ class _Progress(logging.Handler):
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         logger, handler = logging.getLogger("popaccounts"), _Progress()
+        gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
         try:
@@ -38,7 +41,9 @@ class _Commands(click.Group):
             logger.removeHandler(handler)
 
 
-@click.group(cls=_Commands, commands=[demo, run, export, simulate, ui])
+@click.group(
+    cls=_Commands, commands=[demo, run, explain, release, verify, diff, export, simulate, ui]
+)
 @click.version_option(package_name="popaccounts")
 @click.help_option("-h", "--help")
 def main() -> None:

@@ -1,9 +1,8 @@
 """A study as Dagster definitions. The tests, the commands and the web interface all use these."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 
@@ -11,33 +10,57 @@ from popaccounts.assets.factory import OpenWorkspace, stage_asset, stage_check
 from popaccounts.assets.partitions import partitions
 from popaccounts.assets.publish.assets import published_asset
 from popaccounts.assets.sources.assets import sexes_of
-from popaccounts.assets.stage import Stage, Workspace
+from popaccounts.assets.stage import Stage
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.study import Study
 from popaccounts.data_contracts.study_file import load_study
+from popaccounts.pipelines.automation import RERUN, automation
+from popaccounts.pipelines.opening import Plan, plan_run
 from popaccounts.pipelines.outputs import one_run_at_a_time, output_folder
 from popaccounts.pipelines.stages import stages_of
 
 JOBS = ("population_accounts", "projections")
+PUBLISHED = "published"
 
 
 def build_definitions(study: str | Path, out: str | Path | None = None) -> dg.Definitions:
-    """The assets, checks and job of the study in a folder."""
+    """The assets, checks, jobs, schedule and sensors of the study in a folder."""
     loaded, folder = load_study(study), output_folder(study, out)
-    sexes, stages = sexes_of(loaded), stages_of(loaded)
-    cohorts = dg.StaticPartitionsDefinition(list(partitions(loaded.frame, sexes)))
 
-    @dg.resource(description=f"The study in {loaded.folder}, with its outputs in {folder}")
-    def open_workspace() -> Iterator[OpenWorkspace]:
+    @dg.resource(config_schema=RERUN, description=f"The study in {loaded.folder}")
+    def open_workspace(context: dg.InitResourceContext) -> Iterator[OpenWorkspace]:
         with one_run_at_a_time(folder):
-            yield lambda: Workspace(loaded, folder, sexes)
+            yield plan_run(loaded, folder, **context.resource_config)
 
+    graph = asset_definitions(loaded, _likely_sexes(loaded), open_workspace)
+    return dg.Definitions.merge(graph, automation(loaded, folder))
+
+
+def _likely_sexes(study: Study) -> tuple[str, ...]:
+    """A bad extract must fail a run, with a notice. It must not take the schedule down."""
+    try:
+        return sexes_of(study)
+    except InputError:
+        return ("female", "male")
+
+
+def planned_definitions(plan: Plan) -> dg.Definitions:
+    return asset_definitions(plan.study, plan.sexes, dg.ResourceDefinition.hardcoded_resource(plan))
+
+
+def asset_definitions(
+    study: Study, sexes: tuple[str, ...], resource: dg.ResourceDefinition
+) -> dg.Definitions:
+    stages = stages_of(study)
+    cohorts = dg.StaticPartitionsDefinition(list(partitions(study.frame, sexes)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dg.BetaWarning)  # backfill policies
         assets = [stage_asset(stage, _partitions(stage, cohorts)) for stage in stages]
     return dg.Definitions(
         assets=[*assets, published_asset(stages)],
         asset_checks=[stage_check(stage) for stage in stages],
-        jobs=_jobs(stages),
-        resources={"open_workspace": open_workspace},
+        jobs=[dg.define_asset_job(job, names) for job, names in job_assets(stages).items()],
+        resources={"open_workspace": resource},
         executor=dg.in_process_executor,
     )
 
@@ -48,9 +71,10 @@ def _partitions(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.Partitions
     return dg.StaticPartitionsDefinition(stage.keys) if stage.keys else None
 
 
-def _jobs(stages: list[Stage]) -> list[Any]:
+def job_assets(stages: Sequence[Stage]) -> dict[str, list[str]]:
     """A job can have only one kind of partition, so a second begins where scenarios do."""
-    names = [*(stage.name for stage in stages), "published"]
+    names = [*(stage.name for stage in stages), PUBLISHED]
     second = next((position for position, stage in enumerate(stages) if stage.keys), len(names))
-    selections = zip(JOBS, (names[:second], names[second:]), strict=True)
-    return [dg.define_asset_job(job, selection) for job, selection in selections if selection]
+    return {
+        job: own for job, own in zip(JOBS, (names[:second], names[second:]), strict=True) if own
+    }

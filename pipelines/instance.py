@@ -26,7 +26,11 @@ def dagster_home(out: Path) -> Path:
 
 
 @contextmanager
-def open_instance(out: Path, history: bool) -> Iterator[dg.DagsterInstance]:
+def open_instance(out: Path, history: dg.DagsterInstance | bool) -> Iterator[dg.DagsterInstance]:
+    """The instance given, the study's own, or without `history` one that keeps nothing."""
+    if isinstance(history, dg.DagsterInstance):
+        yield history
+        return
     if not history:
         with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
             yield instance

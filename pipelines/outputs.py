@@ -8,18 +8,35 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.study_file import study_folder
 
 _MARK = ".popaccounts"
-_OWN_NAMES = ("work", "tables", "dagster", "manifest.json")
+_OWN_NAMES = ("work", "tables", "inputs", "dagster", "manifest.json", "report.html")
 
 
 def output_folder(study: str | Path, out: str | Path | None) -> Path:
-    folder = Path(study).parent if Path(study).is_file() else Path(study)
-    return (folder / "out" if out is None else Path(out)).resolve()
+    return (study_folder(study) / "out" if out is None else Path(out)).resolve()
+
+
+def results_folder(study: str | Path, out: str | Path | None = None) -> Path:
+    """As `output_folder`, but the path may itself be an output folder or a release."""
+    holds_results = (
+        out is None
+        and (Path(study) / "manifest.json").is_file()
+        and not (Path(study) / "out").is_dir()
+    )
+    return Path(study).resolve() if holds_results else output_folder(study, out)
 
 
 def claim(out: Path) -> None:
     """Make the folder. Runs clean up inside it, so it must not hold others' files of our names."""
+    if any(
+        (folder / "SHA256SUMS").exists() and (folder / "checks.parquet").exists()
+        for folder in (out, out.parent)
+    ):
+        raise InputError(
+            "is in a release, which never changes", "Use verify to rebuild it.", str(out)
+        )
     try:
         out.mkdir(parents=True, exist_ok=True)
         taken = [name for name in _OWN_NAMES if (out / name).exists()]

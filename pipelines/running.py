@@ -1,62 +1,140 @@
-"""`run` and `demo`, as Python and the command line both call them."""
+"""`run` and `demo`, as Python, the command line and the schedule all call them."""
 
 import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from popaccounts.assets.publish.publishing import is_published
-from popaccounts.assets.sources.assets import sexes_of
-from popaccounts.assets.stage import Workspace, progress
+from popaccounts.assets.publish.edition import MANIFEST, Edition
+from popaccounts.assets.publish.publishing import is_published, publish
+from popaccounts.assets.revisions.layers import Scope
+from popaccounts.assets.revisions.waiting import waiting_revisions
+from popaccounts.assets.stage import progress
 from popaccounts.data_contracts.errors import CheckError, InputError
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.data_contracts.study_file import load_study, study_folder
+from popaccounts.data_contracts.validator import validating_alongside
+from popaccounts.pipelines.failure import recording_failure
+from popaccounts.pipelines.notice import give_notice
+from popaccounts.pipelines.opening import Plan, plan_run
 from popaccounts.pipelines.outputs import one_run_at_a_time, output_folder
 from popaccounts.pipelines.results import Results
+from popaccounts.pipelines.revisions import Revisions, compare
 from popaccounts.pipelines.stages import stages_of
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
 
 EXAMPLE = Path(str(resources.files("popaccounts.pipelines"))) / "examples" / "britain-1966-71"
 
 
-def run(study: str | Path, out: str | Path | None = None, *, history: bool = True) -> Results:
+@dataclass(frozen=True)
+class Outcome:
+    """`moved` and `waiting` are filled by a rerun of some regions or years."""
+
+    results: Results
+    scope: Scope
+    moved: Revisions | None = None
+    waiting: Sequence[str] = ()
+
+    def text(self) -> str:
+        lines = [self.results.summary()]
+        if self.scope:
+            lines += ["", self.moved.text(self.scope) if self.moved else "Nothing moved.", ""]
+            lines.append("Still waiting:" if self.waiting else "No other revisions are waiting.")
+            lines += [f"  {line}" for line in self.waiting]
+        return "\n".join(lines)
+
+
+def run(
+    study: str | Path,
+    out: str | Path | None = None,
+    *,
+    regions: str | Sequence[str] = (),
+    years: int | Sequence[int] = (),
+    history: bool = True,
+) -> Results:
     """Bring a study's outputs up to date, recomputing only what changed.
 
-    With `history`, the run is recorded for the web interface. Raises `InputError` or
-    `CheckError`, and then the earlier outputs are as they were.
+    With `regions` or `years`, only their revised rows are taken in. With `history`, the run is
+    recorded for the web interface. Raises `InputError` or `CheckError`, and then the earlier
+    outputs are as they were.
     """
-    loaded, folder = load_study(study), output_folder(study, out)
-    workspace = Workspace(loaded, folder, sexes_of(loaded))
-    with one_run_at_a_time(folder):
-        if _is_up_to_date(workspace):
-            progress.info("nothing has changed since the last run")
-        else:
-            progress.info("starting")
-            from popaccounts.pipelines.execution import execute  # Dagster is slow to import
-
-            execute(study, folder, history)
-        return Results(folder)
+    regions = [regions] if isinstance(regions, str) else regions
+    years = [years] if isinstance(years, int) else years
+    return run_with_notice(study, out, regions, years, history).results
 
 
-def _is_up_to_date(workspace: Workspace) -> bool:
+def run_with_notice(
+    study: str | Path,
+    out: str | Path | None,
+    regions: Sequence[str],
+    years: Sequence[int],
+    history: bool = True,
+) -> Outcome:
+    folder = output_folder(study, out)
     try:
-        return is_published(workspace, stages_of(workspace.study))
+        return bring_up_to_date(study, folder, history, regions, years)
+    except Exception as error:
+        give_notice(study_folder(study).resolve(), folder, str(error))
+        raise
+
+
+def bring_up_to_date(
+    study: str | Path,
+    out: Path,
+    history: "DagsterInstance | bool",
+    regions: Sequence[str] = (),
+    years: Sequence[int] = (),
+) -> Outcome:
+    loaded = load_study(study)
+    with one_run_at_a_time(out), recording_failure(loaded, out):
+        plan = plan_run(loaded, out, regions, years)
+        before = Edition(out) if plan.scope and (out / MANIFEST).exists() else None
+        _update(plan, history)
+        if before is None:
+            return Outcome(Results(out), plan.scope)
+        after = Edition(out)
+        same = after.manifest["edition"] == before.manifest["edition"]
+        moved = None if same or "components" not in after.tables else compare(before, after)
+        return Outcome(Results(out), plan.scope, moved, waiting_revisions(loaded, after))
+
+
+def _update(plan: Plan, history: "DagsterInstance | bool") -> None:
+    workspace, stages = plan(), stages_of(plan.study)
+    try:
+        if is_published(workspace, stages):
+            progress.info("nothing has changed since the last run")
+            publish(workspace, stages)  # finishes the tidying of a run that was cut short
+            return
     except CheckError:
-        return False
+        progress.info("starting")
+    with validating_alongside():
+        # Dagster is slow to import, and a run with nothing to do needs none of it.
+        from popaccounts.pipelines.execution import execute
+        from popaccounts.pipelines.instance import open_instance
+
+        with open_instance(plan.out, history) as instance:
+            execute(plan, instance)
 
 
 def demo(folder: str | Path = "popaccounts-demo", out: str | Path | None = None) -> Results:
     """Copy the bundled study of Britain in 1966-71 into a folder, and run it."""
-    folder = Path(folder)
+    return run(copy_example(Path(folder)), out)
+
+
+def copy_example(folder: Path) -> Path:
     try:
         for file in EXAMPLE.iterdir():
-            if (folder / file.name).exists() and (
-                folder / file.name
-            ).read_bytes() != file.read_bytes():
+            copy = folder / file.name
+            if copy.exists() and copy.read_bytes() != file.read_bytes():
                 remedy = f"Name a new folder, or keep your changes with: popaccounts run {folder}"
-                raise InputError("differs from the bundled study", remedy, str(folder / file.name))
+                raise InputError("differs from the bundled study", remedy, str(copy))
         folder.mkdir(parents=True, exist_ok=True)
         for file in EXAMPLE.iterdir():
             shutil.copyfile(file, folder / file.name)
     except OSError as error:
-        raise InputError(
-            f"cannot be written ({error.strerror})", "Name another folder.", str(folder)
-        ) from None
-    return run(folder, out)
+        problem = f"cannot be written ({error.strerror})"
+        raise InputError(problem, "Name another folder.", str(folder)) from None
+    return folder

@@ -44,4 +44,4 @@ def ui_command(
         "--log-level",
         "warning",
     ]
-    return [sys.executable, "-m", "dagster", "dev", *options], environment
+    return [sys.executable, "-W", "ignore", "-m", "dagster", "dev", *options], environment

@@ -20,7 +20,7 @@ def check(workspace: Workspace, stage: Stage, again: bool = False) -> list[Verdi
 
     Returns each rule's worst result over all current parts.
     """
-    stamps = current_stamps(workspace, stage)
+    stamps = current_stamps(workspace, stage, again)
     if not stamps:
         raise CheckError(f"{stage.name} is missing or out of date. Materialise it first.")
     waiting = [part for part, stamp in stamps.items() if again or not stamp.passed]
@@ -32,11 +32,19 @@ def check(workspace: Workspace, stage: Stage, again: bool = False) -> list[Verdi
     return worst_verdicts(list(stamps.values()))
 
 
-def current_stamps(workspace: Workspace, stage: Stage) -> dict[str, Stamp]:
+def build_and_check(workspace: Workspace, stage: Stage) -> None:
+    """A stage's whole work, for a rebuild that has no Dagster."""
+    for part in workspace.parts(stage):
+        workspace.ensure(stage, part)
+    if failed := [str(verdict) for verdict in check(workspace, stage) if not verdict.passed]:
+        raise CheckError(f"{stage.name} failed its checks. {'. '.join(failed)}")
+
+
+def current_stamps(workspace: Workspace, stage: Stage, damaged: bool = False) -> dict[str, Stamp]:
     stamps = {}
     for part in workspace.parts(stage):
         try:
-            stamp = workspace.current(stage, part)
+            stamp = workspace.current(stage, part, damaged)
         except CheckError:
             continue  # its own inputs are not ready, so it cannot be current
         if stamp:

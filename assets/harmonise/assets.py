@@ -10,9 +10,10 @@ from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.steps import Harmonised, harmonise
 from popaccounts.assets.layout import COHORT_INPUTS, Layout, describe_frame
+from popaccounts.assets.revisions.archive import digests
 from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.assets.store import digest_of, file_digest
+from popaccounts.assets.store import digest_of
 from popaccounts.data_contracts import identities
 
 
@@ -29,9 +30,14 @@ def cohort_inputs(sources: Sequence[Stage]) -> Stage:
 
 def _settings(workspace: Workspace) -> object:
     study = workspace.study
-    lookup = study.folder / (study.regions.lookup or "")
     sources = [source.model_dump() for source in study.sources]
-    return [study.kind, study.accounts.pairs, sources, lookup.is_file() and file_digest(lookup)]
+    return [study.kind, study.accounts.pairs, sources, _lookup_file(workspace)]
+
+
+def _lookup_file(workspace: Workspace) -> dict[str, str]:
+    folder = workspace.study.folder
+    file = folder / (workspace.study.regions.lookup or "")
+    return digests(folder, [file] if file.is_file() else [])
 
 
 def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
@@ -52,11 +58,11 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
             rows.ledger, columns=["step", "source", "before", "after", "declared"]
         )
         ledger.to_parquet(folder / "ledger.parquet")
-        digests = dict(database.records(sql_file("harmonise/slices")))
+        by_part = dict(database.records(sql_file("harmonise/slices")))
     facts = asdict(layout)
-    slices = {key: digest_of([facts, digests.get(key)]) for key in workspace.partitions}
+    slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}
     figures: dict[str, float] = {"rows": count, "regions": len(rows.regions)}
-    return Built(facts, figures, rows.notes, slices)
+    return Built(facts | {"files": _lookup_file(workspace)}, figures, rows.notes, slices)
 
 
 def _layout(rows: Rows, harmonised: Harmonised) -> Layout:

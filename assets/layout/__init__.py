@@ -1,6 +1,6 @@
 """What harmonisation finds out about a study, and the labels of its positions, for SQL."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pandas as pd
 
@@ -27,7 +27,8 @@ class Layout:
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Layout":
-        return cls(**workspace.facts(COHORT_INPUTS))
+        facts = workspace.facts(COHORT_INPUTS)
+        return cls(**{field.name: facts[field.name] for field in fields(cls)})
 
     def net_ends(self, period: int) -> list[int]:
         """The codes, of the outside and the pool, whose flows are net in a period."""

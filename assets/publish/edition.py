@@ -13,7 +13,7 @@ from popaccounts.assets.store import file_digest
 from popaccounts.data_contracts.errors import CheckError, InputError, did_you_mean
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
-MANIFEST = "manifest.json"
+MANIFEST, EDITIONS, REPORT = "manifest.json", "tables", "report.html"
 _BY_GROUP = ("components", "population", "projection")
 
 
@@ -33,6 +33,11 @@ class Edition:
             raise InputError(problem, "Upgrade popaccounts.", str(out / MANIFEST))
 
     @property
+    def folder(self) -> Path:
+        """The edition's own folder. An output folder only points to it."""
+        return self.out / str(self.manifest.get("folder", ""))
+
+    @property
     def tables(self) -> list[str]:
         return list(self.manifest["tables"])
 
@@ -41,12 +46,21 @@ class Edition:
         if name not in self.tables:
             remedy = f"{did_you_mean(name, self.tables)}The tables are {', '.join(self.tables)}."
             raise InputError(f'there is no table "{name}"', remedy)
-        entry = self.manifest["tables"][name]
+        return self._intact(self.manifest["tables"][name])
+
+    def lineage(self, name: str) -> Path:
+        """A source's accepted rows, by its asset's name, or the pieces that they became."""
+        return self._intact(self.manifest["lineage"][name])
+
+    def check_files(self) -> None:
+        for kind in ("tables", "lineage"):
+            for entry in self.manifest[kind].values():
+                self._intact(entry)
+
+    def _intact(self, entry: dict[str, Any]) -> Path:
         file: Path = self.out / entry["file"]
         if not file.is_file() or file_digest(file) != entry["sha256"]:
-            raise CheckError(
-                f"{file} is missing or changed since it was published. Run the study again."
-            )
+            raise CheckError(f"{file} is missing or has changed since it was published.")
         return file
 
     def read(self, name: str, groups: bool = False) -> pa.Table:

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 from collections.abc import Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +11,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.checks.checking import worst_verdicts
-from popaccounts.assets.layout import Layout
-from popaccounts.assets.publish.edition import MANIFEST
-from popaccounts.assets.publish.groups import resolve_groups
+from popaccounts.assets.layout import COHORT_INPUTS
+from popaccounts.assets.publish.edition import EDITIONS, MANIFEST, REPORT, Edition
+from popaccounts.assets.publish.manifest import Stamps, describe, versions_of
+from popaccounts.assets.revisions.archive import keep
 from popaccounts.assets.stage import Stage, Workspace
-from popaccounts.assets.store import WHOLE, Stamp, digest_of, file_digest, write_json
-from popaccounts.data_contracts.tables import CHECKS, FORMAT_VERSION, NOTES
+from popaccounts.assets.store import file_digest, write_json
+from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.data_contracts.tables import CHECKS, NOTES
 
-Stamps = dict[str, list[Stamp]]
+FAILURE_REPORT = "failed.html"
 
 
 def published_stages(stages: Sequence[Stage]) -> list[Stage]:
@@ -28,72 +29,107 @@ def published_stages(stages: Sequence[Stage]) -> list[Stage]:
 
 def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:
     """Whether readers have the tables of today's inputs. Raises if a stage is not current."""
-    edition = _describe(workspace, stages, _stamps(workspace, stages))["edition"]
+    wanted = describe(workspace, stages, _stamps(workspace, stages))["edition"]
     try:
-        manifest = json.loads((workspace.out / MANIFEST).read_bytes())
-        return manifest["edition"] == edition and all(
-            file_digest(workspace.out / table["file"]) == table["sha256"]
-            for table in manifest["tables"].values()
-        )
-    except (OSError, ValueError, KeyError, TypeError):
+        edition = Edition(workspace.out)
+        edition.check_files()
+    except (InputError, CheckError):
         return False
+    return bool(edition.manifest["edition"] == wanted)
 
 
 def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
     """Publish if every stage is current and has passed its suite. Returns the manifest."""
-    if is_published(workspace, stages):
-        return dict(json.loads((workspace.out / MANIFEST).read_bytes()))
     stamps = _stamps(workspace, stages)
-    manifest = _describe(workspace, stages, stamps)
-    target = _free_folder(workspace.out / "tables", manifest["edition"])
-    with workspace.store.aside() as folder:
-        for stage in published_stages(stages):
-            for table in stage.suite.tables:
-                shutil.copyfile(
-                    workspace.file(stage.name, table.name), folder / f"{table.name}.parquet"
-                )
-        pq.write_table(_notes(stamps), folder / "notes.parquet")
-        pq.write_table(_checks(stamps), folder / "checks.parquet")
-        manifest["tables"] = {
-            file.stem: {
-                "file": f"tables/{target.name}/{file.name}",
-                "rows": pq.read_metadata(file).num_rows,
-                "sha256": file_digest(file),
-            }
-            for file in sorted(folder.iterdir())
-        }
-        folder.rename(target)
-    write_json(workspace.out / MANIFEST, manifest)
-    _tidy(workspace, stages, target)
-    return manifest
+    manifest = describe(workspace, stages, stamps)
+    for files in versions_of(manifest):
+        keep(workspace.archive, workspace.study.folder, files)
+    if not is_published(workspace, stages):
+        target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
+        with workspace.store.aside() as folder:
+            _gather(workspace, stages, stamps, folder, manifest)
+            write_json(folder / MANIFEST, manifest)
+            _sync(folder)
+            folder.rename(target)
+        write_json(workspace.out / MANIFEST, _pointing_to(target, manifest, workspace.out))
+    edition = Edition(workspace.out)
+    _tidy(workspace, stages, edition)
+    return edition.manifest
 
 
 def _stamps(workspace: Workspace, stages: Sequence[Stage]) -> Stamps:
     return {s.name: [workspace.require(s, part) for part in workspace.parts(s)] for s in stages}
 
 
-def _describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> dict[str, Any]:
-    study, regions = workspace.study, Layout.of(workspace).regions
-    files = [workspace.require(s, WHOLE).facts["files"] for s in stages if s.group == "sources"]
-    description = {
-        "format_version": FORMAT_VERSION,
-        "version": metadata.version("popaccounts"),
-        "title": study.title,
-        "kind": study.kind,
-        "frame": study.frame.model_dump(),
-        "regions": regions,
-        "groups": resolve_groups(study, regions),
-        "inputs": {name: digest for source in files for name, digest in source.items()},
+def _gather(
+    workspace: Workspace,
+    stages: Sequence[Stage],
+    stamps: Stamps,
+    folder: Path,
+    manifest: dict[str, Any],
+) -> None:
+    """Fill an edition's folder, and list its files in the manifest."""
+
+    def entry(file: Path, digest: str | None = None) -> dict[str, Any]:
+        name, rows = file.relative_to(folder).as_posix(), pq.read_metadata(file).num_rows
+        return {"file": name, "rows": rows, "sha256": digest or file_digest(file)}
+
+    def take(asset: str, table: str, target: Path) -> dict[str, Any]:
+        _link(workspace.file(asset, table), target)
+        return entry(target, stamps[asset][0].files[f"{table}.parquet"][0])
+
+    tables = {
+        table.name: take(stage.name, table.name, folder / f"{table.name}.parquet")
+        for stage in published_stages(stages)
+        for table in stage.suite.tables
     }
-    digests = [stamp.digest for parts in stamps.values() for stamp in parts]
-    return description | {"edition": digest_of([description, digests])[:16]}
+    for name, table in (("notes", _notes(stamps)), ("checks", checks_table(stamps))):
+        pq.write_table(table, folder / f"{name}.parquet")
+        tables[name] = entry(folder / f"{name}.parquet")
+    kept = {source["asset"]: (source["asset"], "rows") for source in manifest["sources"]}
+    if COHORT_INPUTS in stamps:
+        kept |= {table: (COHORT_INPUTS, table) for table in ("lineage", "fitted_from")}
+    (folder / "lineage").mkdir()
+    manifest["tables"] = dict(sorted(tables.items()))
+    manifest["lineage"] = {
+        n: take(*table, folder / f"lineage/{n}.parquet") for n, table in kept.items()
+    }
 
 
-def _free_folder(tables: Path, edition: str) -> Path:
-    tables.mkdir(exist_ok=True)
-    while (tables / edition).exists():
+def _link(file: Path, target: Path) -> None:
+    """Working files are replaced, never changed, so a second name is as good as a copy."""
+    try:
+        target.hardlink_to(file)
+    except OSError:
+        shutil.copyfile(file, target)
+
+
+def _sync(folder: Path) -> None:
+    """The files must be on the disk before the manifest that names them."""
+    for file in folder.rglob("*.*"):
+        with file.open("ab") as stream:
+            os.fsync(stream.fileno())
+
+
+def _free_folder(editions: Path, edition: str) -> Path:
+    editions.mkdir(exist_ok=True)
+    while (editions / edition).exists():
         edition += "+"
-    return tables / edition
+    return editions / edition
+
+
+def _pointing_to(target: Path, manifest: dict[str, Any], out: Path) -> dict[str, Any]:
+    """The edition's manifest, with paths from the output folder and the edition before it."""
+    prefix = f"{EDITIONS}/{target.name}"
+    moved = {
+        kind: {name: e | {"file": f"{prefix}/{e['file']}"} for name, e in manifest[kind].items()}
+        for kind in ("tables", "lineage")
+    }
+    try:
+        previous = json.loads((out / MANIFEST).read_bytes())["folder"]
+    except (OSError, ValueError, KeyError, TypeError):
+        previous = None
+    return manifest | moved | {"folder": prefix, "previous": previous}
 
 
 def _notes(stamps: Stamps) -> pa.Table:
@@ -101,19 +137,22 @@ def _notes(stamps: Stamps) -> pa.Table:
     return pa.Table.from_pylist(notes, NOTES.schema)
 
 
-def _checks(stamps: Stamps) -> pa.Table:
+def checks_table(stamps: Stamps) -> pa.Table:
     rows = [
         {"asset": name, **vars(v)} for name, parts in stamps.items() for v in worst_verdicts(parts)
     ]
     return pa.Table.from_pylist(rows, CHECKS.schema)
 
 
-def _tidy(workspace: Workspace, stages: Sequence[Stage], current: Path) -> None:
-    """The edition before stays, for a reader who is in the middle of it."""
-    editions = [
-        folder for folder in current.parent.iterdir() if (folder / "checks.parquet").is_file()
-    ]
-    earlier = sorted((f for f in editions if f != current), key=os.path.getmtime)
-    for folder in earlier[:-1]:
-        shutil.rmtree(folder, ignore_errors=True)
+def _tidy(workspace: Workspace, stages: Sequence[Stage], edition: Edition) -> None:
+    """The edition before stays, for `diff` and for a reader who is in the middle of it."""
+    out, kept = workspace.out, (edition.manifest["folder"], edition.manifest["previous"])
+    if (edition.folder / REPORT).exists():
+        with workspace.store.aside() as folder:
+            shutil.copyfile(edition.folder / REPORT, folder / REPORT)
+            (folder / REPORT).replace(out / REPORT)
+    (out / FAILURE_REPORT).unlink(missing_ok=True)
+    for folder in (out / EDITIONS).iterdir():
+        if f"{EDITIONS}/{folder.name}" not in kept and (folder / MANIFEST).exists():
+            folder.rename(workspace.store.root / f".{folder.name}")
     workspace.store.keep_only({stage.name: workspace.parts(stage) for stage in stages})

@@ -3,17 +3,17 @@
 import re
 import tempfile
 import unicodedata
+from dataclasses import asdict
 from pathlib import Path
 
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.sources.reading import read_source, source_files
+from popaccounts.assets.revisions.accepted import layers_of, read_accepted
+from popaccounts.assets.sources.reading import read_source
 from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.assets.store import file_digest
 from popaccounts.data_contracts import identities
-from popaccounts.data_contracts.source import Source
 from popaccounts.data_contracts.study import Study
 
 
@@ -41,14 +41,6 @@ def sexes_of(study: Study) -> tuple[str, ...]:
     return tuple(sorted(found)) or ("all",)
 
 
-def file_digests(study: Study, source: Source) -> dict[str, str]:
-    def name(file: Path) -> str:
-        inside = file.is_relative_to(study.folder)
-        return (file.relative_to(study.folder) if inside else file).as_posix()
-
-    return {name(file): file_digest(file) for file in source_files(study, source)}
-
-
 def source_stages(study: Study) -> list[Stage]:
     return [_stage(name, position) for position, name in enumerate(asset_names(study))]
 
@@ -56,14 +48,10 @@ def source_stages(study: Study) -> list[Stage]:
 def _stage(name: str, position: int) -> Stage:
     def settings(workspace: Workspace) -> object:
         source = workspace.study.sources[position]
-        return [source.model_dump(), file_digests(workspace.study, source)]
+        return [source.model_dump(), [asdict(layer) for layer in layers_of(workspace, source)]]
 
     def build(workspace: Workspace, _part: str, folder: Path) -> Built:
-        source, file = workspace.study.sources[position], folder / "rows.parquet"
-        files = file_digests(workspace.study, source)
-        reading = read_source(workspace.study, source, file)
-        figures = {"rows": pq.read_metadata(file).num_rows}
-        return Built({"roles": list(reading.roles), "files": files}, figures, reading.notes)
+        return read_accepted(workspace, workspace.study.sources[position], folder / "rows.parquet")
 
     def evidence(workspace: Workspace, _database: Database) -> str:
         return sql_file("sources/evidence", net=workspace.study.sources[position].is_net)

@@ -1,6 +1,7 @@
 """`popaccounts run` and `popaccounts demo`."""
 
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -8,17 +9,23 @@ import click
 from popaccounts.pipelines.commands import options
 
 if TYPE_CHECKING:
-    from popaccounts.pipelines.results import Results
+    from popaccounts.pipelines.running import Outcome
 
 
 @click.command()
 @options.study
+@click.option(
+    "--region", "regions", multiple=True, help="Take in revised rows of this region alone."
+)
+@click.option(
+    "--year", "years", type=int, multiple=True, help="Take in those of this period alone."
+)
 @options.out
-def run(study: str, out: str | None) -> None:
+def run(study: str, regions: tuple[str, ...], years: tuple[int, ...], out: str | None) -> None:
     """Bring a study's outputs up to date, and print a summary."""
     from popaccounts.pipelines import running
 
-    _report(running.run(study, out), study, out)
+    _report(running.run_with_notice(study, out, regions, years), study, out)
 
 
 @click.command()
@@ -28,16 +35,17 @@ def demo(folder: str, out: str | None) -> None:
     """Copy the bundled study of Britain in 1966-71, and run it."""
     from popaccounts.pipelines import running
 
-    _report(running.demo(folder, out), folder, out)
+    _report(running.run_with_notice(running.copy_example(Path(folder)), out, (), ()), folder, out)
 
 
-def _report(results: "Results", study: str, out: str | None) -> None:
+def _report(outcome: "Outcome", study: str, out: str | None) -> None:
     from popaccounts.pipelines.summary import note_text
 
+    results = outcome.results
     notes = results.table("notes")
     for note in notes[notes["kind"] == "warning"].itertuples():
         click.echo(f"Warning: {note_text(note)}", err=True)
     export = ["popaccounts", "export", study, "components", *(["--out", out] if out else [])]
-    click.echo(results.summary())
+    click.echo(outcome.text())
     click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")
     click.echo(f"To see one: {shlex.join(export)}")

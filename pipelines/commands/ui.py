@@ -1,6 +1,7 @@
 """`popaccounts ui`."""
 
 import os
+import signal
 
 import click
 
@@ -17,4 +18,6 @@ def ui(study: str, out: str | None, port: int) -> None:
 
     command, environment = ui_command(study, out, port)
     click.echo(f"Starting at http://{HOST}:{port}. Stop it with Ctrl+C.", err=True)
+    # Dagster stops on SIGTERM only if SIGINT is not ignored, as it is in a background job.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(command[0], command, environment)

@@ -112,7 +112,11 @@ def test_export_refuses_what_it_cannot_vouch_for(study, tmp_path):
     assert 'Did you mean "components"' in popaccounts("export", study, "component").stderr
     assert "Run the study first" in popaccounts("export", tmp_path, "components").stderr
     manifest = json.loads((study / "out/manifest.json").read_text())
-    (study / "out" / manifest["tables"]["population"]["file"]).write_bytes(b"changed")
+    for copy in (
+        manifest["tables"]["population"]["file"],
+        "work/population/all/population.parquet",
+    ):
+        (study / "out" / copy).write_bytes(b"changed")
     assert popaccounts("export", study, "population").exit_code == 1
     assert (
         popaccounts("run", study).exit_code

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from popaccounts.assets.checks.checking import check
+from popaccounts.assets.checks.checking import build_and_check
 from popaccounts.assets.layout import COHORT_INPUTS, Layout
 from popaccounts.assets.partitions import age_label
 from popaccounts.assets.publish.publishing import publish
@@ -68,9 +68,7 @@ def build(study, out=None, until=None):
     workspace = Workspace(loaded, out or study / "out", sexes_of(loaded))
     stages = stages_of(loaded)
     for stage in stages:
-        for part in workspace.parts(stage):
-            workspace.ensure(stage, part)
-        assert [str(verdict) for verdict in check(workspace, stage) if not verdict.passed] == []
+        build_and_check(workspace, stage)
         if stage.name == until:
             break
     return workspace, stages

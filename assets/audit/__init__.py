@@ -1,0 +1,1 @@
+"""Auditing published results: tracing a figure, comparing two editions, freezing a release."""

@@ -1,0 +1,85 @@
+"""`popaccounts explain`, `release`, `verify` and `diff`."""
+
+import json
+
+import click
+
+from popaccounts.pipelines.commands import options
+
+
+@click.command()
+@options.study
+@click.option("--year", type=int, required=True, help="The period's first year, or the last date.")
+@click.option("--sex")
+@click.option("--age", help="The age at that date, or born.")
+@click.option("--region")
+@click.option("--json", "as_json", is_flag=True, help="Print every line, as JSON.")
+@options.out
+def explain(
+    study: str,
+    year: int,
+    sex: str | None,
+    age: str | None,
+    region: str | None,
+    as_json: bool,
+    out: str | None,
+) -> None:
+    """Trace one figure to its source lines. STUDY may also be a release."""
+    from popaccounts.pipelines import explanation
+
+    found = explanation.explain(study, out, year=year, sex=sex, age=age, region=region)
+    click.echo(json.dumps(found, indent=1) if as_json else explanation.as_text(found))
+
+
+@click.command()
+@options.study
+@click.argument("name")
+@click.option("--allow-waiting", is_flag=True, help="Release although revisions are waiting.")
+@options.out
+def release(study: str, name: str, allow_waiting: bool, out: str | None) -> None:
+    """Freeze the last run with its inputs, and print the release's folder."""
+    from popaccounts.pipelines import releases
+
+    click.echo(releases.release(study, name, out, allow_waiting=allow_waiting))
+
+
+@click.command()
+@click.argument("folder", metavar="RELEASE", type=click.Path())
+def verify(folder: str) -> None:
+    """Check a release's hashes, rebuild it from its inputs and compare."""
+    from popaccounts.pipelines import releases
+
+    click.echo(releases.verify(folder))
+
+
+@click.command()
+@click.argument("before", type=click.Path())
+@click.argument("after", type=click.Path(), required=False)
+@click.option("--csv", "as_csv", is_flag=True, help="Print every revised component, as CSV.")
+def diff(before: str, after: str | None, as_csv: bool) -> None:
+    """Show the revisions between two studies, output folders or releases.
+
+    One alone is compared with its run before.
+    """
+    import pyarrow as pa
+
+    from popaccounts.assets.publish.writers import write_table
+    from popaccounts.pipelines import revisions
+
+    found = revisions.diff(before, after)
+    if as_csv:
+        table = pa.Table.from_pandas(found.components, preserve_index=False)
+        write_table(
+            table.cast(
+                pa.schema(
+                    [
+                        (c.name, pa.string() if c.name in ("region", "component") else c.type)
+                        for c in table.schema
+                    ]
+                )
+            ),
+            None,
+            "csv",
+        )
+    else:
+        click.echo(found.summary())
