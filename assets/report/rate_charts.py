@@ -1,0 +1,85 @@
+"""Charts of what follows from the accounts: rates, life expectancy and projections."""
+
+from typing import Any
+
+import altair as alt
+
+from popaccounts.assets.report import style
+from popaccounts.assets.report.style import OF_PERIOD, OF_SEX, persons, rows
+
+_AGE = "Age at the start of the group (years)"
+_RATE = alt.Tooltip("rate:Q", title="Per 1,000", format=",.2f")
+_MIGRATION = ["in_migration", "out_migration", "immigration", "emigration"]
+
+
+def _rates(events: list[str], *keys: str, sexes: str = OF_SEX) -> alt.Chart:
+    return (
+        rows(sexes, OF_PERIOD, f"indexof({events}, datum.event) >= 0")
+        .transform_aggregate(events="sum(events)", exposure="sum(exposure)", groupby=["age", *keys])
+        .transform_filter("datum.exposure > 0")
+        .transform_calculate(rate="1000 * datum.events / datum.exposure")
+        .mark_line(point={"size": 20})
+        .encode(alt.X("age:Q", title=_AGE), tooltip=[*(f"{k}:N" for k in keys), "age:Q", _RATE])
+    )
+
+
+def mortality() -> Any:
+    scale = alt.Scale(type="log")
+    return (
+        _rates(["deaths"], "sex")
+        .transform_filter("datum.rate > 0")
+        .transform_calculate(colour=style.SEX_COLOUR)
+        .encode(
+            alt.Y("rate:Q", title="Deaths per 1,000 person-years (log scale)", scale=scale),
+            style.by_sex(),
+        )
+    )
+
+
+def fertility() -> Any:
+    return (
+        _rates(["births"], sexes="true")
+        .transform_filter("datum.rate > 0")
+        .encode(alt.Y("rate:Q", title="Births per 1,000 person-years"), color=alt.value(style.BLUE))
+    )
+
+
+def migration_rates() -> Any:
+    legend = alt.Legend(labelExpr="replace(datum.label, '_', '-')")
+    return _rates(_MIGRATION, "event").encode(
+        alt.Y("rate:Q", title="Per 1,000 person-years"),
+        alt.Color("event:N", title=None, scale=alt.Scale(domain=_MIGRATION), legend=legend),
+    )
+
+
+def life_expectancy() -> Any:
+    base = (
+        rows(OF_SEX)
+        .transform_calculate(colour=style.SEX_COLOUR)
+        .encode(
+            alt.X("year:O", title="Period starting", axis={"labelAngle": 0, "labelOverlap": True}),
+            alt.XOffset("sex:N"),
+            style.by_sex(),
+            tooltip=["year:O", "sex:N", "expectancy:Q", "lowest:Q", "highest:Q"],
+        )
+    )
+    y = alt.Y("expectancy:Q", title="Years", scale=alt.Scale(zero=False))
+    spread = base.mark_rule().encode(alt.Y("lowest:Q", title="Years"), y2="highest:Q")
+    return alt.layer(
+        base.mark_circle(size=60, opacity=1).encode(y),
+        spread,
+    )
+
+
+def projection() -> Any:
+    return (
+        rows(OF_SEX)
+        .transform_aggregate(count="sum(count)", groupby=["scenario", "year"])
+        .mark_line(point={"size": 15})
+        .encode(
+            style.years(),
+            alt.Y("count:Q", title="Persons", scale=alt.Scale(zero=False)),
+            alt.Color("scenario:N", title="Scenario", legend=alt.Legend(columns=4)),
+            tooltip=["scenario:N", "year:O", persons("count")],
+        )
+    )

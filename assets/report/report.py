@@ -1,0 +1,91 @@
+"""The report of a run: one HTML file that holds its data, its charts and their scripts."""
+
+import gzip
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from popaccounts.assets.report.charts import CHARTS, specification
+from popaccounts.assets.report.datasets import ALL, MOST_IN_MATRIX, NEEDS, Datasets
+from popaccounts.assets.report.packing import pack
+from popaccounts.assets.report.pages import page_file, records, write_page
+
+_BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates"}
+_FINDINGS = {
+    "residual_size": "components",
+    "worst_regions": "components",
+    "worst_cohorts": "components",
+}
+
+
+def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], target: Path) -> None:
+    """`description` is the run's manifest. A section whose table is absent is left out."""
+    regions, frame = list(description["regions"]), description["frame"]
+    places = {ALL: regions} | {place: [region] for place, region in enumerate(regions)}
+    with Datasets(tables, places, frame.get("outside")) as data:
+        found = {name: data.query(name) for name in NEEDS if data.has(name)}
+        findings = {
+            name: records(data.query(name)) if table in data.tables else []
+            for name, table in _FINDINGS.items()
+        }
+    datasets = {name: table for name, table in found.items() if len(table)}
+    years = list(range(frame["first_year"], frame["last_year"], frame["step"]))
+    charts = _charts(datasets, frame, len(years), len(regions))
+    content = {
+        "regions": regions,
+        "step": frame["step"],
+        "outside": frame.get("outside") or "Outside",
+        "movement": description["kind"] == "movement",
+        "matrix": len(regions) <= MOST_IN_MATRIX,
+        "datasets": {name: pack(table) for name, table in datasets.items()},
+        "charts": charts,
+    }
+    write_page(
+        "report.html",
+        target,
+        title=description["title"],
+        study=description,
+        years=years or [frame["first_year"]],
+        sexes=sorted(
+            {s for t in datasets.values() for s in _labels(t, "sex")} & {"female", "male"}
+        ),
+        banded=data.banded and frame["step"] == 1,
+        content=content,
+        library=gzip.decompress(page_file("vega.js.gz")).decode(),
+        **findings,
+        **{name: _rows(tables, name) for name in ("checks", "notes")},
+    )
+
+
+def _charts(
+    datasets: Mapping[str, pa.Table], frame: Mapping[str, Any], periods: int, regions: int
+) -> dict[str, Any]:
+    """The charts that this study gives something to show."""
+    pointless = set() if frame["open_age"] else set(_BY_AGE)
+    if periods < 2:
+        pointless.add("components_over_time")
+    if regions < 2:
+        pointless.add("residuals_by_region")
+    if "lexis" not in datasets:
+        pointless.add("balancing")
+    return {
+        name: {
+            "dataset": chart.dataset,
+            "national": chart.national,
+            "spec": specification(name),
+        }
+        for name, chart in CHARTS.items()
+        if chart.dataset in datasets and name not in pointless
+    }
+
+
+def _labels(table: pa.Table, column: str) -> list[str]:
+    return pc.unique(table[column]).to_pylist() if column in table.column_names else []
+
+
+def _rows(tables: Mapping[str, Path], name: str) -> list[dict[str, Any]]:
+    return records(pq.ParquetFile(tables[name]).read() if name in tables else None)

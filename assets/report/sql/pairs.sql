@@ -1,0 +1,29 @@
+-- Accounts over all ages, with numbers for places: regions from 0, the outside -2 and the pool -3.
+CREATE TABLE ends AS
+SELECT row_number() OVER (ORDER BY region)::INT - 1 AS code, region AS name
+FROM (SELECT DISTINCT region FROM places)
+UNION ALL VALUES (-2, getvariable('outside')), (-3, 'pool');
+
+CREATE TABLE pairs AS
+SELECT year, sex = 'male' AS male, born, origins.code AS origin, destinations.code AS destination,
+    died, estimate, balanced
+FROM (
+    SELECT year, sex, age = 'born' AS born, origin, destination, outcome = 'died' AS died,
+        sum(estimate) AS estimate, sum(balanced) AS balanced
+    FROM accounts GROUP BY ALL
+)
+JOIN ends AS origins ON origins.name = origin
+JOIN ends AS destinations ON destinations.name = destination;
+
+CREATE TABLE sexes AS SELECT sex, sex = 'male' AS male FROM (SELECT DISTINCT sex FROM accounts);
+CREATE TABLE regions AS SELECT place, code FROM places JOIN ends ON name = region WHERE place >= 0;
+
+-- Each region's own view: the other end is itself (0), elsewhere in the country (1) or outside (2).
+CREATE TABLE sides AS
+SELECT year, male, born, died, origin AS code, false AS arriving,
+    CASE destination WHEN origin THEN 0 WHEN -2 THEN 2 ELSE 1 END AS other,
+    sum(estimate) AS estimate, sum(balanced) AS balanced
+FROM pairs WHERE origin >= 0 GROUP BY ALL
+UNION ALL
+SELECT year, male, born, died, destination, true, if(origin = -2, 2, 1), sum(estimate), sum(balanced)
+FROM pairs WHERE destination >= 0 AND origin <> destination GROUP BY ALL;
