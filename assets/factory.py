@@ -8,6 +8,7 @@ import dagster as dg
 
 from popaccounts.assets.checks.checking import check
 from popaccounts.assets.column_lineage import column_lineage, columns_of
+from popaccounts.assets.report.plots import plot_markdown
 from popaccounts.assets.stage import Stage, Workspace, code_version, progress
 from popaccounts.assets.store import WHOLE, Stamp, digest_of
 
@@ -36,8 +37,13 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.
         context: dg.AssetExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
     ) -> dg.MaterializeResult[Any]:
         parts = list(context.partition_keys) if partitions else [WHOLE]
-        stamps, built = _ensure(open_workspace(), stage, parts)
+        workspace = open_workspace()
+        stamps, built = _ensure(workspace, stage, parts)
         metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
+        if stage.published and not context.instance.is_ephemeral:
+            file = workspace.file(stage.name, stage.suite.tables[0].name)
+            if plot := plot_markdown(stage.name, file):
+                metadata["plot"] = dg.MetadataValue.md(plot)
         if lineage:
             metadata["dagster/column_lineage"] = dg.TableColumnLineage(lineage)
         if notes := [note for stamp in stamps for note in stamp.notes]:

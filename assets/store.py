@@ -108,15 +108,14 @@ class Store:
             return False
         return True
 
-    def failed(self) -> list[str]:
-        """The assets with a part that failed its last check."""
-        stamps = (
-            (file.parts[-3], self.stamp(*file.parts[-3:-1]))
-            for file in self.root.glob(f"[!.]*/*/{_STAMP}")
-        )
-        return sorted(
-            {asset for asset, s in stamps if s and s.verdicts is not None and not s.passed}
-        )
+    def checked(self) -> dict[str, list[Stamp]]:
+        """By asset, the stamps of the parts that have been checked, current or not."""
+        found: dict[str, list[Stamp]] = {}
+        for file in sorted(self.root.glob(f"[!.]*/*/{_STAMP}")):
+            stamp = self.stamp(*file.parts[-3:-1])
+            if stamp and stamp.verdicts is not None:
+                found.setdefault(file.parts[-3], []).append(stamp)
+        return found
 
     @contextmanager
     def aside(self) -> Iterator[Path]:

@@ -2,10 +2,12 @@
 
 import errno
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from popaccounts.data_contracts.errors import InputError
+from popaccounts.assets.publish.publishing import FAILURE_REPORT, checks_table
+from popaccounts.assets.store import Store
+from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study import Study
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -23,6 +25,13 @@ _NO_ROOM_WORDS = (
 def recording_failure(study: Study, out: Path) -> Iterator[None]:
     try:
         yield
+    except (InputError, CheckError) as error:
+        from popaccounts.assets.report.failure import write_failure_report
+
+        with suppress(OSError):
+            checks = checks_table(Store(out / "work").checked())
+            write_failure_report(study.title, str(error), checks, out / FAILURE_REPORT)
+        raise
     except Exception as error:
         if _is_out_of_room(error):
             remedy = "Free some space and run again. The last good outputs are unchanged."
@@ -31,10 +40,10 @@ def recording_failure(study: Study, out: Path) -> Iterator[None]:
 
 
 def _is_out_of_room(error: BaseException | None) -> bool:
-    while error is not None:
-        if getattr(error, "errno", None) in _NO_ROOM or any(
-            w in str(error) for w in _NO_ROOM_WORDS
-        ):
-            return True
+    chain: list[BaseException] = []
+    while error is not None and error not in chain:  # Dagster's errors can be each other's cause
+        chain.append(error)
         error = error.__cause__ or error.__context__
-    return False
+    words = " ".join(map(str, chain))
+    codes = [getattr(link, "errno", None) for link in chain]
+    return any(code in _NO_ROOM for code in codes) or any(w in words for w in _NO_ROOM_WORDS)

@@ -31,7 +31,8 @@ def release(
             Store(folder / "work"),
             release_folder(folder, name),
         )
-        if failed := store.failed():
+        checked = store.checked()
+        if failed := [name for name in checked if not all(stamp.passed for stamp in checked[name])]:
             raise CheckError(f"{', '.join(failed)} failed its last check. Mend it and run again.")
         try:
             waiting = waiting_revisions(loaded, edition)

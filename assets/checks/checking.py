@@ -53,11 +53,10 @@ def current_stamps(workspace: Workspace, stage: Stage, damaged: bool = False) ->
 
 
 def worst_verdicts(stamps: list[Stamp]) -> list[Verdict]:
-    by_rule = zip(*(stamp.verdicts or [] for stamp in stamps), strict=True)
-    return [
-        Verdict(**max(results, key=lambda v: (not v["passed"], abs(v["largest_gap"]))))
-        for results in by_rule
-    ]
+    by_rule: dict[str, list[Verdict]] = {}
+    for verdict in (Verdict(**found) for stamp in stamps for found in stamp.verdicts or []):
+        by_rule.setdefault(verdict.rule, []).append(verdict)
+    return [max(own, key=lambda v: (not v.passed, abs(v.largest_gap))) for own in by_rule.values()]
 
 
 def _evidence(workspace: Workspace, stage: Stage, parts: list[str]) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> d
     if load_study(study.folder) != study:
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]
-    regions = next((own["regions"] for own in facts.values() if "regions" in own), [])
+    regions: list[str] = next((own["regions"] for own in facts.values() if "regions" in own), [])
     settings = {STUDY_FILE: file_digest(study.folder / STUDY_FILE)}
     for name in sorted(facts.keys() - read):
         settings |= facts[name].get("files", {})

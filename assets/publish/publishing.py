@@ -48,6 +48,7 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
         target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
         with workspace.store.aside() as folder:
             _gather(workspace, stages, stamps, folder, manifest)
+            _report(folder, manifest)
             write_json(folder / MANIFEST, manifest)
             _sync(folder)
             folder.rename(target)
@@ -94,6 +95,13 @@ def _gather(
     manifest["lineage"] = {
         n: take(*table, folder / f"lineage/{n}.parquet") for n, table in kept.items()
     }
+
+
+def _report(folder: Path, manifest: dict[str, Any]) -> None:
+    from popaccounts.assets.report.report import write_report  # a run with nothing to do skips it
+
+    tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
+    write_report(manifest, tables, folder / REPORT)
 
 
 def _link(file: Path, target: Path) -> None:

@@ -48,4 +48,5 @@ def _report(outcome: "Outcome", study: str, out: str | None) -> None:
     export = ["popaccounts", "export", study, "components", *(["--out", out] if out else [])]
     click.echo(outcome.text())
     click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")
-    click.echo(f"To see one: {shlex.join(export)}")
+    click.echo(f"The report is {results.folder / 'report.html'}")
+    click.echo(f"To see a table: {shlex.join(export)}")

@@ -17,6 +17,6 @@ SELECT region, year, component, total(before) AS before, total(after) AS after,
     round(total(cells.after - cells.before), 6) AS change,
     round(total(abs(cells.after - cells.before)), 6) AS gross_change
 FROM cells
-GROUP BY ALL
+GROUP BY region, year, component
 HAVING max(abs(cells.after - cells.before)) > 1e-5
 ORDER BY region, year, list_position($order, component)
