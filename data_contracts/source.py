@@ -1,9 +1,11 @@
 """The keys of one `[[source]]` in the study file."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Field,
+    PositiveInt,
     model_validator,
 )
 
@@ -35,6 +37,11 @@ Role = Literal[
     "count",
 ]
 NET_SERIES = ("net_migration", "net_immigration")
+Lines = Annotated[
+    list[PositiveInt],
+    BeforeValidator(lambda lines: lines if isinstance(lines, list) else [lines]),
+    Field(min_length=1),
+]
 
 
 class Source(Section):
@@ -49,6 +56,12 @@ class Source(Section):
     drop: dict[str, Texts] = {}
     recode: dict[str, dict[str, Text]] = {}
     encoding: str | None = None
+    sheet: Texts | None = None
+    header_rows: Lines | None = None
+    stub_columns: int | None = Field(default=None, ge=1)
+    decimal: Literal[".", ","] | None = None
+    scale: float = Field(default=1.0, gt=0, le=1e6)
+    find_totals: bool = True
     interval: int | None = Field(default=None, ge=1, le=100)
     year_offset: int = Field(default=0, ge=-3000, le=3000)
     absent: Literal["zero", "missing"] = "zero"

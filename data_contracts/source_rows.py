@@ -6,6 +6,8 @@ OPEN = 125  # `age_to` of an open age group
 BORN = -1  # `age_from` of those born in the period; their `age_to` is 0
 UNKNOWN = "unknown"  # a region to be spread pro rata
 
+# `file` ends in " [name]" for one of several sheets or members. In a sheet `line` is the row, and
+# in Parquet and JSON-stat the record's position.
 # A null label is one that the file lacks or gives as unknown. Ages run from `age_from` up to, and
 # not including, `age_to`. In births, the mother's age is in `mother_from` and `mother_to`.
 SOURCE_ROWS = pa.schema(

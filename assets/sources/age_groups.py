@@ -1,22 +1,25 @@
 """The age group of each row. Groups are compared within a year, since they change between years."""
 
 from collections import defaultdict
+from contextlib import suppress
 from itertools import pairwise
 
+import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.sources.extract import Extract
-from popaccounts.assets.sources.lookups import Labels, Lookup, joined, parse_labels
+from popaccounts.assets.sources.column import Column, Mask
+from popaccounts.assets.sources.extract import Extract, Labels
+from popaccounts.assets.sources.lookups import Lookup, joined, parse_labels
 from popaccounts.assets.sources.lower_bounds import read_lower_bounds
-from popaccounts.data_contracts.labels.ages import AgeGroup, parse_age
+from popaccounts.data_contracts.labels.ages import AgeGroup, is_open_ended, parse_age
 from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
-from popaccounts.data_contracts.source_rows import BORN
+from popaccounts.data_contracts.source_rows import BORN, OPEN
 
 AGE_FIELDS = {"age": "age", "mother_age": "mother"}  # how each role's output columns start
 Seen = dict[AgeGroup, tuple[str, int]]  # a label and a place for each group
 
 
-def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup) -> Lookup:
+def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup, step: int) -> Lookup:
     """Bounds for each year and label, and whether the group is a subtotal of finer ones."""
     groups = _groups(extract, role, columns)
     rows: dict[int | None, list[tuple[Labels, AgeGroup, int]]] = defaultdict(list)
@@ -27,7 +30,9 @@ def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup) -
     start = AGE_FIELDS[role]
     fields = {f"{start}_from": pa.int32(), f"{start}_to": pa.int32(), f"{start}_wide": pa.bool_()}
     lookup = Lookup([*years.columns, *columns], fields)
-    widened = read_lower_bounds(extract, role, {y: {g for _, g, _ in r} for y, r in rows.items()})
+    widened = read_lower_bounds(
+        extract, role, {y: {g for _, g, _ in r} for y, r in rows.items()}, step
+    )
     for year, found in rows.items():
         meant = [(key, widened[year].get(group, group), place) for key, group, place in found]
         seen = {group: (joined(key[-len(columns) :]), place) for key, group, place in meant[::-1]}
@@ -65,6 +70,32 @@ def _check_neighbours(extract: Extract, role: str, finest: Seen) -> None:
             detail = f'no row has the ages between "{one}" and "{other}"'
             if not any(note.step == "age gap" for note in extract.notes):
                 extract.note("warning", "age gap", f"{detail} ({extract.cells.locate(place)})")
+
+
+def close_open_class(extract: Extract, header: str, within: list[str], counted: Mask) -> Mask:
+    """Start Eurostat's open-ended class where the ages with figures stop, in each year and place.
+
+    Returns the rows to keep: not the empty ones of the ages that the class takes in.
+    """
+    column = extract.columns[header]
+    labels = column.labels.to_pylist()
+    is_open = column.rows(np.array(list(map(is_open_ended, labels))))
+    if not is_open.any():
+        return ~is_open
+    bounds = np.zeros((len(labels), 2), int)
+    for at, label in enumerate(labels):
+        with suppress(LabelError):
+            bounds[at] = parse_age(label) or (0, 0)
+    lower, upper = bounds[column.codes].T
+    groups, firsts = extract.groups(within)
+    starts, has_class = np.zeros(len(firsts), int), np.zeros(len(firsts), bool)
+    np.maximum.at(starts, groups, np.where(counted & (upper < OPEN), upper, 0))
+    has_class[groups[is_open & counted]] = True
+    named = Column.stacked([column, Column.of([f"{age}+" for age in range(OPEN)])])
+    rows = np.where(is_open, len(column) + starts[groups], np.arange(len(column)))
+    extract.columns[header] = named.take(rows)
+    extract.note("info", "open class", "the open-ended class starts where the other ages stop")
+    return counted | ~(has_class[groups] & (lower >= starts[groups]))
 
 
 def check_mothers(extract: Extract, ages: list[str], mothers: list[str]) -> None:

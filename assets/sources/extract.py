@@ -1,73 +1,49 @@
-"""One source while it is being read: its rows in DuckDB, and the notes made on the way."""
+"""One source while it is being read: the rows that are kept, and the notes made on the way."""
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
-from typing import Any
-
-import duckdb
-import pyarrow as pa
+from collections.abc import Sequence
 
 from popaccounts.assets.sources.cells import Cells
+from popaccounts.assets.sources.column import Column, Mask, Numbers, grouped
+from popaccounts.assets.sources.sheet import toml
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.words import LabelError
 from popaccounts.data_contracts.notes import Kind, Note
 from popaccounts.data_contracts.source import Source
-from popaccounts.data_contracts.study import Frame
 
-_ROWS_IN_A_BATCH = 250_000
-
-
-def connect() -> duckdb.DuckDBPyConnection:
-    """In memory, with no way to download an extension or to write beside the user's files."""
-    database = duckdb.connect(
-        config={
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "temp_directory": "",
-        }
-    )
-    database.execute(_statement("setup"))
-    return database
+Labels = tuple[str, ...]
 
 
-@cache
-def _statement(name: str) -> str:
-    return (files(__package__) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
-
-
-def toml(text: str) -> str:
-    """Quoted so that it can be pasted into the study file."""
-    return json.dumps(text[:200], ensure_ascii=False)
-
-
-@dataclass
 class Extract:
-    frame: Frame
-    source: Source
-    cells: Cells
-    database: duckdb.DuckDBPyConnection
-    notes: list[Note]
+    """`columns` are recoded, and include constants. `written` are as the files have them."""
 
-    def run(
-        self, name: str, bound: Mapping[str, Any] | None = None, /, **generated: str
-    ) -> duckdb.DuckDBPyConnection:
-        """Run a SQL file. Users' text goes in `bound`; `generated` is for names made here."""
-        return self.database.execute(_statement(name).format(**generated), bound)
+    def __init__(self, source: Source, cells: Cells, notes: list[Note]) -> None:
+        self.source, self.cells, self.notes = source, cells, notes
+        self.columns, self.written = dict(cells.columns), dict(cells.columns)
+        self.places = cells.places
+        self._groups: dict[tuple[Column, ...], tuple[Numbers, Numbers]] = {}
 
-    def stream(
-        self, name: str, bound: Mapping[str, Any], /, **generated: str
-    ) -> pa.RecordBatchReader:
-        """As `run`, for a result that is as large as the source."""
-        query = self.database.sql(_statement(name).format(**generated), params=bound)
-        return query.to_arrow_reader(_ROWS_IN_A_BATCH)
+    def __len__(self) -> int:
+        return len(self.places)
 
-    def labels(self, columns: Sequence[str]) -> dict[tuple[str, ...], int]:
+    def keep(self, rows: Mask) -> None:
+        if not rows.all():
+            taken = {c: c.take(rows) for c in {*self.columns.values(), *self.written.values()}}
+            self.columns = {header: taken[column] for header, column in self.columns.items()}
+            self.written = {header: taken[column] for header, column in self.written.items()}
+            self.places, self._groups = self.places[rows], {}
+
+    def groups(self, headers: Sequence[str]) -> tuple[Numbers, Numbers]:
+        """Each row's position among `labels(headers)`, and the first row of each of those."""
+        columns = tuple(self.columns[header] for header in headers)
+        if columns not in self._groups:
+            self._groups[columns] = grouped(columns, len(self))
+        return self._groups[columns]
+
+    def labels(self, headers: Sequence[str]) -> dict[Labels, int]:
         """Each combination of labels in these columns, with its first place, in that order."""
-        rows = self.run("labels", columns=", ".join(columns)).fetchall()
-        return {tuple(labels): place for place, *labels in rows}
+        firsts = self.groups(headers)[1]
+        labels = zip(*(self.columns[header].texts(firsts) for header in headers), strict=True)
+        return dict(zip(labels, self.places[firsts].tolist(), strict=True))
 
     def note(self, kind: Kind, step: str, detail: str, people: float | None = None) -> None:
         self.notes.append(Note(kind, self.source.name, step, people, detail))
@@ -76,10 +52,10 @@ class Extract:
         self, role: str, column: str, label: str, place: int, error: LabelError
     ) -> InputError:
         problem = f"the {role} {toml(label)} {error.problem}"
-        if column not in self.cells.headers:
-            remedy = f'Correct `constants` in the source "{self.source.name}".'
+        if column not in self.cells.columns:
+            remedy = f'Give the {role} in `constants`, in the source "{self.source.name}".'
             return InputError(problem, remedy, self.cells.files[0])
-        header, written = toml(self.cells.headers[column]), toml(label)
+        header, written = toml(column), toml(label)
         remedy = (
             f"Correct it, or say what it means, as in recode = {{ {header} = {{ {written} = "
             f"{toml(error.meant)} }} }}, or leave it out with drop = {{ {header} = {written} }}."

@@ -6,11 +6,16 @@ from typing import Any, TypeVar
 
 import pyarrow as pa
 
-from popaccounts.assets.sources.extract import Extract
-from popaccounts.data_contracts.labels.categories import is_region_total, parse_region
+from popaccounts.assets.sources.column import Numbers
+from popaccounts.assets.sources.extract import Extract, Labels
+from popaccounts.assets.sources.sheet import quoted, toml
+from popaccounts.data_contracts.labels.categories import (
+    is_region_total,
+    is_union_of_countries,
+    parse_region,
+)
 from popaccounts.data_contracts.labels.words import LabelError
 
-Labels = tuple[str, ...]
 Value = TypeVar("Value")
 _JOINERS = ("-", "|", " / ", "\x1f")
 
@@ -27,11 +32,14 @@ class Lookup:
     def distinguishes(self) -> bool:
         return any(value[0] is not None for value in self.values.values())
 
-    def table(self) -> pa.Table:
-        labels = [pa.field(f"label{i}", pa.string()) for i in range(len(self.columns))]
-        schema = pa.schema([*labels, *self.fields.items()])
-        rows = [(*key, *value) for key, value in self.values.items()]
-        return pa.table([[row[i] for row in rows] for i in range(len(schema))], schema=schema)
+    def coded(self, extract: Extract) -> dict[str, tuple[pa.Array, Numbers]]:
+        """For each field, its values and each row's position among them."""
+        rows = [self.values.get(labels) for labels in extract.labels(self.columns)]
+        groups = extract.groups(self.columns)[0]
+        return {
+            name: (pa.array([row and row[at] for row in rows], kind), groups)
+            for at, (name, kind) in enumerate(self.fields.items())
+        }
 
 
 def joined(labels: Labels) -> str:
@@ -64,6 +72,7 @@ def region_lookups(extract: Extract, roles: dict[str, list[str]]) -> dict[str, L
         extract.note("info", "region keys", detail)
     lookups = {role: Lookup(columns, {role: pa.string()}) for role, columns in roles.items()}
     for role, keys in found.items():
+        _refuse_unions(extract, roles[role][0], keys)
         for labels, place in keys.items():
             if all(map(is_region_total, labels)):
                 continue
@@ -73,6 +82,14 @@ def region_lookups(extract: Extract, roles: dict[str, list[str]]) -> dict[str, L
                 column = roles[role][labels.index("")]
                 raise extract.label_fault(role, column, "", place, error) from None
     return lookups
+
+
+def _refuse_unions(extract: Extract, header: str, keys: dict[Labels, int]) -> None:
+    unions = {key[0]: place for key, place in keys.items() if is_union_of_countries(key[0])}
+    if unions and len(keys) > 1 and extract.source.find_totals:
+        problem = f"{quoted(list(unions))} would count the people of other rows again"
+        remedy = f'Keep the places that you need, as in where = {{ {toml(header)} = ["..."] }}.'
+        raise extract.cells.fault(min(unions.values()), problem, remedy)
 
 
 def _joiner(keys: Iterable[Labels]) -> str:

@@ -12,10 +12,9 @@ _REMEDY = 'Write each as a range, in the file or with `recode`, as in "15" = "15
 
 
 def read_lower_bounds(
-    extract: Extract, role: str, by_year: dict[int | None, set[AgeGroup]]
+    extract: Extract, role: str, by_year: dict[int | None, set[AgeGroup]], step: int
 ) -> dict[int | None, Meanings]:
     """For each year, the groups that its plain numbers stand for; empty for single ages."""
-    step = extract.frame.step
     pooled = set().union(*by_year.values())
     if extract.source.series == "population":
         meanings = {y: groups_from_lower_bounds(ages, step, True) for y, ages in by_year.items()}

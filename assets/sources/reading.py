@@ -4,22 +4,41 @@ from dataclasses import dataclass
 from pathlib import Path
 from uuid import uuid4
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.sources.age_groups import close_open_class
 from popaccounts.assets.sources.cells import LINES_IN_A_FILE, read_cells
-from popaccounts.assets.sources.counts import check_counts
-from popaccounts.assets.sources.extract import Extract, connect
-from popaccounts.assets.sources.files import source_files
+from popaccounts.assets.sources.column import Mask, Numbers
+from popaccounts.assets.sources.counts import read_counts
+from popaccounts.assets.sources.extract import Extract
+from popaccounts.assets.sources.files import name_in_study, source_files
+from popaccounts.assets.sources.lookups import Lookup
 from popaccounts.assets.sources.parsing import parse_roles
-from popaccounts.assets.sources.roles import ROLES, assign_roles, check_other_columns
-from popaccounts.assets.sources.selection import select_rows, warn_of_repeats
-from popaccounts.assets.sources.totals import set_totals_aside, warn_of_unnamed_totals
+from popaccounts.assets.sources.periods import on_reference_date
+from popaccounts.assets.sources.roles import (
+    ROLES,
+    Roles,
+    assign_roles,
+    check_other_columns,
+    possible_roles,
+)
+from popaccounts.assets.sources.selection import note_dropped, select_rows, warn_of_repeats
+from popaccounts.assets.sources.totals import find_parts
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.source import Source
 from popaccounts.data_contracts.source_rows import SOURCE_ROWS
-from popaccounts.data_contracts.study import Study
+from popaccounts.data_contracts.study import Frame, Study
 
 __all__ = ["Reading", "read_source", "source_files"]
+
+_ROWS_IN_A_BATCH = 250_000
+_ENCODING = {
+    "use_dictionary": [name for name in SOURCE_ROWS.names if name != "line"],
+    "column_encoding": {"line": "DELTA_BINARY_PACKED"},
+    "write_statistics": ["year"],
+}
 
 
 @dataclass(frozen=True)
@@ -32,30 +51,59 @@ class Reading:
 
 def read_source(study: Study, source: Source, target: Path) -> Reading:
     """Write the source's rows to `target`, in file and line order. A fault leaves it untouched."""
-    cells, notes = read_cells(study, source)
-    with connect() as database:
-        extract = Extract(study.frame, source, cells, database, notes)
-        roles = assign_roles(extract)
-        select_rows(extract, roles)
-        check_other_columns(extract, roles)
-        lookups = parse_roles(extract, roles)
-        check_counts(extract, roles["count"][0])
-        warn_of_repeats(extract, roles)
-        rows = set_totals_aside(extract, roles, lookups)
-        warn_of_unnamed_totals(extract, roles, rows)
-        _write(extract, rows, target)
-    return Reading(tuple(role for role in ROLES if role in (*lookups, "count")), tuple(notes))
+    files = {name_in_study(study, path): path for path in source_files(study, source)}
+    extract = Extract(source, *read_cells(files, source))
+    dropped = select_rows(extract)
+    roles = assign_roles(extract, possible_roles(source))
+    check_other_columns(extract, roles)
+    [count] = roles["count"]
+    note_dropped(extract, dropped, count)
+    people = _usable(extract, roles, study.frame, read_counts(extract, count, source.is_net))
+    lookups = parse_roles(extract, roles, study.frame)
+    warn_of_repeats(extract, count, people)
+    _write(extract, lookups, people, find_parts(extract, roles, lookups, people), target)
+    distinguished = tuple(role for role in ROLES if role in (*lookups, "count"))
+    return Reading(distinguished, tuple(extract.notes))
 
 
-def _write(extract: Extract, rows: str, target: Path) -> None:
-    bound = {"files": extract.cells.files, "lines": LINES_IN_A_FILE}
-    batches = extract.stream("source_rows", bound, rows=rows)
+def _usable(extract: Extract, roles: Roles, frame: Frame, people: Numbers) -> Numbers:
+    """Leave out the rows that have no place in any frame's table, and give the rest's people."""
+    kept = np.ones(len(extract), bool)
+    if extract.source.series == "population":
+        kept &= on_reference_date(extract, roles["year"], frame, people)
+    if "age" in roles:
+        within = [*roles["year"], *roles.get("region", ())]
+        kept &= close_open_class(extract, roles["age"][0], within, ~np.isnan(people))
+    extract.keep(kept)
+    return people if kept.all() else people[kept]
+
+
+def _write(
+    extract: Extract, lookups: dict[str, Lookup], people: Numbers, parts: Mask, target: Path
+) -> None:
+    coded = {name: field for one in lookups.values() for name, field in one.coded(extract).items()}
+    # Text goes in as codes, which Parquet keeps, and is read back as text.
+    texts = [field.name for field in SOURCE_ROWS if field.type == pa.string()]
+    schema = pa.schema(
+        field.with_type(pa.dictionary(pa.int32(), pa.string())) if field.name in texts else field
+        for field in SOURCE_ROWS
+    )
+    coded |= {
+        n: (values.dictionary_encode(), at) for n, (values, at) in coded.items() if n in texts
+    }
+    files = pa.array(extract.cells.files).dictionary_encode()
     target.parent.mkdir(parents=True, exist_ok=True)
     aside = target.with_name(f".{uuid4().hex}.part")
     try:
-        with pq.ParquetWriter(aside, SOURCE_ROWS) as writer:
-            for batch in batches:
-                writer.write_batch(batch.cast(SOURCE_ROWS))
+        with pq.ParquetWriter(aside, schema, store_schema=False, **_ENCODING) as writer:
+            for start in range(0, len(extract), _ROWS_IN_A_BATCH):
+                rows = start + np.flatnonzero(parts[start : start + _ROWS_IN_A_BATCH])
+                file, line = np.divmod(extract.places[rows], LINES_IN_A_FILE)
+                counts = pa.array(people[rows] * extract.source.scale, from_pandas=True)
+                batch = {name: values.take(at[rows]) for name, (values, at) in coded.items()}
+                batch |= {"file": files.take(file), "line": line, "count": counts}
+                columns = [batch.get(f.name, pa.nulls(len(rows), f.type)) for f in schema]
+                writer.write_batch(pa.record_batch(columns, schema=schema))
         aside.replace(target)
     finally:
         aside.unlink(missing_ok=True)

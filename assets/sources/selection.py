@@ -1,34 +1,41 @@
-"""The source keys that choose and rewrite rows: `where`, `drop`, `recode` and `constants`."""
+"""The source keys that choose and rewrite rows: `where`, `drop` and `recode`."""
 
 from collections.abc import Iterable, Mapping
 
-import pyarrow as pa
+import numpy as np
 
-from popaccounts.assets.sources.cells import quoted
+from popaccounts.assets.sources.column import SPACES, Column, Mask, Numbers, combined
+from popaccounts.assets.sources.counts import rough_total
 from popaccounts.assets.sources.extract import Extract
-from popaccounts.assets.sources.roles import Roles, constant_column
+from popaccounts.assets.sources.sheet import quoted
 from popaccounts.data_contracts.errors import InputError, did_you_mean
+from popaccounts.data_contracts.labels.words import bare
+
+_MOST_COMPARED = 50_000  # a column with more labels than this holds counts or identifiers
 
 
-def select_rows(extract: Extract, roles: Roles) -> None:
-    """Make the table `kept`. `where` and `drop` see the text before it is recoded."""
+def select_rows(extract: Extract) -> Mask:
+    """`where` and `drop` see the text before it is recoded. Returns the cells that `drop` took."""
     source, cells = extract.source, extract.cells
-    extract.database.register("cells", cells.table)
     _check_values(extract)
-    wanted, wanted_values = _conditions(extract, "where", source.where)
-    dropped, dropped_values = _conditions(extract, "drop", source.drop)
-    constants = {constant_column(role): text.strip() for role, text in source.constants.items()}
-    extract.run(
-        "keep",
-        {**wanted_values, **dropped_values, **constants},
-        constants="".join(f"${name}::VARCHAR AS {name}, " for name in constants),
-        labels=", ".join(c for c in cells.headers if c not in roles.get("count", ())) or "0",
-        wanted=" AND ".join(wanted) or "true",
-        dropped=" OR ".join(dropped) or "false",
-    )
+    wanted, dropped = np.ones(len(extract), bool), np.zeros(len(extract), bool)
+    for header, values in source.where.items():
+        wanted &= cells.columns[cells.column(header, "where")].among(_trimmed(values))
+    for header, values in source.drop.items():
+        dropped |= cells.columns[cells.column(header, "drop")].among(_trimmed(values))
+    extract.keep(wanted & ~dropped)
+    if not len(extract):
+        problem = "has no rows left after `where` and `drop`"
+        raise InputError(problem, f'Correct them in the source "{source.name}".', cells.files[0])
     for header, meanings in source.recode.items():
-        _recode(extract, cells.column(header, "recode"), meanings)
-    _leave_out_dropped(extract, roles)
+        column = cells.column(header, "recode")
+        trimmed = dict(zip(_trimmed(meanings), meanings.values(), strict=True))
+        extract.columns[column] = extract.columns[column].recoded(trimmed)
+    return wanted & dropped
+
+
+def _trimmed(values: Iterable[str]) -> list[str]:
+    return [value.strip(SPACES) for value in values]
 
 
 def _check_values(extract: Extract) -> None:
@@ -40,68 +47,51 @@ def _check_values(extract: Extract) -> None:
     }
     for key, by_header in keys.items():
         for header, values in by_header.items():
-            column = extract.cells.column(header, key)
-            _check_matches(extract, key, column, [value.strip() for value in values])
+            _check_matches(extract, key, extract.cells.column(header, key), _trimmed(values))
 
 
-def _check_matches(extract: Extract, key: str, column: str, values: list[str]) -> None:
-    header = extract.cells.headers[column]
-    [(unmatched, alike)] = extract.run("unmatched", {"values": values}, column=column).fetchall()
-    if unmatched:
+def _check_matches(extract: Extract, key: str, header: str, values: list[str]) -> None:
+    column = extract.cells.columns[header]
+    known = column.distinct(_MOST_COMPARED)
+    absent = set(values) - set(known)
+    if unmatched := sorted(value for value in absent if not column.among([value]).any()):
         problem = f'no row has {quoted(unmatched)} under "{header}", which `{key}` names'
         if key == "where":
-            raise _matches_nothing(extract, column, unmatched[0], problem)
+            held = sorted(known[:1000])
+            remedy = f"{did_you_mean(unmatched[0], held)}The column holds {quoted(held)}."
+            raise InputError(problem, remedy, extract.cells.files[0])
         extract.note("warning", key, problem)
-    if alike:
+    named = {bare(value).replace(" ", "") for value in values}
+    if alike := sorted(x for x in set(known) - set(values) if bare(x).replace(" ", "") in named):
         detail = f'`{key}` does not match {quoted(alike)} under "{header}"; list each spelling'
         extract.note("warning", key, detail)
 
 
-def _matches_nothing(extract: Extract, column: str, value: str, problem: str) -> InputError:
-    known = sorted(extract.cells.table[column].unique()[:1000].to_pylist())
-    remedy = f"{did_you_mean(value, known)}The column holds {quoted(known)}."
-    return InputError(problem, remedy, extract.cells.files[0])
-
-
-def _conditions(
-    extract: Extract, key: str, by_header: Mapping[str, list[str]]
-) -> tuple[list[str], dict[str, list[str]]]:
-    conditions, bound = [], {}
-    for position, (header, values) in enumerate(by_header.items()):
-        conditions.append(f"list_contains(${key}{position}, {extract.cells.column(header, key)})")
-        bound[f"{key}{position}"] = [value.strip() for value in values]
-    return conditions, bound
-
-
-def _recode(extract: Extract, column: str, meanings: Mapping[str, str]) -> None:
-    trimmed = {written.strip(): meant.strip() for written, meant in meanings.items()}
-    if trimmed:
-        table = pa.table({"written": list(trimmed), "meant": list(trimmed.values())})
-        extract.database.register("meanings", table)
-        extract.run("recode", column=column)
-
-
-def _leave_out_dropped(extract: Extract, roles: Roles) -> None:
-    count = roles["count"][0] if "count" in roles else "''"
-    [(left, dropped, people)] = extract.run("dropped", count=count).fetchall()
-    if not left:
-        problem = "has no rows left after `where` and `drop`"
-        remedy = f'Correct them in the source "{extract.source.name}".'
-        raise InputError(problem, remedy, extract.cells.files[0])
-    if dropped:
-        extract.run("delete_dropped")
+def note_dropped(extract: Extract, dropped: Mask, count: str) -> None:
+    if dropped.any():
         rules = "; ".join(f"{h} is {quoted(values)}" for h, values in extract.source.drop.items())
-        extract.note("left_out", "drop", f"{dropped:,} rows where {rules}", people)
+        people = rough_total(extract, count, dropped)
+        extract.note("left_out", "drop", f"{dropped.sum():,} rows where {rules}", people)
 
 
-def warn_of_repeats(extract: Extract, roles: Roles) -> None:
-    [count] = roles["count"]
-    if count not in extract.cells.headers:  # a row for each person, so rows do repeat
+def warn_of_repeats(extract: Extract, count: str, people: Numbers) -> None:
+    """Judged before any recoding, which may merge rows on purpose."""
+    if count not in extract.written:  # a row for each person, so rows do repeat
         return
-    [(repeats, people, first, again)] = extract.run("repeats", count=count).fetchall()
-    if repeats:
-        detail = (
-            f"{repeats:,} rows repeat an earlier one in all but the count, and were added to it: "
-            f"{extract.cells.locate(again)} repeats {extract.cells.locate(first)}"
-        )
-        extract.note("warning", "repeated rows", detail, people)
+    labels: list[Column] = [c for header, c in extract.written.items() if header != count]
+    labels += [c for header, c in extract.columns.items() if header not in extract.written]
+    keys = np.sort(combined(labels, len(extract))[0])
+    if not (keys[1:] == keys[:-1]).any():
+        return
+    keys = combined(labels, len(extract))[0]
+    again = np.ones(len(keys), bool)
+    again[np.unique(keys, return_index=True)[1]] = False
+    row = again.argmax()
+    later, first = (
+        extract.cells.locate(extract.places[r]) for r in (row, (keys == keys[row]).argmax())
+    )
+    detail = (
+        f"{again.sum():,} rows repeat an earlier one in all but the count, and were added to it: "
+        f"{later} repeats {first}"
+    )
+    extract.note("warning", "repeated rows", detail, float(np.nansum(people[again])))

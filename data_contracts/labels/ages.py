@@ -6,19 +6,37 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-from popaccounts.data_contracts.labels.words import LabelError, is_unknown, plain
+from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown
+from popaccounts.data_contracts.labels.years import month_number
 from popaccounts.data_contracts.source_rows import BORN, OPEN
 
-_UNITS = re.compile(r"\b(aged?|of age|old)\b|(?<![a-z])(years?|yrs?|y)\b")
-_AGE = r"([0-9]{1,9})"
-_SINGLE = re.compile(rf"{_AGE}(?:\.0+)?")
-_RANGE = re.compile(rf"{_AGE} ?(?:-+|to) ?{_AGE}")
-_UNDER = re.compile(rf"(?:under|less than|below|<) ?{_AGE}")
-_OPEN = re.compile(
-    rf"{_AGE} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))|(?:>=|≥) ?{_AGE}"
+_UNITS = re.compile(
+    r"\b(aged?s?|of age|old|de edad|alter|alder|edad)(?![a-z])|-?(?<![a-z])(years?|yrs?|y|ans?"
+    r"|jahren?|jahr|jahrige?|anos?|ann[oi]|jaar|jarigen?|a?ar|ara|vuotta|v|lata?|roku?|let|eves)"
+    r"(?![a-z])\.?"
 )
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = re.compile(rf"\d+[-. ]+{_MONTH}.*|{_MONTH}[-. ]+\d+|\d+[-/.]\d+[-/.]\d+.*")
+_FROM = re.compile(r"^(from|de|von|da|van|od|entre) (?=[0-9])")
+_AGE = r"([0-9]{1,9})"
+_SINGLE = re.compile(rf"{_AGE}(?:[.,]0+)?")
+_RANGE = re.compile(rf"{_AGE} ?(?:-+|to|t|a|bis|til|till|tot en met|t/m|do|ate) ?{_AGE}")
+_UP_TO = re.compile(
+    rf"{_AGE} ?(?:bis unter|b\. ?u\.|- ?unter|to under|to less than|tot|- ?<) ?{_AGE}"
+)
+_UNDER = re.compile(
+    r"(?:under|less than|below|younger than|<|lt|moins d[e']|unter|menos de|menor(?:es)? de|meno di"
+    rf"|jonger dan|yngre (?:an|enn|end)|alle|ponizej) ?{_AGE}"
+)
+_AT_MOST = re.compile(rf"(?:<=|≤|le|fino a) ?{_AGE}|{_AGE} (?:and|or) (?:under|less|younger)")
+_OPEN = re.compile(
+    rf"{_AGE} ?(?:\+|-|plus|(?:and|or|&|et|ou|und|oder|u\.|y|o|e|of|en|og|och|eller|i|a|lub)? ?"
+    r"(?:over|older|above|more|up|plus|\+|mehr|alter|mas|mais|piu|oltre|ouder|meer|derover|aldre"
+    rf"|eldre|eldri|mer|wiecej|vice))|(?:>=|≥|ge|ab) ?{_AGE}"
+)
+_INFANTS = ("in 1st year", "a 1. ari", "under one", "under one year", "moins d'un an", "-1 year")
+_OPEN_ENDED = ("y_open", "open-ended age class")
+_MONTH_AND_NUMBER = re.compile(r"(\d{1,2})[-./ ]+([a-z]{3,9})\.?|([a-z]{3,9})[-./ ]+(\d\d)")
+_DATE = re.compile(r"\d+[-/.](\d+|[a-z]{3})[-/.]\d+.*|[34]\d{4}")
+TURNED_INTO_A_DATE = "looks like an age group that a spreadsheet turned into a date"
 # Fewer multiples of five than this could be a sparse file of single ages.
 _RUNGS_BEYOND_CHANCE = 5
 
@@ -32,14 +50,33 @@ class AgeGroup(NamedTuple):
     def holds(self, other: "AgeGroup") -> bool:
         return self != other and self.lower <= other.lower and other.upper <= self.upper
 
+    def __str__(self) -> str:
+        if self.lower == BORN:
+            return "born"
+        if self.upper == OPEN:
+            return f"{self.lower}+"
+        return f"{self.lower}-{self.upper - 1}" if self.upper > self.lower + 1 else str(self.lower)
+
+
+def is_open_ended(label: str) -> bool:
+    """Eurostat's last group, which starts wherever the others stop."""
+    return bare(label) in _OPEN_ENDED
+
 
 def parse_age(label: str) -> AgeGroup | None:
     """None if unknown."""
+    text = bare(label)
     if is_unknown(label):
         return None
-    if plain(label) == "born":
+    if text == "born":
         return AgeGroup(BORN, 0)
-    group = _bounds(" ".join(_UNITS.sub(" ", plain(label)).split()))
+    if text in _INFANTS:
+        return AgeGroup(0, 1)
+    _refuse_date(text)
+    text = re.sub(r"(?<=\d)_(?=\d)", "-", text).replace("_", " ")
+    # "Alter" is both the word for age and, after a number, "older".
+    text = re.sub(r"(und|oder|u\.) alter$", "+", text)
+    group = _bounds(_FROM.sub("", " ".join(_UNITS.sub(" ", text).split())))
     if group.lower >= OPEN or group.upper > OPEN:
         raise LabelError(f"is above the highest age, {OPEN - 1}", "unknown")
     if group.upper <= group.lower:
@@ -47,17 +84,28 @@ def parse_age(label: str) -> AgeGroup | None:
     return group
 
 
+def _refuse_date(text: str) -> None:
+    if _DATE.fullmatch(text):
+        raise LabelError(TURNED_INTO_A_DATE, "5-9")
+    match = _MONTH_AND_NUMBER.fullmatch(text)
+    if match and (month := month_number(match[2] or match[3])):
+        lower, upper = sorted((month, int(match[1] or match[4])))
+        raise LabelError(TURNED_INTO_A_DATE, f"{lower}-{upper}")
+
+
 def _bounds(text: str) -> AgeGroup:
     if match := _SINGLE.fullmatch(text):
         return AgeGroup(int(match[1]), int(match[1]) + 1)
     if match := _RANGE.fullmatch(text):
         return AgeGroup(int(match[1]), int(match[2]) + 1)
+    if match := _UP_TO.fullmatch(text):
+        return AgeGroup(int(match[1]), int(match[2]))
     if match := _UNDER.fullmatch(text):
         return AgeGroup(0, int(match[1]))
+    if match := _AT_MOST.fullmatch(text) or re.fullmatch(r"- ?([0-9]?[49])", text):
+        return AgeGroup(0, int(match[1] or match[2]) + 1)
     if match := _OPEN.fullmatch(text):
         return AgeGroup(int(match[1] or match[2]), OPEN)
-    if _DATE.fullmatch(text):
-        raise LabelError("looks like an age group that a spreadsheet turned into a date", "5-9")
     raise LabelError("is not an age such as 0, 20-24, 90+, born or unknown", "20-24")
 
 

@@ -5,37 +5,57 @@ from collections.abc import Sequence
 
 from popaccounts.data_contracts.labels.words import (
     LabelError,
+    bare,
     is_total,
     is_total_of_anything,
     is_unknown,
-    plain,
 )
 from popaccounts.data_contracts.source_rows import UNKNOWN
 
-_SEXES = {
-    **dict.fromkeys(("f", "female", "females", "woman", "women", "girl", "girls"), "female"),
-    **dict.fromkeys(("m", "male", "males", "man", "men", "boy", "boys"), "male"),
-}
-_BOTH_SEXES = ("t", "both", "persons", "person", "people", "men and women", "males and females")
+_FEMALE = re.compile(
+    r"f|w|k|females?|wom[ae]n|girls?|femmes?|filles?|feminin[oa]?|weiblich|frauen|frau|madchen"
+    r"|mujer(es)?|femenino|mulher(es)?|femmin[ae]|donne|vrouwen|vrouw|meisjes|kvinder|kvinner"
+    r"|kvinnor|kvinna|piger|jenter|flickor|naiset|tytot|konur|kobiety|zeny|nok|naised|zenske"
+)
+_MALE = re.compile(
+    r"m|males?|m[ae]n|boys?|hommes?|garcons?|masculino?|ma(e)?nnlich|ma(e)?nner|mann|jungen|hombres?"
+    r"|varon(es)?|homens|homem|maschio?|uomini|mannen|jongens|maend|menn|drenge|gutter|pojkar"
+    r"|miehet|pojat|karlar|mezczyzni|muzi|ferfiak|mehed|moski"
+)
+_BOTH_SEXES = re.compile(
+    r"t|both|persons?|people|(men|males?) and (women|females?)|(les )?deux sexes|ambos( los)? sexos"
+    r"|hm|mf|beide geschlechter|mannen en vrouwen|begge (kjonn|kon)|bada konen|man och kvinnor"
+)
 _TRIANGLES = {
     **dict.fromkeys(("l", "tl", "lower", "lower triangle"), "lower"),
     **dict.fromkeys(("u", "tu", "upper", "upper triangle"), "upper"),
 }
 _ALL_REGIONS = re.compile(
     r"all (regions|areas|districts|counties|municipalities|provinces|states|origins|destinations)"
-    r"|(the )?whole country"
+    r"|(the )?whole country|hele landet|hela (riket|landet)|koko maa|landid allt"
+)
+# Eurostat's groups of countries overlap, and so do its two Germanies and two Frances.
+_UNIONS = re.compile(
+    r"(eu|ea|eea)[0-9]{2}(_[0-9]{4})?|efta|de_tot|(european (union|economic area|free trade)"
+    r"|euro area|germany including former gdr).*"
 )
 
 
 def is_sex_total(label: str) -> bool:
-    return plain(label) in _BOTH_SEXES or is_total_of_anything(label)
+    return bool(_BOTH_SEXES.fullmatch(bare(label))) or is_total_of_anything(label)
+
+
+def is_union_of_countries(label: str) -> bool:
+    return bool(_UNIONS.fullmatch(bare(label)))
 
 
 def parse_sex(label: str) -> str | None:
     """Female or male; None if unknown."""
-    text = plain(label)
-    if text in _SEXES:
-        return _SEXES[text]
+    text = bare(label)
+    if _FEMALE.fullmatch(text):
+        return "female"
+    if _MALE.fullmatch(text):
+        return "male"
     if text == "u" or is_unknown(text):
         return None
     if text.isdecimal():
@@ -45,7 +65,7 @@ def parse_sex(label: str) -> str | None:
 
 def parse_triangle(label: str) -> str | None:
     """Lower or upper; None if not given."""
-    text = plain(label)
+    text = bare(label)
     if text in _TRIANGLES:
         return _TRIANGLES[text]
     if text in ("", ".") or is_unknown(text):
@@ -54,7 +74,7 @@ def parse_triangle(label: str) -> str | None:
 
 
 def is_region_total(label: str) -> bool:
-    return is_total(label) or bool(_ALL_REGIONS.fullmatch(plain(label)))
+    return is_total(label) or bool(_ALL_REGIONS.fullmatch(bare(label)))
 
 
 def parse_region(parts: Sequence[str], joiner: str = "-") -> str:

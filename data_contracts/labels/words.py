@@ -1,22 +1,22 @@
-"""What every dimension shares: spelling, totals, unknowns and the marks of a missing count."""
+"""What every dimension shares: spelling, totals and unknowns."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
-_TOTAL = re.compile(r"all|_t|(grand |sub-? ?)?totals?(\W.*)?|.*[ ,(-]total\)?")
-_ALL_OF = re.compile(r"all (?!others?\b).*|both sexes")
-_UNKNOWN = re.compile(
-    r"((age|sex) )?(unknown|unk|not (stated|known|specified|given|reported|recorded)"
-    r"|unspecified|unstated|missing|_u)( (age|sex))?"
+_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "þ": "th", "ı": "i", "’": "'"})
+_SUM = (
+    "(grand |sub-? ?)?totals?|total[et]|totaal|totaux|insgesamt|gesamt|zusammen|ensemble|i ?alt"
+    "|samtliga|yhteensa|samtals|ogolem|razem|celkem|spolu|osszesen|kokku|skupaj|ukupno|toplam"
 )
-
-# Every label that `is_total_of_anything` accepts has this in it, so that SQL can narrow the search.
-TOTAL_HINT = r"(?i)total|^all|^both|^_t"
-
-MISSING_MARKERS = (
-    *("", ".", "..", "...", "…", ":", "-", "–", "—", "*"),
-    *("..c", "..s", "c", "x", "[c]", "[x]", "(x)", "na", "n/a"),
+_TOTAL = re.compile(rf"all|_t|tot|({_SUM})(\W.*)?|.*[ ,(-]({_SUM})\)?")
+_ALL_OF = re.compile(r"(all|alle|alla|tous|toutes|tod[oa]s|tutt[ie])( (?!others?\b).*)?|alls")
+_UNKNOWN = re.compile(
+    r"((age|sex|sexe|alter|alder|edad) )?(unknown|unk|not (stated|known|specified|given|reported"
+    r"|recorded)|unspecified|unstated|missing|_u|y_unk|inconnue?|non declare|unbekannt|ohne angabe"
+    r"|onbekend|desconocid[oa]|no consta|ignorad[oa]|ignot[oa]|non indicat[oa]|uoplyst|ukendt"
+    r"|ukjent|uoppgitt|okand|uppgift saknas|tuntematon|nieznan[ya])( (age|sex))?"
 )
 
 
@@ -34,14 +34,22 @@ def plain(label: str) -> str:
     return " ".join(text.casefold().split())
 
 
+@lru_cache(maxsize=4096)
+def bare(label: str) -> str:
+    """As `plain`, with no accents: the spelling of this package's vocabularies."""
+    # No word of a vocabulary is this long, and the cut keeps every pattern quick.
+    text = unicodedata.normalize("NFKD", plain(label[:200]).translate(_LETTERS))
+    return "".join(letter for letter in text if not unicodedata.combining(letter))
+
+
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(plain(label)))
+    return bool(_TOTAL.fullmatch(bare(label)))
 
 
 def is_total_of_anything(label: str) -> bool:
     """Also "All causes", "All ages" and the like. Too wide for places, such as All Saints."""
-    return is_total(label) or bool(_ALL_OF.fullmatch(plain(label)))
+    return is_total(label) or bool(_ALL_OF.fullmatch(bare(label))) or bare(label) == "both sexes"
 
 
 def is_unknown(label: str) -> bool:
-    return bool(_UNKNOWN.fullmatch(plain(label)))
+    return bool(_UNKNOWN.fullmatch(bare(label)))

@@ -6,15 +6,35 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from popaccounts.data_contracts.labels.words import LabelError, is_unknown, plain
+from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown
 
-_YEAR = re.compile(r"([0-9]{1,4})(?:\.0+)?")
-_RANGE = re.compile(r"([0-9]{4}) ?(?:-+|/|to) ?([0-9]{4}|[0-9]{2})")
-_TIME = r"(?:[ t]00:00(?::00)?z?)?"
+_YEAR = re.compile(r"(?:(?:year|annee|jahr|ano|anno|y) ?)?([0-9]{1,4})(?:[.,]0+|jj00)?")
+_PROVISIONAL = re.compile(r"(?<=[0-9]) ?(\*+|[(\[][a-z0-9][)\]]|[pr])$")
+_MID_YEAR = re.compile(r"mid[- ]?([0-9]{4})")
+_RANGE = re.compile(
+    r"(?:mid[- ]?)?([0-9]{4}) ?(?:-+|/|_|to|a|bis) ?(?:mid[- ]?)?([0-9]{4}|[0-9]{2})"
+)
+_PART = re.compile(r"([0-9]{4})[- ]?(q|k|t|kw|m|mm)([0-9]{1,2})")
+_TIME = r"(?:[ t]00:00(?::00(?:\.0+)?)?z?)?"
 _YEAR_FIRST = re.compile(rf"([0-9]{{4}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_TIME}")
 _YEAR_LAST = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?([0-9]{{4}}){_TIME}")
-_MONTH_NAMED = re.compile(r"([0-9]{1,2})[- ]([a-z]{3})[a-z]*[- ]([0-9]{4})")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|\.)?"
+_NAME, _FOUR = r"(?P<month>[a-z]{3,10})\.?", r"(?P<year>[0-9]{4})"
+_MONTH_NAMED = (
+    re.compile(rf"{_DAY}[- ](?:de )?{_NAME},?[- ](?:de )?{_FOUR}"),
+    re.compile(rf"{_NAME} {_DAY},? {_FOUR}"),
+    re.compile(rf"{_FOUR},? {_DAY} {_NAME}"),
+)
+_MONTHS = (
+    *("jan|ene|gen", "fe[bv]", "mar|maa|mrz|mrt", "a[pvb]r", "ma[yijg]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "de[czs]|dic"),
+)
+_IN_TEXT = re.compile(
+    r"(?<![0-9])([0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,2}[./][0-9]{1,2}[./][0-9]{4}"
+    r"|[0-9]{1,2}(?:st|th|er|\.)? (?:de )?[^\W\d]{3,10} (?:de )?[0-9]{4}"
+    r"|[^\W\d]{3,10} [0-9]{1,2}, [0-9]{4}"
+    r"|(?:1[7-9]|2[01])[0-9]{2}(?:-?[QKM][0-9]{1,2}| ?[-–/] ?(?:[0-9]{4}|[0-9]{2}))?)(?![0-9])"
+)
 _OPEN_COHORT = re.compile(
     r"(-|<=?|≤|before|pre-?|up to) ?[0-9]{4}|[0-9]{4} ?(-|\+|(and|or) (earlier|before))"
 )
@@ -28,8 +48,60 @@ class Period(NamedTuple):
     last: int | None
 
 
+class PartOfYear(NamedTuple):
+    """A quarter or a month."""
+
+    year: int
+    first_month: int
+    months: int
+
+
+def _text(label: str) -> str:
+    return _PROVISIONAL.sub("", bare(label))
+
+
+def month_number(name: str) -> int | None:
+    return next((n for n, start in enumerate(_MONTHS, 1) if re.match(start, name)), None)
+
+
+def part_of_year(label: str) -> PartOfYear | None:
+    if match := _PART.fullmatch(_text(label)):
+        months = 1 if match[2].startswith("m") else 3
+        if 1 <= int(match[3]) * months <= 12:
+            return PartOfYear(int(match[1]), (int(match[3]) - 1) * months + 1, months)
+    return None
+
+
+def standard_time(label: str) -> str:
+    """One spelling of a year, range, quarter, month or date, whatever the series or the frame."""
+    if part := part_of_year(label):
+        quarter = f"Q{part.first_month // 3 + 1}"
+        return f"{part.year}{quarter if part.months == 3 else f'M{part.first_month:02}'}"
+    if dates := set(possible_dates(label)):
+        return dates.pop().isoformat() if len(dates) == 1 else label
+    if match := _MID_YEAR.fullmatch(_text(label)):
+        return f"mid-{match[1]}"
+    first, last = parse_period(label)
+    return str(first) if last is None else f"{first}-{last}"
+
+
+def is_time(label: str) -> bool:
+    """Whether a label can be taken for a time by its look alone."""
+    try:
+        return bool(re.search(r"(?<!\d)(1[7-9]|2[01])\d\d(?!\d)", standard_time(label)))
+    except LabelError:
+        return False
+
+
+def times_in(text: str) -> list[str]:
+    """The years, ranges and dates in a title, or in a header such as births_2002."""
+    found = _IN_TEXT.findall(text[:300])
+    years = (time if is_time(time) else "".join(re.findall(r"\d{4}", time)[:1]) for time in found)
+    return [time for time in years if is_time(time)]
+
+
 def parse_period(label: str) -> Period:
-    text = plain(label)
+    text = _text(label)
     if match := _YEAR.fullmatch(text):
         return Period(int(match[1]), None)
     if match := _RANGE.fullmatch(text):
@@ -56,9 +128,13 @@ def span(period: Period, periods: Collection[Period], step: int) -> int:
     return between + 1 if follow_on or (step > 1 and (between + 1) % step == 0) else between
 
 
+class OffDateError(LabelError):
+    """A true date, on which the frame counts no stock."""
+
+
 def parse_stock_year(label: str, reference_date: str) -> int:
     """The frame year that a stock opens, from a year or from a date beside the reference date."""
-    if match := _YEAR.fullmatch(plain(label)):
+    if match := _YEAR.fullmatch(_text(label)):
         return int(match[1])
     dates = possible_dates(label)
     if not dates:
@@ -69,21 +145,25 @@ def parse_stock_year(label: str, reference_date: str) -> int:
             if abs((date - reference).days) <= 1:
                 return year
     problem = f'is more than a day from the frame\'s reference_date, "{reference_date}"'
-    raise LabelError(problem, str(dates[0].year))
+    raise OffDateError(problem, str(dates[0].year))
 
 
 def possible_dates(label: str) -> list[datetime.date]:
-    """Both readings of 01/07/2015; one of 2015-07-01; none of what is not a date."""
-    text = plain(label)
-    readings = []
+    """Both readings of 01/07/2015; one of 2015-07-01; the first day of a quarter or a month."""
+    text = _text(label)
+    readings: list[tuple[str | int, str | int, str | int]] = []
     if match := _YEAR_FIRST.fullmatch(text):
         readings = [(match[1], match[2], match[3])]
     elif match := _YEAR_LAST.fullmatch(text):
         readings = [(match[3], match[2], match[1])]
         if "." not in text:
             readings.append((match[3], match[1], match[2]))
-    elif (match := _MONTH_NAMED.fullmatch(text)) and match[2] in _MONTHS:
-        readings = [(match[3], str(_MONTHS.index(match[2]) + 1), match[1])]
+    elif part := part_of_year(label):
+        readings = [(part.year, part.first_month, 1)]
+    elif match := _MID_YEAR.fullmatch(text):
+        readings = [(match[1], 6, 30)]
+    elif match := next(filter(None, (form.fullmatch(text) for form in _MONTH_NAMED)), None):
+        readings = [(match["year"], month_number(match["month"]) or 0, match["day"])]
     dates = []
     for year, month, day in readings:
         with contextlib.suppress(ValueError):
@@ -93,7 +173,7 @@ def possible_dates(label: str) -> list[datetime.date]:
 
 def parse_cohort(label: str) -> int | None:
     """The first birth year; None if it is not given, or the cohort is open."""
-    text = plain(label)
+    text = bare(label)
     if text in ("", ".") or is_unknown(text) or _OPEN_COHORT.fullmatch(text):
         return None
     with contextlib.suppress(LabelError):

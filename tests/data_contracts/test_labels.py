@@ -1,5 +1,4 @@
 import contextlib
-import re
 
 import pytest
 from hypothesis import given, settings
@@ -12,7 +11,7 @@ from popaccounts.data_contracts.labels.categories import (
     parse_sex,
     parse_triangle,
 )
-from popaccounts.data_contracts.labels.words import TOTAL_HINT, LabelError, is_total_of_anything
+from popaccounts.data_contracts.labels.words import LabelError
 from popaccounts.data_contracts.labels.years import (
     parse_cohort,
     parse_period,
@@ -121,11 +120,6 @@ def test_sexes_are_read_in_their_usual_forms():
 def test_places_that_only_sound_like_totals_are_places():
     assert all(map(is_region_total, ("Total", "All regions", "Total, New Zealand")))
     assert not any(map(is_region_total, ("All Saints", "Totnes", "Totalán", "T")))
-
-
-@pytest.mark.parametrize("label", ["TOTAL", "All causes", "Both sexes", "Sub-total", "_T"])
-def test_the_hint_finds_every_kind_of_total(label):
-    assert is_total_of_anything(label) and re.search(TOTAL_HINT, label)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ WITH sums AS (
         count(*) - count(people) AS missing,
         sum(rounding_unit(people, $base)) AS units,
         sum(rounding_unit(people, $base) ** 2) AS squared_units,
-        min(place) AS place
+        min(row_at) AS row_at
     FROM marked
     WHERE margin IN (0, $margin)
     GROUP BY ALL
@@ -16,7 +16,7 @@ WITH sums AS (
 
 compared AS (
     SELECT
-        total.place,
+        total.row_at,
         total.people AS stated,
         total.missing > 0 AS total_is_missing,
         total.units AS total_units,
@@ -25,7 +25,7 @@ compared AS (
         coalesce(sum(part.missing), 0) > 0 AS part_is_missing,
         coalesce(sum(part.units), 0) AS part_units,
         coalesce(sum(part.squared_units), 0) AS part_squared_units,
-        min(part.place) AS part_place
+        min(part.row_at) AS part_row_at
     FROM (FROM sums WHERE margin > 0) AS total
     LEFT JOIN (FROM sums WHERE margin = 0) AS part
         ON total.cell IS NOT DISTINCT FROM part.cell AND {within}
@@ -46,7 +46,7 @@ allowed AS (
 
 judged AS (
     SELECT *, CASE
-        WHEN total_is_missing THEN part_place IS NULL
+        WHEN total_is_missing THEN part_row_at IS NULL
         WHEN part_is_missing THEN gap <= -rounding AND NOT $signed
         ELSE abs(gap) >= rounding
     END AS wrong
@@ -54,8 +54,8 @@ judged AS (
 )
 
 SELECT
-    wrong, place, stated, added, part_place,
+    wrong, row_at, stated, added, part_row_at,
     (SELECT round(max(abs(gap)), 6) FROM judged WHERE NOT (part_is_missing OR total_is_missing))
 FROM judged
-ORDER BY wrong DESC, place
+ORDER BY wrong DESC, row_at
 LIMIT 1

@@ -62,7 +62,6 @@ def test_a_missing_file_is_named(refusal):
         ("year,count,Count\n2000,1,2\n", 'two columns have the header "Count"'),
         ("year,count\n\n2000,1\n2005,1,234\n", 'line 4: "2005,1,234" has 3 cells'),
         ("year,region,count\n2000,1", "line 2"),
-        ("Deaths by year\nyear,count\n2000,1\n", "title"),
         ('year,count,note\n2000,1,"a\n2005,2,b\n', "line 2: a quote"),
         ('year,note,count\n2000,"a,1\n2005,b",2\n', "line 2: a quote"),
         (gzip.compress(TEXT.encode(), mtime=0)[:-9], "truncated gzip"),
@@ -70,7 +69,7 @@ def test_a_missing_file_is_named(refusal):
         (b"PK\x03\x04", "workbook"),
         (TEXT.encode() + b"2000,\xe9,1\n", "line 4: the byte 0xE9"),
     ],
-    ids=range(12),
+    ids=range(11),
 )
 def test_a_broken_file_gets_one_message(refusal, content, message):
     assert message in refusal(content)

@@ -1,13 +1,13 @@
 import pytest
 
-MOVES = "year,code,way,count\n2000,01,In,5\n2000,99,In,..C\n2000,99,Out,7\n2000,02,In,..C\n"
+MOVES = "year,code,way,count\n2000,01,Sea,5\n2000,99,Sea,..C\n2000,99,Air,7\n2000,02,Sea,..C\n"
 
 
 def test_where_drop_and_recode_choose_and_rewrite_rows(read):
     rows = read(
         MOVES,
         columns={"region": "code"},
-        where={"way": "In"},
+        where={"way": "Sea"},
         drop={"code": "99"},
         recode={"count": {"..C": "2"}},
     )
@@ -16,8 +16,8 @@ def test_where_drop_and_recode_choose_and_rewrite_rows(read):
 
 
 def test_a_value_that_matches_no_row_is_never_silent(read, refusal):
-    assert 'Did you mean "In"' in refusal(MOVES, where={"way": "in"})
-    notes = read(MOVES, drop={"code": "9"}, recode={"way": {"Up": "In"}}).notes
+    assert 'Did you mean "Sea"' in refusal(MOVES, where={"way": "sea"})
+    notes = read(MOVES, drop={"code": "9"}, recode={"way": {"Up": "Sea"}}).notes
     assert notes["drop"].kind == notes["recode"].kind == "warning"
 
 
@@ -26,7 +26,7 @@ def test_a_misspelt_header_gets_the_nearest(refusal):
 
 
 def test_filters_that_leave_nothing_are_refused(refusal):
-    assert "no rows left" in refusal(MOVES, where={"way": "Out"}, drop={"code": "99"})
+    assert "no rows left" in refusal(MOVES, where={"way": "Air"}, drop={"code": "99"})
 
 
 def test_quotes_and_braces_in_headers_and_values_are_only_text(read):
@@ -57,16 +57,35 @@ def test_other_columns_are_listed_and_their_rows_kept_apart(read):
 
 @pytest.mark.parametrize(
     ("header", "labels", "role"),
-    [("AgeGroup", ("1", "2"), "age"), ("v", ("0-4", "5+"), "age"), ("v", ("F", "M"), "sex")],
+    [("AgeGroup", ("1", "2"), "age"), ("v", ("0-64", "65+"), "age"), ("v", ("F", "M"), "sex")],
 )
-def test_a_column_that_looks_like_a_missing_role_is_not_summed(refusal, header, labels, role):
+def test_a_role_is_taken_aloud_from_a_synonym_or_from_its_labels(read, header, labels, role):
+    rows = read(f"year,{header},count\n" + "".join(f"2000,{label},1\n" for label in labels))
+    assert role in rows.roles and f'{role} from "{header}"' in rows.notes["columns"].detail
+
+
+@pytest.mark.parametrize(("header", "labels"), [("AgeGroup", ("a", "b")), ("v", ("0-4", "5+"))])
+def test_a_column_that_only_looks_like_ages_is_not_summed(refusal, header, labels):
     text = f"year,{header},count\n" + "".join(f"2000,{label},1\n" for label in labels)
-    assert f'columns = {{ {role} = "{header}" }}' in refusal(text)
+    assert f'columns = {{ age = "{header}" }}' in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        ("year,way,count\n2000,In,1\n2000,Out,2\n", '"way" = "In"'),
+        ("year,unit,count\n2000,NR,1\n2000,PC,2\n", '"unit" = "NR"'),
+        ("year,region,births,deaths\n2000,A,1,2\n", '"measure" = "deaths"'),
+        ("year,region,estimate,margin\n2000,A,1,2\n", '"header 1" = "estimate"'),
+    ],
+)
+def test_different_measures_are_never_added_together(refusal, text, key):
+    assert f"where = {{ {key} }}" in refusal(text)
 
 
 def test_required_roles_are_asked_for(refusal):
-    assert 'columns = { year = "time" }' in refusal("time,count\n2000,1\n")
-    assert "has no count column" in refusal("year,x\n2000,1\n")
+    assert 'constants = { year = "..." }' in refusal("region,count\nA,1\n")
+    assert "has no count column" in refusal("year,x\n2000,many\n")
     assert "has no origin column" in refusal(MOVES, series="migration", counts="moves")
 
 
@@ -77,4 +96,4 @@ def test_repeated_rows_are_kept_with_a_warning(read):
 
 
 def test_rows_that_miss_a_filter_by_their_spelling_are_warned_of(read):
-    assert '"IN"' in read(MOVES + "2000,03,IN,4\n", where={"way": "In"}).notes["where"].detail
+    assert '"SEA"' in read(MOVES + "2000,03,SEA,4\n", where={"way": "Sea"}).notes["where"].detail

@@ -75,7 +75,7 @@ def test_markers_are_missing_and_never_zero(read):
 
 
 @pytest.mark.parametrize(
-    "count", ["many", "NaN", "inf", "1e999", "1e10", "-1", "1,5", "1 234", "1_000", "1.234"]
+    "count", ["many", "NaN", "inf", "1e999", "1e10", "-1", "1,234", "1 23", "1_000", "1.234"]
 )
 def test_a_doubtful_count_is_refused(refusal, count):
     assert f'line 3: the count "{count}"' in refusal(counts("1", count))

@@ -1,0 +1,28 @@
+"""From cells as they lie to a tidy table: titles, headers, stubs, notes and wide layouts."""
+
+from popaccounts.assets.sources.shapes.body import read_body
+from popaccounts.assets.sources.shapes.header import find_header
+from popaccounts.assets.sources.shapes.wide import unpivot
+from popaccounts.assets.sources.sheet import COUNT, Grid, Sheet
+from popaccounts.data_contracts.source import Source
+
+
+def tidy(grid: Grid, source: Source) -> Sheet:
+    header = find_header(grid, source)
+    body = read_body(grid, header)
+    sheet = Sheet(
+        grid.name,
+        body.stubs,
+        body.lines,
+        grid.line(header.rows[-1]),
+        grid.decimal,
+        grid.separator,
+        header.titles,
+        grid.tab,
+        remarks=body.remarks,
+    )
+    if header.is_wide:
+        return unpivot(sheet, header, body.figures)
+    for position, figures in zip(header.figures, body.figures, strict=True):
+        sheet.hints[COUNT] = sheet.add(header.names[position], figures)
+    return sheet

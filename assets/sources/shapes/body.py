@@ -1,0 +1,207 @@
+"""The rows below the header: data, headings and notes, and blanks in the stub."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from popaccounts.assets.sources.column import Column, Mask, Numbers, grouped
+from popaccounts.assets.sources.shapes.header import NOTE, Header
+from popaccounts.assets.sources.sheet import Grid, Remark, toml
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.figures import FIGURE_OR_MARKER, is_figure
+from popaccounts.data_contracts.labels.headers import role_named
+from popaccounts.data_contracts.labels.words import plain
+
+_MAY_BE_BLANK = ("mother_age", "cohort", "triangle")
+_MOST_NOTES = 5000
+_PROSE = re.compile(r"(?s).*:.*|(\S+\s+){4}.*|[^\w<>-].*|.*\.")
+
+
+@dataclass
+class Body:
+    stubs: dict[str, Column]
+    figures: list[Column]
+    lines: Numbers
+    remarks: list[Remark] = field(default_factory=list)
+
+
+def read_body(grid: Grid, header: Header) -> Body:
+    filled = np.zeros(len(grid.lines), np.uint16)
+    for column in grid.columns:
+        filled += ~column.among([""])
+    kept = filled > 0
+    kept[: header.rows[-1] + 1] = False
+    remarks = _leave_out_notes(grid, header, kept, filled)
+    _leave_out_repeated_headers(grid, header, kept)
+    lone = _lone_labels(grid, header, kept, filled)
+    if not (kept & ~lone).any():
+        problem, line = "has a header and no rows", grid.line(header.rows[-1])
+        raise InputError(problem, "Add a row for each count.", grid.name, line)
+    rows = _selection(kept)
+    stubs = _stubs(grid, header, rows)
+    is_data = _place_labels(stubs, lone[rows], header.is_wide, grid.name, remarks)
+    kept[rows] = is_data
+    _refuse_uneven(grid, header, kept)
+    data = _selection(is_data)
+    return Body(
+        {name: column.take(data) for name, column in stubs.items()},
+        [grid.columns[at].take(rows).take(data) for at in header.figures],
+        grid.lines[rows][data],
+        remarks,
+    )
+
+
+def _selection(kept: Mask) -> slice | Numbers:
+    """A slice where one will do, since it copies nothing."""
+    start, count = int(kept.argmax()), int(kept.sum())
+    return slice(start, start + count) if kept[start : start + count].all() else kept.copy()
+
+
+def _leave_out_notes(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> list[Remark]:
+    """Notes follow the last row of figures. Comments may be anywhere."""
+    noted = grid.columns[0].matching(f"(?s:{NOTE.pattern}.*)") & kept
+    solid = np.zeros(len(kept), bool)
+    for at in header.figures:
+        solid |= grid.columns[at].matching(FIGURE_OR_MARKER)
+    solid = (solid if header.figures else filled == filled[kept].max(initial=0)) & kept & ~noted
+    solid[[row for row, cells in grid.uneven.items() if _is_uneven(cells, header)]] = False
+    notes = [row for row in np.flatnonzero(noted)[:_MOST_NOTES] if filled[row] == 1]
+    if solid.any():
+        end = len(solid) - int(solid[::-1].argmax())
+        below = end + np.flatnonzero(kept[end:])
+        for count, row in enumerate(below[:_MOST_NOTES]):
+            if noted[row] or _is_note(grid, header, int(row), end, not filled[row - 1]):
+                notes += list(below[count:])
+                break
+    if not notes:
+        return []
+    kept[notes] = False
+    first = next(filter(None, grid.row(min(notes))))
+    detail = (
+        f"{len(set(notes))} rows of notes, from line {grid.line(min(notes))}: {toml(first[:60])}"
+    )
+    return [("info", "notes", f"{grid.name} has {detail}")]
+
+
+def _is_note(grid: Grid, header: Header, row: int, end: int, after_gap: bool) -> bool:
+    cells = grid.row(row)
+    at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
+    if is_figure(first) or grid.columns[at].take(slice(end)).among([first]).any():
+        return False
+    if any(is_figure(cells[at]) for at in header.figures[1:]) or is_figure(cells[-1]):
+        return False
+    if after_gap or (sum(map(bool, cells)) == 1 and (len(header.stubs) > 1 or row in grid.uneven)):
+        return True
+    return bool(_PROSE.fullmatch(first[:200])) and not any(map(is_figure, cells))
+
+
+def _leave_out_repeated_headers(grid: Grid, header: Header, kept: Mask) -> None:
+    """Joined files and printed pages repeat the header. A different one starts another table."""
+    written = header.cells[-1]
+    at = next(
+        (at for at in header.stubs if written[at]), header.figures[0] if header.figures else 0
+    )
+    for row in np.flatnonzero(grid.columns[at].among([written[at]]) & kept) if written[at] else ():
+        if grid.row(row) == written:
+            kept[row] = False
+        elif at in header.stubs and header.is_wide:
+            remedy = "Put each table in a file or a sheet of its own, and list them in one source."
+            raise InputError("a second table starts here", remedy, grid.name, grid.line(row))
+        else:
+            return
+
+
+def _lone_labels(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> Mask:
+    """In a wide table, the rows that have a label and nothing else."""
+    lone = kept & (filled == 1) & header.is_wide
+    for at in header.figures if lone.any() else ():
+        lone &= grid.columns[at].among([""])
+    return lone
+
+
+def _is_uneven(cells: list[str], header: Header) -> bool:
+    """Empty cells may trail off the end of a row, but never those of the figures."""
+    needed = max(header.figures or header.stubs) + 1
+    return len(cells) < needed or any(cells[len(header.names) :])
+
+
+def _refuse_uneven(grid: Grid, header: Header, kept: Mask) -> None:
+    width = max((at + 1 for at, name in enumerate(header.names) if name), default=0)
+    short_header = grid.uneven.get(header.rows[-1])
+    for row, cells in grid.uneven.items():
+        shifted = len(cells) < width and not header.is_wide and header.figures != [len(cells) - 1]
+        if kept[row] and (_is_uneven(cells, header) or shifted):
+            raise _uneven(grid, row, cells, len(short_header or header.names))
+    # Unquoted separators in numbers give every row more cells than the header.
+    if short_header and len(short_header) < len(header.names) and len(header.rows) == 1:
+        spilt = kept & ~grid.columns[-1].among([""])
+        if spilt.any():
+            row = int(spilt.argmax())
+            raise _uneven(grid, row, grid.row(row), len(short_header))
+
+
+def _uneven(grid: Grid, row: int, cells: list[str], width: int) -> InputError:
+    return InputError(
+        f'"{grid.separator.join(cells)[:80]}" has {len(cells)} cells where the header has {width}',
+        "Complete the row, or quote any cell that holds the separator. If the header is on "
+        "another line, name it, as in header_rows = 3.",
+        grid.name,
+        grid.line(row),
+    )
+
+
+def _stubs(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str, Column]:
+    """By header, without the columns that have neither header nor text."""
+    stubs: dict[str, Column] = {}
+    taken = set() if header.is_wide else {plain(header.names[at]) for at in header.figures}
+    for at in header.stubs:
+        name, column = header.names[at], grid.columns[at].take(rows)
+        if name and plain(name) in taken:
+            problem, line = f'two columns have the header "{name}"', grid.line(header.rows[-1])
+            raise InputError(problem, "Rename or remove one.", grid.name, line)
+        taken.add(plain(name))
+        if name or any(column.distinct(2)):
+            stubs[name or f"column {at + 1}"] = column
+    return stubs
+
+
+def _place_labels(
+    stubs: dict[str, Column], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
+) -> Mask:
+    """Give each row the labels that stand above it. Returns the rows that are not headings."""
+    data, names = np.ones(len(lone), bool), list(stubs)
+    for position, header in enumerate(names):
+        column = stubs[header]
+        blank = column.among([""])
+        outer = [stubs[other] for other in names[:position]]
+        inner = [stubs[other] for other in names[position + 1 :]]
+        headings = lone & ~blank
+        if blank.any() and role_named(header) not in _MAY_BE_BLANK:
+            if _is_staircase(column, blank, outer, inner):
+                stubs[header], data = _filled_down(column, ~blank), data & ~headings
+                detail = f'in {name}, a blank under "{header}" was read as the label above it'
+                remarks.append(("info", "blank labels", detail))
+        elif is_wide and headings[0] and _repeats([*outer, column, *inner], ~lone):
+            stubs["heading"], data = _filled_down(column, headings), data & ~headings
+    return data
+
+
+def _is_staircase(column: Column, blank: Mask, outer: list[Column], inner: list[Column]) -> bool:
+    """Each label is written once, on the first of its rows, and those rows have other labels."""
+    if blank[0] or not any(not other.among([""])[blank].any() for other in inner):
+        return False
+    same_outer = np.ones(len(blank) - 1, bool)
+    for other in outer:
+        same_outer &= other.codes[1:] == other.codes[:-1]
+    written_twice = (column.codes[1:] == column.codes[:-1]) & ~blank[1:] & same_outer
+    return not written_twice.any() and bool(same_outer[blank[1:]].all())
+
+
+def _filled_down(column: Column, written: Mask) -> Column:
+    return column.take(np.maximum.accumulate(np.where(written, np.arange(len(written)), 0)))
+
+
+def _repeats(columns: list[Column], rows: Mask) -> bool:
+    count = int(rows.sum())
+    return len(grouped([column.take(rows) for column in columns], count)[1]) < count

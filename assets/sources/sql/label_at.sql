@@ -1,1 +1,0 @@
-SELECT {column} FROM kept WHERE place = $place

@@ -1,1 +1,0 @@
-CREATE VIEW parts AS SELECT * FROM marked WHERE margin = 0

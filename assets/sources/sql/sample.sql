@@ -1,1 +1,0 @@
-SELECT {column} FROM kept GROUP BY ALL ORDER BY min(place) LIMIT 200
