@@ -29,6 +29,8 @@ def guess_columns(extract: Extract, role: str, free: list[str]) -> list[str]:
         return [hinted]
     named = [header for header in free if role_named(header) == role]
     if role in REGION_ROLES:
+        if [header.casefold() for header in named] == ["code"]:  # of what, it does not say
+            return []
         unnamed = [h for h in free if UNNAMED.fullmatch(h) and role == "region"]
         if not named and len(unnamed) > 1 and not _name_the_same(extract, unnamed):
             return []

@@ -56,8 +56,9 @@ _SERIES = {
     "immigration": r"immigra|inmigra|international (migration )?in(flow)?\b|arrivals|in[dn]?vandr",
     "emigration": r"emigra|international (migration )?out(flow)?\b|departures|u[dt]vandr"
     r"|auswander",
-    "deaths": r"death|\bdths|\bdeces|sterbef|gestorben|defuncion|decessi|obitos|\bdo[d]+[ea]\b",
-    "births": r"(?<!of )birth|\bbths|naissances|geburten|geborene|nacimientos|nascite|fod[td][ea]\b",
+    "deaths": r"death|\bdths|\bdeces|sterbef|gestorben|defuncion|decessi|obitos|\bdod[ea]\b",
+    "births": r"(?<!of )birth|\bbths|naissances|geburten|geborene|nacimientos|nascite"
+    r"|fod[td][ea]\b",
     "population": r"popula|\bpop(estimate|\b)|bevolk|befolk|folke?m|poblacion|popolazione|pjan"
     r"|\bstocks?\b|\bfolk\b|vaesto|mannfjoldi",
     "migration": r"migra|\bmoves\b|wanderung|flytt?ning",
@@ -76,6 +77,11 @@ def role_named(header: str) -> str | None:
 
 def names_measures(header: str) -> bool:
     return bool(_MEASURE.fullmatch(_words(header)))
+
+
+def names_no_count(header: str) -> bool:
+    """Rates, shares and balances."""
+    return bool(re.search(_SERIES[""], _words(header))) or "%" in header
 
 
 def series_named(text: str) -> str | None:

@@ -4,6 +4,7 @@ from popaccounts.assets.sources.shapes.body import read_body
 from popaccounts.assets.sources.shapes.header import find_header
 from popaccounts.assets.sources.shapes.wide import unpivot
 from popaccounts.assets.sources.sheet import COUNT, Grid, Sheet
+from popaccounts.data_contracts.labels.headers import names_no_count
 from popaccounts.data_contracts.source import Source
 
 
@@ -24,5 +25,7 @@ def tidy(grid: Grid, source: Source) -> Sheet:
     if header.is_wide:
         return unpivot(sheet, header, body.figures)
     for position, figures in zip(header.figures, body.figures, strict=True):
-        sheet.hints[COUNT] = sheet.add(header.names[position], figures)
+        name = sheet.add(header.names[position] or COUNT, figures)
+        if not names_no_count(name):
+            sheet.hints[COUNT] = name
     return sheet

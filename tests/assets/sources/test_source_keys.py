@@ -85,7 +85,7 @@ def test_different_measures_are_never_added_together(refusal, text, key):
 
 def test_required_roles_are_asked_for(refusal):
     assert 'constants = { year = "..." }' in refusal("region,count\nA,1\n")
-    assert "has no count column" in refusal("year,x\n2000,many\n")
+    assert "has no count column" in refusal("year,rate\n2000,1\n")
     assert "has no origin column" in refusal(MOVES, series="migration", counts="moves")
 
 
