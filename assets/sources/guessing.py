@@ -85,10 +85,14 @@ def finest_key(extract: Extract, headers: list[str]) -> list[str]:
         labels = extract.columns[header].distinct(SAMPLE)
         return header != "geo" and all(re.search(r"\d|^[A-Z]{1,3}$", label) for label in labels)
 
+    def awkwardness(key: tuple[str, ...]) -> tuple[int, int, bool]:
+        codes = list(map(is_code, key))
+        return len(set(codes)), sum(codes), "geo" not in key
+
     for size in (1, 2):
         keys = [key for key in combinations(headers, size) if _distinct(extract, key) == places]
         if keys:
-            return list(min(keys, key=lambda key: (sum(map(is_code, key)), "geo" not in key)))
+            return list(min(keys, key=awkwardness))
     return headers
 
 

@@ -74,7 +74,7 @@ def _years_of_parts(
     month, day = map(int, frame.reference_date.split("-"))
     opening = month + (day > 15)
     values: dict[Labels, tuple[int, ...]] = {}
-    months, first = defaultdict(list), {}
+    months, first = defaultdict[int, list[int]](list), dict[int, tuple[str, int]]()
     parsed = parse_labels(extract, "year", columns, parse, is_total_of_anything)
     for labels, (part, place) in parsed.items():
         years, start = divmod(part.first_month - opening, 12)

@@ -77,7 +77,8 @@ def _profiles(
     missing = np.isnan(people)
     sums = np.bincount(cell, np.where(missing, 0, people) if missing.any() else people, size)
     tallies = (sums, np.bincount(cell, minlength=size), np.bincount(cell[missing], minlength=size))
-    return Profiles(labels, *(tally.reshape(len(labels), -1) for tally in tallies), base)
+    sums, counted, absent = (tally.reshape(len(labels), -1) for tally in tallies)
+    return Profiles(labels, sums, counted, absent, base)
 
 
 def _largest(

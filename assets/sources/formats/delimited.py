@@ -123,7 +123,7 @@ def _parse(
             "\n" in row and _swallowing(pa.array(uneven[number]), separator, width).any()
             for number, row in skipped.items()
         ]
-        swallows = np.append(swallows, wide)[order]
+        swallows = np.append(swallows, np.array(wide, bool))[order]
     if b'"' in text and len(heights) and heights.sum() != text.count(b"\n"):
         swallows[-1] = True  # the text ended inside a quote
     if swallows.any():

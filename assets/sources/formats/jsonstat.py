@@ -66,7 +66,7 @@ def _dimension(key: str, dimension: dict[str, Any], roles: dict[str, str]) -> Di
     category = dimension["category"]
     names = category.get("label") or {}
     index = category.get("index") or list(names)
-    codes = sorted(index, key=index.get) if isinstance(index, dict) else index
+    codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
     labels = [str(names.get(code, code)) for code in codes]
     return Dimension(str(dimension.get("label") or key), labels, codes, roles.get(key, ""))
 

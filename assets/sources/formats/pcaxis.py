@@ -51,7 +51,7 @@ def read_pc_axis(text: str, name: str) -> Sheet:
 
 def _keywords(text: str, name: str) -> tuple[dict[str, list[str]], int]:
     """Each keyword's strings, and where the figures start."""
-    keywords, at = {}, 0
+    keywords, at = dict[str, list[str]](), 0
     while statement := _STATEMENT.match(text, at):
         if statement[1].strip() == "DATA":
             return keywords, statement.end()

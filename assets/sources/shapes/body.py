@@ -102,7 +102,7 @@ def _leave_out_repeated_headers(grid: Grid, header: Header, kept: Mask) -> None:
     at = next(
         (at for at in header.stubs if written[at]), header.figures[0] if header.figures else 0
     )
-    for row in np.flatnonzero(grid.columns[at].among([written[at]]) & kept) if written[at] else ():
+    for row in np.flatnonzero(grid.columns[at].among(filter(None, [written[at]])) & kept).tolist():
         if grid.row(row) == written:
             kept[row] = False
         elif at in header.stubs and header.is_wide:
