@@ -10,6 +10,8 @@ import click
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.pipelines.commands.audit import diff, explain, release, verify
 from popaccounts.pipelines.commands.export import export
+from popaccounts.pipelines.commands.init import init
+from popaccounts.pipelines.commands.read import read
 from popaccounts.pipelines.commands.run import demo, run
 from popaccounts.pipelines.commands.simulate import simulate
 from popaccounts.pipelines.commands.ui import ui
@@ -42,7 +44,8 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[demo, run, explain, release, verify, diff, export, simulate, ui]
+    cls=_Commands,
+    commands=[demo, read, init, run, explain, release, verify, diff, export, simulate, ui],
 )
 @click.version_option(package_name="popaccounts")
 @click.help_option("-h", "--help")
