@@ -63,10 +63,38 @@ POPULATION = Suite(
 SURVIVORSHIP = Suite(
     [tables.SURVIVORSHIP], {"rows_at_most_one": "No origin's proportions add up to more than 1"}
 )
-PROJECTION = Suite(
-    [tables.PROJECTION],
+BASE_POPULATION = Suite([tables.POPULATION], {"counts_kept": POPULATION.identities["counts_kept"]})
+LIFE_TABLE = Suite(
+    [tables.LIFE_TABLE],
     {
-        "base_kept": "The projection starts from the last stock",
-        "projected_identity": "Each projected stock = the one before + births - deaths + net flows",
+        "survivors_fall": "No cohort of a life table grows with age",
+        "years_add_up": "Expectancy at birth is the years lived at all ages",
     },
+)
+RATES = Suite(
+    [
+        tables.RATES,
+        tables.LIFE_TABLE,
+        tables.TOTAL_FERTILITY,
+        tables.MORTALITY_MEASURES,
+        tables.SURVIVAL_PROBABILITIES,
+    ],
+    {
+        "events_kept": "Rates times exposure give back the accounts' events",
+        "probabilities": "No probability of dying or of surviving is above 1",
+        **LIFE_TABLE.identities,
+    },
+)
+PROJECTION = Suite(
+    [tables.PROJECTION, tables.PROJECTED_COMPONENTS, tables.BACKTEST],
+    {
+        "base_kept": "The projection starts from the stock of its first year",
+        "closing_identity": "Closing = opening + births - deaths + net flows",
+        "net_flows": COMPONENTS.identities["net_flows"],
+        "projected_identity": "Each period opens and closes with the projected stocks",
+        "pool_closes": "Migration between regions nets to zero in every period and cohort",
+    },
+)
+COLLECTED = Suite(
+    PROJECTION.tables, {"scenarios_kept": "The published tables hold every scenario's people"}
 )

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.data_contracts.scenarios import LifeTable, Rates, Scenario
 from popaccounts.data_contracts.schedule import Schedule
 from popaccounts.data_contracts.section import Section, Text, Texts, as_text
 from popaccounts.data_contracts.source import Source
@@ -38,8 +39,8 @@ class Frame(Section):
 
     @model_validator(mode="after")
     def _whole_steps(self) -> Self:
-        if self.last_year <= self.first_year:
-            raise ValueError("last_year must be after first_year")
+        if self.last_year < self.first_year:
+            raise ValueError("last_year cannot be before first_year")
         if (self.last_year - self.first_year) % self.step:
             raise ValueError(f"last_year must be whole steps of {self.step} after first_year")
         if self.open_age % self.step:
@@ -83,6 +84,9 @@ class Study(Section):
     regions: Regions = Regions()
     schedule: Schedule = Schedule()
     bayes: Bayes | None = None
+    rates: Rates = Rates()
+    life_table: LifeTable = LifeTable()
+    scenarios: list[Scenario] = Field(alias="scenario", default=[])
     sources: list[Source] = Field(alias="source", min_length=1)
     _folder: Path = PrivateAttr(default=Path())
 
@@ -94,6 +98,20 @@ class Study(Section):
                 raise ValueError(f'two sources are named "{name}"; give each its own name')
         if not any(s.series == "population" and not s.control for s in self.sources):
             raise ValueError('needs a source with series = "population"')
+        return self
+
+    @model_validator(mode="after")
+    def _has_something_to_project(self) -> Self:
+        names = [scenario.name for scenario in self.scenarios]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f'two scenarios are named "{name}"; give each its own name')
+        flows = any(source.series != "population" for source in self.sources)
+        if not self.frame.periods and (flows or self.bayes or not self.scenarios):
+            raise ValueError(
+                "last_year must be after first_year, except in a projection with no history, "
+                "which has only population sources and at least one [[scenario]]"
+            )
         return self
 
     @property

@@ -1,7 +1,7 @@
 """The schema of every stored table, declared once. The generic expectations come from these."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
@@ -104,6 +104,53 @@ SURVIVORSHIP = Table(
     "survivorship", {**_YEAR_COHORT, "origin": TEXT, "destination": TEXT}, ("proportion",)
 )
 PROJECTION = Table("projection", {"scenario": TEXT, **_STOCK}, ("count",))
+PROJECTED_COMPONENTS = replace(
+    COMPONENTS,
+    name="projected_components",
+    keys={"scenario": TEXT, **COMPONENTS.keys},
+    signed=("net_migration", "net_immigration"),
+    optional=_GROSS,
+    order=tuple(name for name in COMPONENTS.order if name not in ("unattributed", "residual")),
+)
+BACKTEST = Table(
+    "backtest",
+    {"scenario": TEXT, "year": INTEGER, "region": TEXT, "method": TEXT},
+    counts=("projected", "observed"),
+    signed=("error", "percent_error"),
+    optional=("percent_error",),
+    may_be_empty=True,
+)
+_YEAR_AGE = {"year": INTEGER, "sex": TEXT, "age": TEXT}
+_ENDS = {"origin": TEXT, "destination": TEXT}
+RATES = Table(
+    "rates",
+    {**_YEAR_AGE, "region": TEXT, "destination": TEXT, "event": TEXT},
+    counts=("exposure",),
+    signed=("events", "rate"),
+    order=("events", "exposure", "rate"),
+    may_be_empty=True,
+)
+TOTAL_FERTILITY = Table(
+    "total_fertility",
+    {"year": INTEGER, "sex": TEXT, "region": TEXT},
+    ("total_fertility",),
+    may_be_empty=True,
+)
+MORTALITY_MEASURES = Table(
+    "mortality_measures",
+    {**_YEAR_COHORT, "region": TEXT},
+    ("direct", "conventional", "pseudo_life_table"),
+    may_be_empty=True,
+)
+SURVIVAL_PROBABILITIES = Table(
+    "survival_probabilities", {**_YEAR_AGE, **_ENDS}, ("probability",), may_be_empty=True
+)
+LIFE_TABLE = Table(
+    "life_table",
+    {"method": TEXT, "basis": TEXT, **_YEAR_AGE, **_ENDS},
+    ("survivors", "years_lived", "expectancy"),
+    may_be_empty=True,
+)
 NOTES = Table(
     "notes",
     keys={},

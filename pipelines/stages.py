@@ -2,7 +2,9 @@
 
 from popaccounts.assets.accounts.assets import account_estimates, balanced_accounts
 from popaccounts.assets.harmonise.assets import cohort_inputs
-from popaccounts.assets.projection.assets import projection
+from popaccounts.assets.projection.assets import projection_stages
+from popaccounts.assets.projection.no_history import base_population, supplied_life_table
+from popaccounts.assets.rates.assets import rates
 from popaccounts.assets.sources.assets import source_stages
 from popaccounts.assets.stage import Stage
 from popaccounts.assets.tables.assets import table_stages
@@ -12,10 +14,21 @@ from popaccounts.pipelines.optional_stages import optional_stages
 
 def stages_of(study: Study) -> list[Stage]:
     sources = source_stages(study)
+    later = _with_accounts if study.frame.periods else _with_no_history
+    stages = [*sources, *later(study, sources)]
+    return [*stages, *optional_stages(study, {stage.name: stage for stage in stages})]
+
+
+def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
     inputs = cohort_inputs(sources)
     estimates = account_estimates(inputs)
     balanced = balanced_accounts(inputs, estimates)
-    tables = {stage.name: stage for stage in table_stages(inputs, estimates, balanced)}
-    projected = projection([inputs, balanced, tables["population"], tables["survivorship"]])
-    stages = [*sources, inputs, estimates, balanced, *tables.values(), projected]
-    return [*stages, *optional_stages(study, {stage.name: stage for stage in stages})]
+    tables = table_stages(inputs, estimates, balanced)
+    derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
+    return [inputs, estimates, balanced, *tables, *derived]
+
+
+def _with_no_history(study: Study, sources: list[Stage]) -> list[Stage]:
+    population = base_population(sources)
+    life_table = supplied_life_table(study, population)
+    return [population, *life_table, *projection_stages(study, [population])]

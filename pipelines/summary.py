@@ -26,7 +26,10 @@ def summarise(edition: Edition) -> str:
     heading = (
         f"{manifest['kind'].capitalize()} accounts, {frame['first_year']}-{frame['last_year']}"
     )
-    lines = [*filter(None, [manifest["title"]]), heading, "", *_regions(edition)]
+    lines = list(filter(None, [manifest["title"]]))
+    if "components" in edition.tables:
+        lines += [heading, "", *_regions(edition), ""]
+    lines += _projections(edition)
     for kind, title in _SECTIONS.items():
         if found := [f"  {note_text(note)}" for note in notes[notes["kind"] == kind].itertuples()]:
             lines += ["", f"{title}:", *found]
@@ -73,6 +76,27 @@ def _regions(edition: Edition) -> list[str]:
             "Residual: the counted closing stock less the one the sources imply before balancing."
         )
     return lines
+
+
+def _projections(edition: Edition) -> list[str]:
+    stocks = edition.read("projection").group_by(["scenario", "year"], use_threads=False)
+    totals = stocks.aggregate([("count", "sum")]).to_pandas().sort_values("year", kind="stable")
+    rows = [["Projection", "From", "People", "To", "People"]]
+    for name, own in totals.groupby("scenario"):
+        ends = own.iloc[[0, -1]].itertuples()
+        rows.append([name, *(x for e in ends for x in (str(e.year), f"{e.count_sum:,.0f}"))])
+    return _aligned(rows) + _backtests(edition)
+
+
+def _backtests(edition: Edition) -> list[str]:
+    if not edition.manifest["tables"].get("backtest", {}).get("rows"):
+        return []
+    scores = edition.read("backtest").to_pandas().assign(missed=lambda s: s["error"].abs())
+    sums = scores.groupby(["scenario", "method"], sort=False)[["missed", "observed"]].sum()
+    missed = (100 * sums["missed"] / sums["observed"]).unstack(sort=False)
+    rows = [[name, *(f"{value:.2f}%" for value in row)] for name, row in missed.iterrows()]
+    meaning = "Back-test: regions' absolute errors over their counted stocks, at all later counts."
+    return ["", *_aligned([["Back-test", *missed.columns], *rows]), meaning]
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

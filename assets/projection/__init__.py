@@ -1,1 +1,1 @@
-"""Projecting the last stock at the last period's rates."""
+"""Projections: each scenario of the study, from a stock and assumptions."""

@@ -9,7 +9,7 @@ from popaccounts.assets.accounts import assets as accounts
 from popaccounts.pipelines import CheckError, build_definitions, load, run, simulate
 
 PARTITIONED = ["account_estimates", "balanced_accounts"]
-TABLES = ["accounts", "components", "population", "survivorship", "projection"]
+TABLES = ["accounts", "components", "population", "survivorship", "rates", "projection"]
 
 
 def materialise(definitions, selection, **options):

@@ -1,0 +1,1 @@
+"""Life tables, for one region alone and multiregional."""

@@ -1,0 +1,209 @@
+"""A scenario's assumptions for each period: the base period's, overlaid with the user's files."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from popaccounts.assets.harmonise.regions import folded
+from popaccounts.assets.projection.files import fault
+from popaccounts.assets.projection.supplied import Given, SuppliedFile
+from popaccounts.assets.projection.timing import Timing
+from popaccounts.assets.rates.accounts import Accounts
+from popaccounts.assets.rates.axes import Axes
+from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.notes import Note
+from popaccounts.data_contracts.scenarios import Scenario
+from popaccounts.engine import schedules
+from popaccounts.engine.flows import Floats, Mask, ratio
+from popaccounts.engine.projection import Assumptions, Destinations, Schedule
+from popaccounts.engine.projection_base import Base, Calibration, pool_shares
+from popaccounts.engine.rates import Changes
+
+# The schedules that a supplied series sets: those that take its gains, and its losses.
+_SETS = {
+    "births": ("births",),
+    "deaths": ("deaths",),
+    "migration": ("out_migration",),
+    "out_migration": ("out_migration",),
+    "in_migration": ("in_migration",),
+    "net_migration": ("in_migration", "out_migration"),
+    "immigration": ("immigration",),
+    "emigration": ("emigration",),
+    "net_immigration": ("immigration", "emigration"),
+}
+
+
+def base_of(workspace: Workspace, axes: Axes, timing: Timing) -> tuple[Base, set[str]]:
+    """The base years' accounts added up, and the series that they know only net."""
+    cells, moves = int(np.prod(axes.shape)), axes.study.kind == "movement"
+    if not timing.base_years:
+        none, pairs = np.zeros(axes.shape), sparse.csr_array((cells, len(axes.regions)))
+        return Base(Changes(*[none] * 7), none, pairs, none, 1, moves), set()
+    with workspace.database() as database:
+        accounts = Accounts(workspace, database, axes, [timing.date(y) for y in timing.base_years])
+        periods = len(timing.base_years)
+        pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
+        changes = accounts.changes.map(lambda values: values.sum(axis=0))
+        births, died = accounts.births_by_mother(), accounts.non_surviving()[0]
+    if not axes.infants_apart:  # their pairs are shared as their out-migration is
+        share = ratio(changes.out_migration, changes.out_migration.sum(axis=1, keepdims=True))
+        everyone = np.arange(cells).reshape(axes.shape)[:, [1, 1]].ravel()
+        pairs = sparse.diags_array(share.ravel()) @ pairs[everyone]
+    net = {name for name in ("net_migration", "net_immigration") if any(accounts.is_net(name))}
+    pairs = sparse.csr_array(pairs)
+    return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
+
+
+class Assumer:
+    def __init__(
+        self,
+        axes: Axes,
+        scenario: Scenario,
+        timing: Timing,
+        base: Base,
+        stock: Floats,
+        by_age: bool,
+    ) -> None:
+        self.axes, self.scenario, self.step = axes, scenario, timing.frame.step
+        self.by_age = by_age
+        self.has_history, self.base, self.stock = bool(timing.base_years), base, stock
+        method = scenario.method or ("accounts" if base.moves else "survivorship")
+        as_rate = scenario.immigration_as == "rate"
+        calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
+        children = [
+            (axes.codes[folded(rule.mother)], axes.codes[folded(rule.child)], rule.share)
+            for rule in scenario.children
+        ]
+        self.constant = replace(calibration.assumptions(), children=children)
+        files = [
+            SuppliedFile(axes, source, timing.start, timing.horizon, self.by_age)
+            for source in scenario.sources
+        ]
+        self.files = [file for file in files if file.source.series != "population"]
+        self.totals = [file for file in files if file.source.series == "population"]
+        self.patterns = {
+            file.source.series: self._pattern(file.source.series) for file in self.files
+        }
+        self.notes = [note for file in files for note in file.notes]
+        self.notes += _smoothing_notes(calibration) + self._file_notes(timing)
+
+    def in_period(self, year: int) -> Assumptions:
+        """Supplied values replace the base's in the cells that they cover, and add up."""
+        found = [(f, f.in_period(year, self.patterns[f.source.series])) for f in self.files]
+        given = [(file, values) for file, values in found if values]
+        added: dict[str, list[tuple[Schedule, Mask]]] = {}
+        for file, values in given:
+            for name, sign in zip(_SETS[file.source.series], (1, -1), strict=False):
+                amounts = np.maximum(sign * values.by_cell, 0.0)
+                schedule = self._schedule(name, file.source.measure, amounts)
+                added.setdefault(name, []).append((schedule, values.covered))
+        assumed, arriving = self.constant, added.pop("in_migration", [])
+        for name, parts in added.items():
+            schedule = getattr(assumed, name).scaled(~np.any([c for _, c in parts], axis=0))
+            summed = {
+                k: v + sum(getattr(s, k) for s, _ in parts) for k, v in vars(schedule).items()
+            }
+            assumed = assumed.with_schedule(name, Schedule(**summed))
+        dead = np.any([covered for _, covered in added.get("deaths", [])], axis=0)
+        if assumed.on_arrival is not None:
+            assumed = replace(assumed, on_arrival=np.where(dead, np.nan, assumed.on_arrival))
+        if not self.has_history:
+            self._refuse_immortals(year, np.broadcast_to(dead, self.axes.shape))
+        if self.by_age and not assumed.deaths.rate[:, -1].all():
+            problem = f'the scenario "{self.scenario.name}" has an open group that never dies'
+            raise fault(self.axes.study, self.scenario.name, problem, "Give it a rate above 0.")
+        return replace(assumed, destinations=self._destinations(given, arriving))
+
+    def _schedule(self, name: str, measure: str, amounts: Floats) -> Schedule:
+        none = Schedule.none(amounts.shape)
+        if measure == "count":
+            return replace(none, count=amounts)
+        if measure == "probability":
+            dying = name == "deaths"
+            return (
+                replace(none, rate=amounts / (1 - amounts / 2))
+                if dying
+                else replace(none, share=amounts)
+            )
+        rate = amounts * self.step
+        rate[:, 0] /= 2  # infants are there for half the period
+        if name == "deaths" and not self.by_age:
+            # Past 2 the linear form kills more than everyone, so survival is exponential.
+            rate = np.where(rate > 2, 2 * np.tanh(rate / 2), rate)
+        return replace(none, share=rate) if name == "immigration" else replace(none, rate=rate)
+
+    def _destinations(
+        self, given: list[tuple[SuppliedFile, Given]], arriving: list[tuple[Schedule, Mask]]
+    ) -> Destinations:
+        base = self.constant.destinations
+        paired = [values for file, values in given if file.source.series == "migration"]
+        if not paired and not arriving:
+            return base
+        pairs, from_pool = base.pairs, base.from_pool
+        if arriving:
+            # Regions that the files leave out keep drawing as many as in the base period.
+            covered = np.any([covered for _, covered in arriving], axis=0)
+            others = self.base.changes.in_migration / self.base.periods * ~covered
+            pairs = sparse.csr_array(pairs.shape)
+            from_pool = pool_shares(others + sum(schedule.count for schedule, _ in arriving))
+        if paired:
+            flows = sum((values.values for values in paired[1:]), paired[0].values)
+            kept = ~np.any([values.covered for values in paired], axis=0).ravel()
+            shares = sparse.diags_array(ratio(1.0, flows.sum(axis=1))) @ flows
+            pairs = sparse.csr_array(sparse.diags_array(1.0 * kept) @ pairs + shares)
+        return Destinations(pairs, from_pool)
+
+    def _pattern(self, series: str) -> Floats:
+        """How a count for several cells is shared: as the base's events, or else as the stock."""
+        frame = self.axes.study.frame
+        people = np.concatenate([self.stock[:, :1] / (2 if frame.open_age else 50), self.stock], 1)
+        curve = {"births": schedules.fertility, "deaths": schedules.mortality}.get(series)
+        if curve and frame.open_age:
+            people = people * (curve(np.arange(people.shape[1])[:, None] * 1.0 * frame.step) + 1e-9)
+        if series == "births":
+            return self.base.births + 1e-9 * people[:1] * self.axes.at_birth[:, None, None] + 1e-30
+        gross = _SETS[series]
+        events = getattr(self.base.changes, gross[0]) if len(gross) == 1 else 0.0
+        return np.asarray(events + 1e-9 * people + 1e-30)
+
+    def _refuse_immortals(self, year: int, covered: Mask) -> None:
+        missing = np.argwhere(~covered[:, self.by_age :])
+        if len(missing):
+            axes, (sex, cohort, region) = self.axes, missing[0]
+            cell = axes.cell_name(sex, cohort + self.by_age, region)
+            problem = f'the scenario "{self.scenario.name}" has no deaths in {year} for {cell}'
+            remedy = (
+                "With no history, its deaths must cover every sex, age and region from the start."
+            )
+            raise fault(axes.study, self.scenario.name, problem, remedy)
+
+    def _file_notes(self, timing: Timing) -> list[Note]:
+        notes = []
+        for file in self.files:
+            source, last = file.source.name, file.years[-1]
+            if file.years[0] > timing.start:
+                before = "the base period's are used" if self.has_history else "there are none"
+                detail = f"its values begin in {file.years[0]}, and until then {before}"
+                notes.append(Note("warning", source, "assumptions", None, detail))
+            if last < timing.years[-1]:
+                detail = f"its values for {last} are held until {timing.horizon}"
+                notes.append(Note("info", source, "assumptions", None, detail))
+            if file.source.series in ("in_migration", "net_migration"):
+                detail = "its arrivals are scaled to equal the departures from all regions"
+                notes.append(Note("info", source, "assumptions", None, detail))
+        if not self.has_history and "births" not in self.patterns:
+            notes.append(Note("warning", "", "assumptions", None, "no source gives births"))
+        return notes
+
+
+def _smoothing_notes(calibration: Calibration) -> list[Note]:
+    cells, events = np.sum(list(calibration.drawn.values()), axis=0)
+    if not cells:
+        return []
+    names = ", ".join(name for name, (count, _) in calibration.drawn.items() if count)
+    detail = (
+        f"{int(cells):,} rates ({names}) rest on fewer than {calibration.smoothing:g} expected "
+        "events, and are smoothed toward the national schedule"
+    )
+    return [Note("estimate", "", "smoothing", float(events), detail)]

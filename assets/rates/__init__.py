@@ -1,0 +1,1 @@
+"""Rates and probabilities from the balanced accounts."""

@@ -1,0 +1,152 @@
+"""The published accounts as arrays by period, sex, cohort and region."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow.parquet as pq
+from scipy import sparse
+
+from popaccounts.assets.database import Database, sql_file
+from popaccounts.assets.harmonise.rows import UPPER, step_bit
+from popaccounts.assets.layout import COHORT_INPUTS, SEXES, Layout
+from popaccounts.assets.rates.axes import Axes
+from popaccounts.assets.stage import Workspace
+from popaccounts.engine.flows import Floats, ratio
+from popaccounts.engine.rates import Changes
+
+_NET = {
+    "net_migration": ("in_migration", "out_migration"),
+    "net_immigration": ("immigration", "emigration"),
+}
+
+
+def stocks(workspace: Workspace, axes: Axes) -> Floats:
+    """By date, sex, age group and region."""
+    table = pq.ParquetFile(workspace.file("population", "population")).read(["count"])
+    shape = -1, len(axes.regions), len(axes.sexes), len(axes.ages)
+    return np.asarray(table["count"].to_numpy().reshape(shape).transpose(0, 2, 3, 1))
+
+
+@dataclass
+class Accounts:
+    """Some periods of the accounts. Sparse matrices have a row for each cell of the arrays."""
+
+    workspace: Workspace
+    database: Database
+    axes: Axes
+    periods: Sequence[int]
+
+    def __post_init__(self) -> None:
+        self.layout = Layout.of(self.workspace)
+        self.years = [self.workspace.frame.year(period) for period in self.periods]
+        self.shape = (len(self.periods), *self.axes.shape)
+        self.axes.describe(self.database)
+        self.database.run(sql_file("rates/periods"), periods=list(self.periods), years=self.years)
+        for table in ("accounts", "survivorship"):
+            self.database.view(table, self.workspace.file(table, table))
+        for table in ("events", "lineage"):
+            self.database.view(table, self.workspace.file(COHORT_INPUTS, table))
+
+    def is_net(self, series: str) -> list[bool]:
+        return [period in getattr(self.layout, series) for period in self.periods]
+
+    @cached_property
+    def changes(self) -> Changes:
+        """Where only a net flow is known, a gain counts as arrivals and a loss as departures."""
+        file = pq.ParquetFile(self.workspace.file("components", "components"))
+        sexes, _, regions = self.axes.shape
+
+        def column(name: str) -> Floats:
+            values = file.read([name])[name].to_numpy()
+            shape = self.workspace.frame.periods, sexes, -1, regions
+            return np.asarray(values.reshape(shape)[list(self.periods)])
+
+        found = {name: column(name) for name in ("deaths", "closing")}
+        for net, gross in _NET.items():
+            gain = column(net) if any(self.is_net(net)) else 0.0
+            for name, sign in zip(gross, (1, -1), strict=True):
+                values = column(name)
+                found[name] = np.where(np.isnan(values), np.maximum(sign * gain, 0.0), values)
+        opening, births = column("opening"), column("births")
+        if self.axes.infants_apart:
+            return Changes(start=opening + births, **found)
+        return _with_infants_apart(opening, births, found)
+
+    def births_by_mother(self) -> Floats:
+        """The sex is the child's, and the cohort the mother's."""
+        return self._array("births")["count"]
+
+    def non_surviving(self) -> tuple[Floats, Floats]:
+        """Migrants who died, by where they arrived and by where they left."""
+        if self.workspace.study.kind == "movement":
+            return np.zeros(self.shape), np.zeros(self.shape)
+        found = self._array("non_surviving")
+        return found["arrived"], found["left"]
+
+    def upper_shares(self) -> dict[str, Floats]:
+        """For each series, the share of a cohort's events in its upper Lexis triangle. It is NaN
+        where the sources do not tell."""
+        study = self.workspace.study
+        whole = [n for n, s in enumerate(study.sources) if s.interval in (None, study.frame.step)]
+        found = self._columns(
+            "triangles", whole=whole, split=step_bit("Lexis split"), upper=UPPER, sexes=list(SEXES)
+        )
+        shares = {}
+        for code, name in enumerate(
+            ("births", "deaths", *_NET["net_migration"], *_NET["net_immigration"])
+        ):
+            own = found["series"] == code
+            known, upper = (
+                self._dense(found["cell"][own], found[c][own]) for c in ("known", "upper")
+            )
+            if name == "births":
+                known, upper = known.sum(axis=1, keepdims=True), upper.sum(axis=1, keepdims=True)
+            shares[name] = np.minimum(ratio(upper, known, np.nan), 1.0)
+        return shares
+
+    def pairs(self) -> sparse.csr_array:
+        """Migration between regions, with a column for each destination."""
+        return self._sparse(self._columns("pairs"), len(self.axes.regions))
+
+    def survival(self) -> Floats:
+        """The share of each cell's starters who are alive anywhere at the end; NaN if none."""
+        found = self._columns("survival")
+        shares = np.full(np.prod(self.shape), np.nan)
+        shares[found["cell"]] = np.minimum(found["count"], 1.0)
+        return shares.reshape(self.shape)
+
+    def surviving_migrants(self) -> tuple[sparse.csr_array, Floats]:
+        """Survivorship away from home, with a column for each place; and that of the pool."""
+        found, regions = self._columns("surviving_migrants"), len(self.axes.regions)
+        pooled = found["from_pool"]
+        from_pool = self._dense(found["cell"][pooled], found["count"][pooled])
+        return self._sparse({k: v[~pooled] for k, v in found.items()}, regions + 2), from_pool
+
+    def _columns(self, query: str, **values: Any) -> dict[str, Any]:
+        ends = {"earliest": min(self.years), "latest": max(self.years)}
+        return self.database.run(sql_file(f"rates/{query}"), **ends, **values).fetchnumpy()
+
+    def _array(self, query: str) -> dict[str, Floats]:
+        found = self._columns(query)
+        return {name: self._dense(found["cell"], found[name]) for name in found if name != "cell"}
+
+    def _dense(self, cell: Any, values: Floats) -> Floats:
+        summed = np.bincount(cell, values, int(np.prod(self.shape)))
+        return summed.astype(float, copy=False).reshape(self.shape)
+
+    def _sparse(self, found: dict[str, Any], columns: int) -> sparse.csr_array:
+        entries = found["count"], (found["cell"], found["destination"])
+        return sparse.csr_array(entries, shape=(int(np.prod(self.shape)), columns))
+
+
+def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats]) -> Changes:
+    """Share an all-age account's flows between infants and the rest, by their time at risk."""
+    infants = ratio(births / 2, opening + births / 2)
+    shares = np.concatenate([infants, 1 - infants], axis=2)
+    start = np.concatenate([births, opening], axis=2)
+    gain = found.pop("closing") - opening - births
+    flows = {name: values * shares for name, values in found.items()}
+    return Changes(start=start, closing=start + gain * shares, **flows)

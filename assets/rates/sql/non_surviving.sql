@@ -1,0 +1,13 @@
+WITH died AS (
+    SELECT year, sex, age, origin, destination, balanced FROM accounts
+    WHERE year BETWEEN $earliest AND $latest AND outcome = 'died' AND origin <> destination
+),
+ends AS (
+    SELECT year, sex, age, coalesce(origin, destination) AS place,
+        total(balanced) * grouping(origin) AS arrived, total(balanced) * grouping(destination) AS "left"
+    FROM died GROUP BY GROUPING SETS ((year, sex, age, origin), (year, sex, age, destination))
+)
+SELECT cell_of(chosen.code, sexes.code, cohorts.code, places.code) AS cell, arrived, "left"
+FROM ends JOIN chosen USING (year) JOIN sexes ON sexes.label = sex
+JOIN cohorts ON cohorts.label = age JOIN places ON places.label = place
+WHERE places.code < regions()

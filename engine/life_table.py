@@ -1,0 +1,161 @@
+"""Life tables: for one region alone, and multiregional from rates or from survivorship.
+
+Arrays are by (age, region), and rates are for a year. The last age group is open.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from popaccounts.engine import schedules
+from popaccounts.engine.flows import Floats, Mask, ratio
+from popaccounts.engine.life_table_moves import Moves
+
+# From people by state at an exact age, to those alive at the next and the years lived between.
+Interval = Callable[[Floats], tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """For one person at the start."""
+
+    survivors: Floats
+    years_lived: Floats
+    expectancy: Floats
+
+
+def standard_open_rate(open_age: int) -> float:
+    alive = schedules.survivors(np.array(float(open_age)))
+    return float(alive / schedules.stationary()[open_age:].sum())
+
+
+def filled_rates(deaths: Floats, exposure: Floats, open_rate: float) -> tuple[Floats, Mask]:
+    """Death rates with a last column for the nation, and which of the regions' were borrowed.
+
+    A cell with nobody in it takes the national rate, or else that of the age before. An open group
+    with no deaths would live for ever, so it takes the national rate, or else `open_rate`.
+    """
+    all_deaths, all_exposure = deaths.sum(axis=-1), exposure.sum(axis=-1)
+    national = ratio(all_deaths, all_exposure)
+    for age in range(1, national.shape[-1]):
+        known = all_exposure[..., age] > 0
+        national[..., age] = np.where(known, national[..., age], national[..., age - 1])
+    national[..., -1] = np.where(all_deaths[..., -1] > 1e-6, national[..., -1], open_rate)
+    borrowed = exposure <= 0
+    borrowed[..., -1, :] |= deaths[..., -1, :] <= 1e-6
+    rates = np.where(borrowed, national[..., None], ratio(deaths, exposure))
+    return np.concatenate([rates, national[..., None]], axis=-1), borrowed
+
+
+def single_from_rates(rates: Floats, step: int, /) -> Columns:
+    """The linear form, or the exponential where that would kill more than everyone."""
+    hazard = step * rates
+    surviving = np.where(hazard > 2, np.exp(-hazard), (2 - hazard) / (2 + hazard))
+    lived = np.where(hazard > 2, ratio(1 - surviving, rates), step * (1 + surviving) / 2)
+    lived[..., -1, :] = 1 / rates[..., -1, :]
+    return _single(surviving, lived)
+
+
+def single_from_survivorship(survival: Floats, step: int, /) -> Columns:
+    """`survival` is by cohort, infants first: the share alive anywhere at the period's end."""
+    surviving = (survival[..., :-1, :] + survival[..., 1:, :]) / 2
+    surviving[..., 0, :] = survival[..., 0, :] * (1 + survival[..., 1, :]) / 2
+    lived = step * (1 + surviving) / 2
+    lived[..., -1, :] = step * (1 / (1 - survival[..., -1, :]) - 0.5)
+    return _single(surviving, lived)
+
+
+def _single(surviving: Floats, lived: Floats) -> Columns:
+    survivors = np.ones(surviving.shape)
+    survivors[..., 1:, :] = np.cumprod(surviving[..., :-1, :], axis=-2)
+    expectancy = lived.copy()
+    for age in range(lived.shape[-2] - 2, -1, -1):
+        expectancy[..., age, :] += surviving[..., age, :] * expectancy[..., age + 1, :]
+    return Columns(survivors, survivors * lived, expectancy)
+
+
+def from_rates(death_rates: Floats, moves: Sequence[Moves], step: int) -> list[Interval]:
+    """P = (I + nM/2)^-1 (I - nM/2), L = n (l_x + l_x+n) / 2, and in the open group L = M^-1 l."""
+    intervals: list[Interval] = []
+    for age, (deaths, moving) in enumerate(zip(death_rates, moves, strict=True)):
+        exits = deaths + moving.leaving
+        if age == len(moves) - 1:
+            intervals.append(partial(_open_group, moving, exits, 1.0, 0.0))
+        else:
+            form = _exponential if step * exits.max() > 2 else _linear
+            intervals.append(partial(form, moving, exits, step))
+    return intervals
+
+
+def _linear(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
+    mean = moves.solve(people, 1 + step * exits / 2, step / 2)
+    return np.maximum(2 * mean - people, 0.0), step * mean
+
+
+def _exponential(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
+    """exp(-nM) and its integral by uniformisation, in which no term is negative."""
+    pace = exits.max()
+    jumps = np.arange(int(step * pace + 8 * np.sqrt(step * pace) + 12))
+    later = special.pdtrc(jumps, step * pace)
+    alive, lived = np.zeros(people.shape), np.zeros(people.shape)
+    for chance, beyond in zip(-np.diff(later, prepend=1.0), later, strict=True):
+        alive, lived = alive + chance * people, lived + beyond / pace * people
+        people = people * (1 - exits / pace) + moves.arrivals(people) / pace
+    return alive, lived
+
+
+def _open_group(
+    moves: Moves, exits: Floats, step: float, unlived: float, people: Floats
+) -> tuple[Floats, Floats]:
+    return np.zeros(people.shape), step * (moves.solve(people, exits) - unlived * people)
+
+
+def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> list[Interval]:
+    """Probabilities between exact ages as the mean of two cohorts' survivorship (Rees 1978, 2.5).
+
+    Both arguments are by cohort, infants first. `moves` are of survivors. Infants have lived half
+    an interval at the period's end, and take the other half from the next cohort.
+    """
+    staying = [
+        np.maximum(alive - moving.leaving, 0.0)
+        for alive, moving in zip(survival, moves, strict=True)
+    ]
+
+    def survive(cohort: int, people: Floats) -> Floats:
+        return people * staying[cohort] + moves[cohort].arrivals(people)
+
+    def interval(age: int, people: Floats) -> tuple[Floats, Floats]:
+        younger = survive(age, people)
+        alive = (younger + survive(age + 1, people if age else younger)) / 2
+        return alive, step * (people + alive) / 2
+
+    closed: list[Interval] = [partial(interval, age) for age in range(len(moves) - 2)]
+    return [*closed, partial(_open_group, moves[-1], 1 - staying[-1], step, 0.5)]
+
+
+def by_birth(intervals: Sequence[Interval], starts: Floats) -> Columns:
+    """By age, origin and state, for cohorts born in the shares of the states in `starts[0]`."""
+    survivors, lived, people = [], [], starts[0]
+    for interval in intervals:
+        survivors.append(people)
+        people, years = interval(people)
+        lived.append(years)
+    remaining = np.cumsum(lived[::-1], axis=0)[::-1]
+    alive = np.sum(survivors, axis=2, keepdims=True)
+    return Columns(np.array(survivors), np.array(lived), ratio(remaining, alive))
+
+
+def by_residence(intervals: Sequence[Interval], starts: Floats) -> Columns:
+    """By age, origin and state, for a new cohort at each exact age that `starts` in the given
+    shares of the states."""
+    _, origins, states = starts.shape
+    people, lived, expectancy = starts.copy(), np.zeros(starts.shape), np.zeros(starts.shape)
+    for age, interval in enumerate(intervals):
+        alive, years = interval(people[: age + 1].reshape(-1, states))
+        people[: age + 1] = alive.reshape(-1, origins, states)
+        expectancy[: age + 1] += years.reshape(-1, origins, states)
+        lived[age] = years[-origins:]
+    return Columns(starts, lived, expectancy)

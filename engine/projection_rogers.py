@@ -1,0 +1,69 @@
+"""Projection by the survivorship of a multiregional life table (Rogers 1975)."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from popaccounts.engine import life_table
+from popaccounts.engine.flows import Floats, ratio
+from popaccounts.engine.life_table_moves import Migration
+from popaccounts.engine.projection import Assumptions, Destinations, Schedule
+
+
+def period_rates(assumed: Assumptions, sex: int, step: int) -> tuple[Floats, Migration]:
+    """Yearly rates of death and migration, from assumptions that hold each age group's rates
+    under the cohort that starts in it."""
+    _, cohorts, regions = assumed.deaths.rate.shape
+    leaving, going = assumed.out_migration.rate[sex, 1:] / step, assumed.destinations
+    rows = going.pairs[(sex * cohorts + 1) * regions : (sex + 1) * cohorts * regions]
+    pairs = sparse.csr_array(sparse.diags_array(leaving.ravel()) @ rows)
+    pooled = leaving * going.to_pool[sex, 1:], going.from_pool[sex, 1:]
+    return assumed.deaths.rate[sex, 1:] / step, Migration(np.ones(leaving.shape), pairs, *pooled)
+
+
+def survivorship(intervals: list[life_table.Interval], regions: int) -> Floats:
+    """By cohort, origin and destination: L_0 / n for infants, then S_x = L_x+n L_x^-1, with L in
+    units of n. The open group has none of its own."""
+    alive, lived = zip(*(interval(np.eye(regions)) for interval in intervals), strict=True)
+    onward = [
+        np.linalg.solve(lived[age], alive[age] @ lived[age + 1]) for age in range(len(lived) - 1)
+    ]
+    return np.array([lived[0], *onward])
+
+
+def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptions:
+    """The same assumptions as each cohort's outflow coefficients.
+
+    Rogers feeds the open group from the group below alone. Its members are shared here between
+    the two cohorts that end in it, so that neither has more survivors than starters.
+    """
+    sexes, _, regions = stock.shape
+    blocks = []
+    for sex in range(sexes):
+        deaths, migration = period_rates(assumed, sex, step)
+        block = survivorship(life_table.from_rates(deaths, migration.by_age(), step), regions)
+        block[0] /= step
+        block[-1] *= ratio(stock[sex, -2], stock[sex, -2:].sum(axis=0))[:, None]
+        blocks.append(np.maximum(np.concatenate([block, block[-1:]]), 0.0))
+    shares = np.array(blocks)
+    shares /= np.maximum(shares.sum(axis=3, keepdims=True), 1.0)
+    staying = np.diagonal(shares, axis1=2, axis2=3)
+    moving = shares * (1 - np.eye(regions))
+    leaving = moving.sum(axis=3)
+    dying = np.clip(1 - ratio(staying, 1 - leaving), 0.0, 1.0)
+    none = Schedule.none(leaving.shape)
+    pairs = sparse.csr_array(ratio(moving, leaving[..., None]).reshape(-1, regions))
+    # A cohort bears children at its own age's rate as it opens, and at the next as it closes.
+    opening = assumed.births.rate
+    closing = np.concatenate([opening[:, 1:], opening[:, -1:]], axis=1)
+    closing[:, 0] = 0.0
+    return replace(
+        assumed,
+        births=replace(none, rate=closing, share=(opening - closing) / 2),
+        deaths=replace(none, rate=dying / (1 - dying / 2)),
+        out_migration=replace(none, share=leaving),
+        destinations=Destinations(pairs, none.rate),
+        moves=False,
+        on_arrival=none.rate,
+    )
