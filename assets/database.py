@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
@@ -50,6 +51,9 @@ class Database:
 
     def frame(self, sql: str, **values: Any) -> pd.DataFrame:
         return self.run(sql, **values).df()
+
+    def arrow(self, sql: str, **values: Any) -> pa.Table:
+        return self.connection.sql(sql, params=values).to_arrow_table()
 
     def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
         return self.run(sql, **values).fetchall()

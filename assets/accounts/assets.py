@@ -7,11 +7,12 @@ import numpy as np
 
 from popaccounts.assets.accounts.contradiction import explain_contradiction
 from popaccounts.assets.accounts.inputs import history_of, model_of
-from popaccounts.assets.accounts.records import Record, read_records, write_records
+from popaccounts.assets.accounts.proportions import proportions
+from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
 from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, ESTIMATES, Layout, describe_frame
 from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.data_contracts import identities
+from popaccounts.data_contracts import account_tables as schemas
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.tables import NO_MOTHER
 from popaccounts.engine import balancing
@@ -29,7 +30,7 @@ def account_estimates(inputs: Stage) -> Stage:
         description,
         [inputs],
         _estimate,
-        identities.ESTIMATES,
+        schemas.ESTIMATES,
         lambda workspace, database: _evidence(workspace, database, "estimates"),
         lambda workspace: vars(model_of(workspace)),
         partitioned=True,
@@ -44,7 +45,7 @@ def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
         description,
         [inputs, estimates],
         _balance,
-        identities.BALANCED,
+        schemas.BALANCED,
         lambda workspace, database: _evidence(workspace, database, "balanced"),
         lambda workspace: [workspace.study.kind, sorted(absorbing(workspace))],
         partitioned=True,
@@ -64,7 +65,11 @@ def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
         raise explain_contradiction(workspace, partition, found) from None
     except ConvergenceError as error:
         raise CheckError(f"{ESTIMATES} ({part}): {error}") from None
-    rows = write_records(folder, partition, records, workspace.study.kind == "movement")
+    moves = workspace.study.kind == "movement"
+    rows = write_blocks(
+        folder, schemas.CELLS, partition, [record.cells(moves) for record in records]
+    )
+    rows += write_blocks(folder, schemas.FLOWS, partition, [record.flows() for record in records])
     return Built(figures={"rows": rows, "passes": max(r.account.passes for r in records)})
 
 
@@ -85,37 +90,48 @@ def _record(estimate: Estimate) -> Record:
 
 
 def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
-    layout, absorb = Layout.of(workspace), absorbing(workspace)
+    layout, partition = Layout.of(workspace), workspace.partitions[part]
+    moves = workspace.study.kind == "movement"
+    estimates = read_records(workspace.store.folder(ESTIMATES, part), len(layout.regions))
+    records, steps = zip(
+        *(_balanced(workspace, part, estimate) for estimate in estimates), strict=True
+    )
+    cells, flows, largest = [], [], 0.0
+    for estimate, record in zip(estimates, records, strict=True):
+        residual = (
+            np.nan if record.target is None else record.target - estimate.account.implied_closing
+        )
+        cells.append(
+            record.cells(moves) | _estimated(estimate.stayers(moves)) | {"residual": residual}
+        )
+        flows.append(record.flows() | _estimated(estimate.migrants()))
+        largest = max(largest, np.abs(record.account.moved - estimate.account.moved).max(initial=0))
+    rows = write_blocks(folder, schemas.BALANCED_CELLS, partition, cells)
+    rows += write_blocks(folder, schemas.BALANCED_FLOWS, partition, flows)
+    write_blocks(folder, schemas.PROPORTIONS, partition, proportions(records, moves))
+    unattributed = float(sum(np.abs(record.unattributed).sum() for record in records))
+    figures = {"rows": rows, "passes": max(steps), "largest_adjustment": float(largest)}
+    return Built(figures=figures | {"unattributed": unattributed})
+
+
+def _balanced(workspace: Workspace, part: str, estimate: Record) -> tuple[Record, int]:
+    """The record, and the solver's steps."""
+    if estimate.target is None:
+        return estimate, 0
     moves = workspace.study.kind == "movement"
     balance = balancing.balance_moves if moves else balancing.balance_transitions
-    records, steps, largest = [], 0, 0.0
-    for record in read_records(workspace.store.folder(ESTIMATES, part), len(layout.regions)):
-        if record.target is not None:
-            try:
-                result = balance(
-                    record.account, record.target, absorb, layout.net_ends(record.period)
-                )
-            except ConvergenceError as error:
-                year = workspace.frame.year(record.period)
-                raise CheckError(f"{BALANCED} ({part}, {year}): {error}") from None
-            steps = max(steps, result.steps)
-            largest = max(
-                largest, np.abs(result.account.moved - record.account.moved).max(initial=0)
-            )
-            record = replace(
-                record,
-                account=result.account,
-                unattributed=result.unattributed,
-                closing=record.target,
-            )
-        records.append(record)
-    figures = {
-        "rows": write_records(folder, workspace.partitions[part], records, moves),
-        "passes": steps,
-        "largest_adjustment": float(largest),
-        "unattributed": float(sum(np.abs(record.unattributed).sum() for record in records)),
-    }
-    return Built(figures=figures)
+    net_ends = Layout.of(workspace).net_ends(estimate.period)
+    try:
+        result = balance(estimate.account, estimate.target, absorbing(workspace), net_ends)
+    except ConvergenceError as error:
+        year = workspace.frame.year(estimate.period)
+        raise CheckError(f"{BALANCED} ({part}, {year}): {error}") from None
+    record = replace(estimate, account=result.account, unattributed=result.unattributed)
+    return replace(record, closing=estimate.target), result.steps
+
+
+def _estimated(columns: Block) -> Block:
+    return {f"estimated_{name}": values for name, values in columns.items()}
 
 
 def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
@@ -123,6 +139,8 @@ def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
     database.constants({"absorbs": bool(absorbing(workspace))})
     for table in ("stocks", "events"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
-    database.run(sql_file("accounts/region_totals", cells="cells", flows="flows", name="totals"))
+    database.run(
+        "CREATE TABLE totals AS FROM cells; CREATE TABLE checked AS SELECT DISTINCT part FROM totals"
+    )
     shared, own = sql_file("accounts/evidence"), sql_file(f"accounts/evidence_{stage}")
     return f"({shared}) UNION ALL ({own})"

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from popaccounts.assets.layout import COHORT_INPUTS, Layout
+from popaccounts.assets.accounts.records import runs
+from popaccounts.assets.layout import COHORT_INPUTS, EVENT_KINDS, Layout
 from popaccounts.assets.partitions import Partition
 from popaccounts.assets.stage import Workspace
 from popaccounts.data_contracts.tables import NO_MOTHER
@@ -42,16 +44,28 @@ def history_of(workspace: Workspace, partition: Partition) -> History:
 
 
 def read_partition(workspace: Workspace, table: str, key: str) -> Columns:
-    """The file is sorted by partition, so only the row groups that hold it are read."""
-    file = pq.ParquetFile(workspace.file(COHORT_INPUTS, table))
-    ranges = (file.metadata.row_group(g).column(0).statistics for g in range(file.num_row_groups))
-    groups = [g for g, keys in enumerate(ranges) if keys is None or keys.min <= key <= keys.max]
-    if workspace.cache.get(("groups", table)) != groups:
-        workspace.cache["groups", table] = groups
-        workspace.cache["rows", table] = file.read_row_groups(groups)
-    rows = workspace.cache["rows", table]
-    rows = rows.filter(pc.equal(rows["part"], key)).drop_columns(["part", "sex"])
-    return {name: rows[name].to_numpy() for name in rows.column_names}
+    """The file keeps a partition's rows together, so only the row groups that hold it are read."""
+    path, cache = workspace.file(COHORT_INPUTS, table), workspace.cache
+    if (table, "ranges") not in cache:
+        metadata = pq.read_metadata(path)
+        keys = (metadata.row_group(g).column(0).statistics for g in range(metadata.num_row_groups))
+        cache[table, "ranges"] = (
+            metadata,
+            [(k.min, k.max) if k and k.has_min_max else None for k in keys],
+        )
+    metadata, ranges = cache[table, "ranges"]
+    groups = [g for g, keys in enumerate(ranges) if keys is None or keys[0] <= key <= keys[1]]
+    last_groups, rows = cache.get((table, "last read"), (None, None))
+    if groups != last_groups:
+        labels = [name for name in ("part", "sex", "event") if name in metadata.schema.names]
+        file = pq.ParquetFile(path, metadata=metadata, read_dictionary=labels)
+        rows = file.read_row_groups(groups, use_threads=False).drop_columns("sex")
+        cache[table, "last read"] = groups, rows
+    rows = rows.filter(pc.is_in(rows["part"], pa.array([key]))).drop_columns("part")
+    columns = {name: rows[name].to_numpy() for name in rows.column_names if name != "event"}
+    if "event" in rows.column_names:
+        columns["event"] = pc.index_in(rows["event"], pa.array(EVENT_KINDS)).to_numpy()
+    return columns
 
 
 def _ages(workspace: Workspace, partition: Partition, date: int) -> list[int]:
@@ -64,15 +78,17 @@ def _ages(workspace: Workspace, partition: Partition, date: int) -> list[int]:
 
 
 def _events(workspace: Workspace, partition: Partition, layout: Layout) -> Iterator[Events]:
-    rows = read_partition(workspace, "events", partition.key)
-    mothers = rows["mother_age"] if layout.by_mother else np.full(len(rows["age"]), NO_MOTHER)
-    births, deaths, migration = (rows["event"] == e for e in ("births", "deaths", "migration"))
+    every = read_partition(workspace, "events", partition.key)
+    cohorts = runs(every, ("period", "age"))
     for period in range(workspace.frame.periods):
-        in_period = rows["period"] == period
         for age in _ages(workspace, partition, period):
-            in_cohort = in_period & (rows["age"] == age)
-            for mother in np.unique(mothers[in_cohort]).tolist() or [NO_MOTHER]:
-                own = in_cohort & (mothers == mother)
+            rows = {
+                name: values[cohorts.get((period, age), slice(0))] for name, values in every.items()
+            }
+            births, deaths, migration = (rows["event"] == kind for kind in range(len(EVENT_KINDS)))
+            apart = layout.by_mother and age == BORN and len(births)
+            for mother in np.unique(rows["mother_age"]).tolist() if apart else [NO_MOTHER]:
+                own = rows["mother_age"] == mother if apart else True
                 yield Events(
                     period,
                     age,

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
@@ -70,9 +71,9 @@ def _evidence(workspace: Workspace, stage: Stage, parts: list[str]) -> pd.DataFr
     with workspace.database() as database:
         for name, paths in files.items():
             database.view(name, paths)
-        queries = [query for table in stage.suite.tables for query in _table_rules(table)]
+        queries = [query for table in stage.suite.tables for query in _table_rules(database, table)]
         queries.append(stage.evidence(workspace, database))
-        return pd.concat([_worst_cells(database, query) for query in queries])
+        return _worst_cells(database, " UNION ALL ".join(f"({query}\n)" for query in queries))
 
 
 def _misfit(table: Table, files: list[Path]) -> str | None:
@@ -88,19 +89,32 @@ def _misfit(table: Table, files: list[Path]) -> str | None:
     return None
 
 
-def _table_rules(table: Table) -> list[str]:
+def _table_rules(database: Database, table: Table) -> list[str]:
+    """One scan finds which rules have anything to show, and only those are looked into."""
     keys = ", ".join(f'"{key}"' for key in table.keys)
-    numbers = [(n, n in table.counts, n in table.optional) for n in table.counts + table.signed]
     cell = f"concat_ws(' ', '{table.name}', {keys or 'NULL'})"
-    by_number = [
-        sql_file("checks/number", table=table.name, cell=cell, column=n, count=c, optional=o)
-        for n, c, o in numbers
-    ]
-    queries = [" UNION ALL ".join(f"({query})" for query in by_number)] if numbers else []
-    if keys:
+    faults = {
+        column: sql_file(
+            "checks/bad_number",
+            column=column,
+            count=column in table.counts,
+            optional=column in table.optional,
+        )
+        for column in table.counts + table.signed
+    }
+    flaw = " OR ".join(["false", *faults.values()])
+    query = f"SELECT if({flaw}, 0, hash({keys or 0}) | 1)::UBIGINT AS mark FROM {table.name}"
+    marks = np.sort(database.run(query).fetchnumpy()["mark"])
+    queries = []
+    if len(marks) and marks[0] == 0:
+        queries += [
+            sql_file("checks/number", table=table.name, cell=cell, column=c, fault=f)
+            for c, f in faults.items()
+        ]
+    if keys and (marks[1:] == marks[:-1]).any():
         queries.append(sql_file("checks/unique_keys", table=table.name, cell=cell, keys=keys))
-    if not table.may_be_empty:
-        queries.append(sql_file("checks/has_rows", table=table.name))
+    if not len(marks) and not table.may_be_empty:
+        queries.append(f"SELECT 'has_rows', '{table.name}', 1, 0")
     return queries
 
 

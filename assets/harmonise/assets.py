@@ -8,6 +8,7 @@ import pandas as pd
 
 from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.harmonise.saving import save
 from popaccounts.assets.harmonise.steps import Harmonised, harmonise
 from popaccounts.assets.layout import COHORT_INPUTS, Layout, describe_frame
 from popaccounts.assets.revisions.archive import digests
@@ -48,16 +49,9 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
         layout = _layout(rows, harmonise(rows))
         describe_frame(workspace, database, layout)
-        count = 0
+        count = save(workspace, rows, layout, folder)
         for table in ("stocks", "events"):
-            count += database.save(sql_file(f"harmonise/{table}"), folder / f"{table}.parquet")
             database.view(f"saved_{table}", folder / f"{table}.parquet")
-        database.save(sql_file("harmonise/lineage"), folder / "lineage.parquet")
-        database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
-        ledger = pd.DataFrame(
-            rows.ledger, columns=["step", "source", "before", "after", "declared"]
-        )
-        ledger.to_parquet(folder / "ledger.parquet")
         by_part = dict(database.records(sql_file("harmonise/slices")))
     facts = asdict(layout)
     slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}

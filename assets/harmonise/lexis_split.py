@@ -1,5 +1,7 @@
 """Events counted by age at the event, shared between the two cohorts that pass through that age."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from popaccounts.engine import lexis
 from popaccounts.engine.flows import Floats, Ints
 from popaccounts.engine.schedules import OLDEST
 
+_MOST_SHARES = 200_000
 _KEYS = ["source", "series", "year", "years", "sex"]
 # Arrivals come from cohorts elsewhere, so the nation's sizes are the better guide.
 _FROM_ELSEWHERE = ("immigration", "in_migration", "net_migration", "net_immigration")
@@ -19,21 +22,31 @@ def split_between_cohorts(rows: Rows, reference: Reference) -> None:
         f"SELECT {', '.join(_KEYS)}, period, years_in, age_from, age_to, total(abs(count)) AS count"
     )
     bands = rows.db.frame(f"{query} FROM placed WHERE timing = 'event' GROUP BY ALL ORDER BY ALL")
-    step, shares = rows.frame.step, []
-    for values, group in bands.groupby(_KEYS, observed=True):
-        age = np.minimum(group["age_from"].to_numpy() // step, rows.frame.open_group)
-        lower = _lower_shares(reference, group, age)
-        home, band = np.indices(lower.shape).reshape(2, -1)
-        keys = dict(zip(_KEYS, values, strict=True)) | {"home": home}
-        keys |= {end: group[end].to_numpy()[band] for end in ("age_from", "age_to")}
-        for triangle, start, share in ((LOWER, age - 1, lower), (UPPER, age, 1 - lower)):
-            end = np.where(start == rows.frame.open_group, OLDEST, (start + 1) * step)
-            new = {"new_age_from": start[band] * step, "new_age_to": end[band]}
-            shares.append(keys | new | {"new_triangle": triangle, "share": share.ravel()})
-    if shares:
-        table = stacked(shares).query("share > 0").assign(new_timing="start")
-        detail = "ages at the event split between cohorts by their sizes and the age gradient"
-        rows.split(table, "Lexis split", detail, "timing = 'event'")
+    detail = "ages at the event split between cohorts by their sizes and the age gradient"
+    # A large table of shares is slow to join, so a large study goes source by source.
+    large = len(bands) * len(rows.regions) > _MOST_SHARES
+    for _, own in bands.groupby(bands["source"] * large):
+        shares = stacked(
+            [
+                part
+                for _, group in own.groupby(_KEYS, observed=True)
+                for part in _shares(reference, group)
+            ]
+        )
+        rows.split(shares[shares["share"] > 0], "Lexis split", detail, "timing = 'event'")
+
+
+def _shares(reference: Reference, bands: pd.DataFrame) -> Iterator[dict[str, object]]:
+    step, last = reference.frame.step, reference.frame.open_group
+    age = np.minimum(bands["age_from"].to_numpy() // step, last)
+    lower = _lower_shares(reference, bands, age)
+    home, band = np.indices(lower.shape, np.int32).reshape(2, -1)
+    keys = {key: bands[key].iloc[0] for key in _KEYS} | {"home": home, "new_timing": "start"}
+    keys |= {end: bands[end].to_numpy()[band] for end in ("age_from", "age_to")}
+    for triangle, start, share in ((LOWER, age - 1, lower), (UPPER, age, 1 - lower)):
+        end = np.where(start == last, OLDEST, (start + 1) * step)
+        new = {"new_age_from": start[band] * step, "new_age_to": end[band]}
+        yield keys | new | {"new_triangle": triangle, "share": share.ravel()}
 
 
 def _lower_shares(reference: Reference, bands: pd.DataFrame, age: Ints) -> Floats:

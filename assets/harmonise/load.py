@@ -1,6 +1,8 @@
 """Loading the sources into the working table, on the frame's regions and within its years."""
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from popaccounts.assets.database import sql_file
 from popaccounts.assets.harmonise.regions import (
@@ -68,7 +70,12 @@ def _in_frame(source: Source) -> str:
 def _mentions(rows: Rows, number: int) -> list[Mention]:
     rows.db.view("read", rows.files[number], numbered=True)
     found = rows.db.records(sql_file("harmonise/names", in_frame=_in_frame(rows.sources[number])))
-    return [Mention(number, *mention) for mention in found]
+    first = pq.ParquetFile(rows.files[number], read_dictionary=["file"]).read(["file", "line"])
+    places = first.take(pa.array([row for _, _, row in found], pa.int64())).to_pylist()
+    return [
+        Mention(number, year, name, **place)
+        for (year, name, _), place in zip(found, places, strict=True)
+    ]
 
 
 def _by_region(rows: Rows) -> bool:

@@ -6,9 +6,11 @@ stage's suite checks, and in the notes that the user sees.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from popaccounts.assets.database import Database, sql_file
@@ -54,6 +56,7 @@ class Rows:
         self.study, self.frame, self.sources, self.db = study, study.frame, study.sources, database
         self.sexes = [SEXES.index(sex) for sex in sexes]
         self.files, self.roles = files, roles
+        self._operation = 0
         self.regions: list[str] = []
         self.notes: list[Note] = []
         self.ledger: list[tuple[str, int, float, float, float]] = []
@@ -132,8 +135,13 @@ class Rows:
         Its columns are `share`, a `new_x` for each column x that changes, and keys to join on.
         With `always`, a row that goes whole to one place still counts as an estimate.
         """
-        with self.entry(step):
-            for source, people, _, _ in self._apply(shares, step, where, always=always):
+        if self._take(shares):
+            with self.entry(step):
+                self._apply(step, where, always=always)
+            query = "SELECT source, total(abs(count)) FROM rows WHERE operation = $operation"
+            for source, people in self.db.records(
+                f"{query} GROUP BY 1 ORDER BY 1", operation=self._operation
+            ):
                 if people:
                     self.note("estimate", source, step, people, detail)
 
@@ -141,37 +149,68 @@ class Rows:
         self, shares: Shares, step: str, detail: str, where: str = "true", copy: bool = False
     ) -> None:
         """As `split`, but totals change. With `copy` the pieces are added beside the rows."""
+        if not self._take(shares):
+            return
+        sql = sql_file("harmonise/scaling", **self._joining(where))
         with self.entry(step) as declared:
-            for source, _, change, moved in self._apply(shares, step, where, copy, copy):
-                declared[source] = change
-                if moved > 1e-6:
+            for source, change, moved in self.db.records(sql, copy=copy):
+                declared[source] = change or 0.0
+                if (moved or 0.0) > 1e-6:
                     self.note("estimate", source, step, moved, detail)
+            self._apply(step, where, copy, copy)
 
-    def _apply(
-        self, shares: Shares, step: str, where: str, copy: bool = False, always: bool = False
-    ) -> list[tuple[Any, ...]]:
-        if isinstance(shares, str):
-            self.db.run(f"CREATE OR REPLACE TEMP TABLE share_query AS {shares}")
-        elif shares.empty:
-            return []
-        else:
+    def _take(self, shares: Shares) -> bool:
+        """Make the table `shares`, with the working table's types. False if it is empty."""
+        if not isinstance(shares, str):
+            if shares.empty:
+                return False
             self.db.register("share_frame", shares)
-        table = "share_query" if isinstance(shares, str) else "share_frame"
-        columns = [row[0] for row in self.db.records(f"DESCRIBE {table}")]
+            series = "REPLACE (series::series AS series)" * ("series" in shares)
+            shares = f"SELECT * {series} FROM share_frame"
+        return bool(self.db.value(f"CREATE OR REPLACE TEMP TABLE shares AS {shares}"))
+
+    def _joining(self, where: str) -> dict[str, str]:
+        columns = [row[0] for row in self.db.records("DESCRIBE shares")]
         changed = [column[4:] for column in columns if column.startswith("new_")]
         keys = [c for c in columns if c != "share" and not c.startswith("new_")]
-        sql = sql_file(
-            "harmonise/split",
-            shares=table,
-            keys=" AND ".join(f"placed.{key} = shares.{key}" for key in keys) or "true",
-            changes="".join(f"shares.new_{column} AS {column}, " for column in changed),
-            where=f"placed.id IN (SELECT id FROM placed WHERE {where})"
-            if where != "true"
-            else where,
+        # Rows that cannot match are not even rewritten.
+        for key in {"source", "period"} & set(keys):
+            values = self.db.value(f"SELECT list(DISTINCT {key}) FROM shares")
+            where = f"({where}) AND {key} IN {(-1, *values)}"
+        return {
+            "where": f"({where})",
+            "columns": "".join(f"{key}, " for key in keys),
+            "keys": " AND ".join(f"placed.{key} = shares.{key}" for key in keys) or "true",
+            "changes": "".join(
+                f"if(share IS NULL, placed.{c}, new_{c}::{self._types[c]}) AS {c}, "
+                for c in changed
+            ),
+        }
+
+    @cached_property
+    def _types(self) -> dict[str, str]:
+        return {column: kind for column, kind, *_ in self.db.records("DESCRIBE rows")}
+
+    def _apply(self, step: str, where: str, copy: bool = False, always: bool = False) -> None:
+        self._operation += 1
+        self.db.run(
+            sql_file("harmonise/split", **self._joining(where)),
+            step=step_bit(step),
+            copy=copy,
+            always=always,
+            operation=self._operation,
+            last=self.db.value("SELECT max(rowid) FROM rows"),
         )
-        return self.db.records(sql, step=step_bit(step), copy=copy, always=always)
 
 
 def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """One table of shares from groups of columns, each a scalar or an array."""
-    return pd.concat([pd.DataFrame(part) for part in parts]) if parts else pd.DataFrame()
+    sizes = [max(map(np.size, part.values())) * all(map(np.size, part.values())) for part in parts]
+    columns: dict[str, Any] = {}
+    for name in parts[0] if parts else ():
+        values = [part[name] for part in parts]
+        if isinstance(values[0], str):
+            columns[name] = pd.Categorical(values).repeat(sizes)
+        else:
+            columns[name] = np.concatenate(list(map(np.broadcast_to, values, sizes)))
+    return pd.DataFrame(columns, copy=False)

@@ -7,10 +7,12 @@ import pandas as pd
 from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.partitions import age_label
 from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.study import Frame
 from popaccounts.data_contracts.tables import NO_MOTHER
 
 COHORT_INPUTS, ESTIMATES, BALANCED = "cohort_inputs", "account_estimates", "balanced_accounts"
 SEXES = ("female", "male", "all")
+EVENT_KINDS = ("births", "deaths", "migration")
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,19 @@ class Layout:
         facts = workspace.facts(COHORT_INPUTS)
         return cls(**{field.name: facts[field.name] for field in fields(cls)})
 
+    def places(self, frame: Frame) -> list[str]:
+        return [*self.regions, frame.outside or "outside", "pool"]
+
     def net_ends(self, period: int) -> list[int]:
         """The codes, of the outside and the pool, whose flows are net in a period."""
         outside = len(self.regions)
         ends = {outside: self.net_immigration, outside + 1: self.net_migration}
         return [end for end, periods in ends.items() if period in periods]
+
+
+def age_labels(frame: Frame) -> list[str]:
+    """From `born` to the open group."""
+    return [age_label(frame, age) for age in range(-1, frame.open_group + 1)]
 
 
 def describe_frame(workspace: Workspace, database: Database, layout: Layout | None = None) -> None:
@@ -57,8 +67,8 @@ def describe_frame(workspace: Workspace, database: Database, layout: Layout | No
     database.register("parts", parts.assign(code=parts["sex"].map(SEXES.index)))
     database.run(
         sql_file("layout/labels"),
-        places=[*layout.regions, frame.outside or "outside", "pool"],
-        ages=[age_label(frame, age) for age in range(-1, frame.open_group + 1)],
+        places=layout.places(frame),
+        ages=age_labels(frame),
         counted=layout.counted,
         split_open=layout.split_open,
         net_migration=layout.net_migration,

@@ -1,15 +1,17 @@
 """`accounts`, `components`, `population` and `survivorship`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, ESTIMATES, Layout, describe_frame
+from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, Layout, describe_frame
 from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.assets.tables.survivorship import proportions_of
+from popaccounts.assets.tables.pairs import write_by_pair
 from popaccounts.data_contracts import identities
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.suites import Suite
+from popaccounts.data_contracts.tables import Table
 
 _WARNINGS = {
     "shortfall": "more people left or died than were there, so the excess is unattributed",
@@ -19,53 +21,37 @@ _WARNINGS = {
 }
 
 
+Build = Callable[[Workspace, Database, Table, Path], Built]
+
+
 def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
-    def stage(
-        suite: Suite,
-        description: str,
-        prepare: Callable[[Workspace, Database], list[Note]] | None = None,
-    ) -> Stage:
-        name = suite.tables[0].name
+    def stage(suite: Suite, write: Build, description: str) -> Stage:
+        table = suite.tables[0]
 
         def build(workspace: Workspace, _part: str, folder: Path) -> Built:
             with workspace.database() as database:
                 _open_accounts(workspace, database)
-                notes = prepare(workspace, database) if prepare else []
-                rows = database.save(sql_file(f"tables/{name}"), folder / f"{name}.parquet")
-            return Built(figures={"rows": rows}, notes=notes)
+                return write(workspace, database, table, folder / f"{table.name}.parquet")
 
         def evidence(workspace: Workspace, database: Database) -> str:
             _open_accounts(workspace, database)
-            return sql_file(f"tables/{name}_evidence")
+            return sql_file(f"tables/{table.name}_evidence")
 
+        upstream = [inputs, estimates, balanced]
         return Stage(
-            name,
-            "tables",
-            description,
-            [inputs, estimates, balanced],
-            build,
-            suite,
-            evidence,
-            published=True,
+            table.name, "tables", description, upstream, build, suite, evidence, published=True
         )
 
     return [
-        stage(
-            identities.ACCOUNTS,
-            "Each cohort by origin, destination and outcome, before and after balancing.",
-        ),
+        stage(identities.ACCOUNTS, _by_pair, "Each cohort by origin, destination and outcome."),
         stage(
             identities.COMPONENTS,
-            "The components of change of each period, sex, cohort and region.",
-            _warnings,
+            _components,
+            "The components of change of each cohort and region.",
         ),
+        stage(identities.POPULATION, _by_region, "The stock by region, sex and age at every date."),
         stage(
-            identities.POPULATION, "The stock by region, sex and age at every date of the frame."
-        ),
-        stage(
-            identities.SURVIVORSHIP,
-            "The share of each cohort and origin alive in each destination.",
-            _proportions,
+            identities.SURVIVORSHIP, _by_pair, "The share of each origin alive in each destination."
         ),
     ]
 
@@ -73,18 +59,28 @@ def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage
 def _open_accounts(workspace: Workspace, database: Database) -> None:
     describe_frame(workspace, database)
     database.view("stocks", workspace.file(COHORT_INPUTS, "stocks"))
-    for name, asset in (("estimated", ESTIMATES), ("balanced", BALANCED)):
-        for table in ("cells", "flows"):
-            database.view(f"{name}_{table}", workspace.files(asset, table))
-    totals = sql_file(
-        "accounts/region_totals", cells="balanced_cells", flows="balanced_flows", name="balanced"
+    for table in ("cells", "flows", "proportions"):
+        database.view(table, workspace.files(BALANCED, table))
+
+
+def _by_region(_: Workspace, database: Database, table: Table, file: Path) -> Built:
+    return Built(figures={"rows": database.save(sql_file(f"tables/{table.name}"), file)})
+
+
+def _by_pair(workspace: Workspace, database: Database, table: Table, file: Path) -> Built:
+    stamps = (workspace.store.stamp(BALANCED, part) for part in workspace.partitions)
+    pairs = int(sum(stamp.figures["rows"] for stamp in stamps if stamp))
+    outcomes = 1 + (table.name == "accounts" and workspace.study.kind == "transition")
+    return Built(
+        figures={"rows": write_by_pair(workspace, database, table, pairs * outcomes, file)}
     )
-    database.run(totals)
 
 
-def _proportions(workspace: Workspace, database: Database) -> list[Note]:
-    database.register("proportions", proportions_of(workspace))
-    return []
+def _components(workspace: Workspace, database: Database, table: Table, file: Path) -> Built:
+    database.run("CREATE TABLE balanced AS FROM cells")
+    return replace(
+        _by_region(workspace, database, table, file), notes=_warnings(workspace, database)
+    )
 
 
 def _warnings(workspace: Workspace, database: Database) -> list[Note]:

@@ -5,18 +5,33 @@ WITH named AS (
             + sum(opening + births) OVER (PARTITION BY part, period, age) / 100 AS size
     FROM totals
 ),
-own_events AS (FROM events WHERE part IN (SELECT part FROM cells) AND event <> 'migration'),
+own_events AS (FROM events WHERE part IN (FROM checked) AND destination < 0),
 -- The all-age model shares one total of deaths between infants and the rest.
 event_sides AS (
     SELECT period, sex, age, origin AS region, event, -count AS count FROM own_events
-    UNION ALL SELECT period, sex, age, region, 'births', births FROM cells
-    UNION ALL SELECT period, sex, age, region, 'deaths', deaths FROM cells
+    UNION ALL SELECT period, sex, age, region, 'births', births FROM totals
+    UNION ALL SELECT period, sex, age, region, 'deaths', deaths FROM totals
+),
+flow_sides AS (
+    SELECT period, sex, age, region, in_migration AS internal, immigration AS external,
+        died_on_arrival AS died, true AS arriving
+    FROM totals
+    UNION ALL
+    SELECT period, sex, age, region, out_migration, emigration, 0, false FROM totals
+    UNION ALL
+    SELECT period, sex, age, destination, -sum(if(origin = outside(), 0, migrants + non_surviving)),
+        -sum(if(origin = outside(), migrants + non_surviving, 0)), -sum(non_surviving), true
+    FROM flows WHERE destination < outside() GROUP BY period, sex, age, destination
+    UNION ALL
+    SELECT period, sex, age, origin, -sum(if(destination = outside(), 0, migrants + non_surviving)),
+        -sum(if(destination = outside(), migrants + non_surviving, 0)), 0, false
+    FROM flows WHERE origin < outside() GROUP BY period, sex, age, origin
 ),
 opening_sides AS (
     SELECT date AS period, sex, least(age, open_group()) AS age, region, -count AS count
-    FROM stocks WHERE part IN (SELECT part FROM cells) AND date < periods()
+    FROM stocks WHERE part IN (FROM checked) AND date < periods()
     UNION ALL
-    SELECT period, sex, age, region, opening FROM cells WHERE period IN (FROM counted)
+    SELECT period, sex, age, region, opening FROM totals WHERE period IN (FROM counted)
 )
 SELECT 'rows', cell,
     surviving_stayers + non_surviving_stayers + out_migration + emigration - opening - births - shortfall,
@@ -35,6 +50,11 @@ UNION ALL
 SELECT 'events_kept', concat(event, ', ', cell_name(period, sex, age, region)), sum(count), sum(abs(count))
 FROM (SELECT * REPLACE (CASE WHEN open_group() = 0 THEN 0 ELSE age END AS age) FROM event_sides)
 GROUP BY period, sex, age, region, event
+UNION ALL
+SELECT 'flow_totals', if(arriving, 'into ', 'out of ') || cell_name(period, sex, age, region),
+    abs(sum(internal)) + abs(sum(external)) + abs(sum(died)), sum(abs(internal) + abs(external))
+FROM flow_sides
+GROUP BY period, sex, age, region, arriving
 UNION ALL
 SELECT 'opening_kept', cell_name(period, sex, age, region), sum(count), sum(abs(count))
 FROM opening_sides

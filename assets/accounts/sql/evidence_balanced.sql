@@ -1,11 +1,11 @@
 WITH closing_sides AS (
     SELECT date, sex, age, region, -count AS count
-    FROM stocks WHERE part IN (SELECT part FROM cells) AND date > 0
+    FROM stocks WHERE part IN (FROM checked) AND date > 0
     UNION ALL
     SELECT period + 1, sex,
         CASE WHEN period + 1 IN (FROM split_open) THEN age + 1 ELSE least(age + 1, open_group()) END,
         region, closing
-    FROM cells WHERE period + 1 IN (FROM counted)
+    FROM totals WHERE period + 1 IN (FROM counted)
 )
 SELECT 'margins_met', cell_name(date, sex, least(age, open_group()), region), sum(count), sum(abs(count))
 FROM closing_sides

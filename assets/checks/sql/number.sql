@@ -5,4 +5,4 @@ SELECT
     "{column}" AS gap,
     -1 AS size
 FROM {table}
-WHERE coalesce(NOT isfinite("{column}") OR ({count} AND "{column}" < 0), NOT {optional})
+WHERE {fault}

@@ -22,7 +22,8 @@ CREATE TABLE rows (
     triangle SMALLINT,
     cohort SMALLINT,
     count DOUBLE,
-    steps INTEGER  -- a bit for each step that has changed the row
+    steps SMALLINT,  -- a bit for each step that has changed the row
+    operation SMALLINT  -- the split or scaling that wrote it, if that changed it
 );
 
 CREATE MACRO position_of(age) AS least((age + step()) // step() - 1, open_group());

@@ -1,24 +1,27 @@
 WITH files AS (SELECT source, sum(count) AS total, sum(abs(count)) AS size FROM file_totals GROUP BY 1),
 declared AS (SELECT source, sum(declared) AS change, max(abs(before)) AS size FROM ledger GROUP BY 1),
-pieces AS (SELECT source, sum(count) AS total, count(*) AS rows FROM lineage GROUP BY 1),
-harmonised AS (
-    SELECT period, sex, age, series = 'population' AS is_stock, origin, destination, count, series
-    FROM lineage
+leaving AS MATERIALIZED (
+    SELECT source, series, period, sex, age, origin AS region, sum(count) AS count FROM lineage GROUP BY ALL
 ),
+arriving AS MATERIALIZED (
+    SELECT source, period, sex, age, destination AS region, sum(count) AS count FROM lineage GROUP BY ALL
+),
+pieces AS (SELECT source, sum(count) AS total FROM leaving GROUP BY 1),
 -- What each region gains or has, by cohort and kind of event, from the pieces and from the tables.
 sides AS (
-    SELECT period, ['female', 'male', 'all'][sex + 1] AS sex, age, origin, destination, count,
+    SELECT period, ['female', 'male', 'all'][sex + 1] AS sex, age, region, -count AS count,
         CASE WHEN series IN ('population', 'births', 'deaths') THEN series ELSE 'migration' END AS event
-    FROM harmonised
+    FROM leaving
     UNION ALL
-    SELECT period, sex, age, origin, destination, -count, event FROM events
+    SELECT period, ['female', 'male', 'all'][sex + 1], age, region, count, 'migration'
+    FROM arriving WHERE region >= 0
     UNION ALL
-    SELECT date, sex, least(age, open_group()), region, -1, -count, 'population' FROM stocks
-),
-by_region AS (
-    SELECT period, sex, age, event, origin AS region, -count AS count FROM sides
+    SELECT period, sex, age, origin, sum(count), event FROM events GROUP BY ALL
     UNION ALL
-    SELECT period, sex, age, event, destination, count FROM sides WHERE destination >= 0
+    SELECT period, sex, age, destination, -sum(count), 'migration'
+    FROM events WHERE destination >= 0 GROUP BY ALL
+    UNION ALL
+    SELECT date, sex, least(age, open_group()), region, count, 'population' FROM stocks
 )
 SELECT 'step_keeps_totals', concat(step, ', ', name), after - before - declared,
     abs(before) + abs(after) + coalesce(files.size, 0)
@@ -30,16 +33,17 @@ SELECT 'source_totals', name,
 FROM sources LEFT JOIN files USING (source) LEFT JOIN declared USING (source) LEFT JOIN pieces USING (source)
 UNION ALL
 SELECT 'cohort_totals', concat_ws(' ', event, cell_name(period, sex, age, region)), sum(count), sum(abs(count))
-FROM by_region
+FROM sides
 GROUP BY period, sex, age, event, region
 UNION ALL
 SELECT 'in_frame', name, count, -1
-FROM lineage JOIN sources USING (source)
+FROM leaving JOIN sources USING (source)
 WHERE NOT (
     period BETWEEN 0 AND periods() - (series <> 'population')::INT
     AND sex IN (SELECT code FROM parts)
     AND age BETWEEN -(series <> 'population')::INT AND open_group()
-    AND origin BETWEEN 0 AND outside() + 1
-    AND destination BETWEEN -1 AND outside() + 1
-    AND origin <> destination
+    AND region BETWEEN 0 AND pool()
 )
+UNION ALL
+SELECT 'in_frame', name, count, -1
+FROM arriving JOIN sources USING (source) WHERE region NOT BETWEEN -1 AND pool()

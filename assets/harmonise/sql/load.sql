@@ -22,7 +22,8 @@ SELECT
     count * coalesce(origins.weight, 1) * CASE
         WHEN read.origin = read.destination THEN 1 ELSE coalesce(destinations.weight, 1)
     END,
-    CASE WHEN origins.changed OR destinations.changed THEN $lookup_step ELSE 0 END
+    CASE WHEN origins.changed OR destinations.changed THEN $lookup_step ELSE 0 END,
+    NULL
 FROM read
 LEFT JOIN names AS origins ON origins.year = read.year AND origins.name = {origin}
 LEFT JOIN names AS destinations

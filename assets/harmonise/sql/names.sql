@@ -1,10 +1,13 @@
 -- Each region's name in each year, with the first row that uses it.
-SELECT year, name, arg_min(file, file_row_number), arg_min(line, file_row_number)
-FROM (
-    SELECT year, file, line, file_row_number, unnest([region, origin, destination]) AS name
-    FROM read
-    WHERE {in_frame}
+WITH own AS NOT MATERIALIZED (FROM read WHERE {in_frame}),
+firsts AS (
+    SELECT year, name, min(first) AS first
+    FROM (
+        SELECT year, region AS name, min(file_row_number) AS first FROM own GROUP BY ALL
+        UNION ALL SELECT year, origin, min(file_row_number) FROM own GROUP BY ALL
+        UNION ALL SELECT year, destination, min(file_row_number) FROM own GROUP BY ALL
+    )
+    WHERE name IS NOT NULL
+    GROUP BY ALL
 )
-WHERE name IS NOT NULL
-GROUP BY ALL
-ORDER BY min(file_row_number), name
+SELECT year, name, first FROM firsts ORDER BY first, name

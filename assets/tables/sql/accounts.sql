@@ -1,34 +1,31 @@
-WITH stayers AS (
-    SELECT 1 AS stage, * FROM estimated_cells UNION ALL SELECT 2, * FROM balanced_cells
+-- Some periods of the table, with positions for its labels. The outcomes are moved, survived, died.
+WITH own_cells AS (FROM cells WHERE period BETWEEN $first AND $last),
+movers AS NOT MATERIALIZED (
+    FROM flows
+    WHERE period BETWEEN $first AND $last
+        AND migrants + non_surviving + estimated_migrants + estimated_non_surviving > 0
 ),
-movers AS (
-    SELECT * FROM (SELECT 1 AS stage, * FROM estimated_flows UNION ALL SELECT 2, * FROM balanced_flows)
-    WHERE migrants + non_surviving > 0
-),
-cells AS (
-    SELECT stage, period, sex, age, mother_age, region AS origin, region AS destination, false AS died,
-        surviving_stayers AS count
-    FROM stayers WHERE NOT is_movement()
+entries AS (
+    SELECT period, sex, age, mother_age, region AS origin, region AS destination, 1 AS outcome,
+        estimated_surviving_stayers AS estimate, surviving_stayers AS balanced
+    FROM own_cells WHERE NOT is_movement()
     UNION ALL
-    SELECT stage, period, sex, age, mother_age, region, region, true,
-        CASE WHEN is_movement() THEN deaths ELSE non_surviving_stayers END
-    FROM stayers
+    SELECT period, sex, age, mother_age, region, region, 2,
+        if(is_movement(), deaths, estimated_non_surviving_stayers),
+        if(is_movement(), deaths, non_surviving_stayers)
+    FROM own_cells
     UNION ALL
-    SELECT stage, period, sex, age, mother_age, origin, destination, false, migrants FROM movers
+    SELECT period, sex, age, mother_age, origin, destination, if(is_movement(), 0, 1),
+        estimated_migrants, migrants
+    FROM movers
     UNION ALL
-    SELECT stage, period, sex, age, mother_age, origin, destination, true, non_surviving
+    SELECT period, sex, age, mother_age, origin, destination, 2, estimated_non_surviving, non_surviving
     FROM movers WHERE NOT is_movement()
 ),
-paired AS (
-    SELECT period, sex, age, mother_age, origin, destination, died,
-        coalesce(max(count) FILTER (stage = 1), 0) AS estimate,
-        coalesce(max(count) FILTER (stage = 2), 0) AS balanced
-    FROM cells GROUP BY ALL
+positions AS (
+    SELECT period::SMALLINT AS period, sex_code(sex) AS sex, (age + 1)::SMALLINT AS age,
+        (mother_age + 1)::SMALLINT AS mother_age, origin, destination, outcome::TINYINT AS outcome,
+        estimate, balanced
+    FROM entries
 )
-SELECT year_of(period) AS year, sex, cohort_of(period, p.age) AS cohort, age_name(p.age) AS age,
-    age_name(p.mother_age) AS mother_age, place_name(p.origin) AS origin,
-    place_name(p.destination) AS destination,
-    CASE WHEN died THEN 'died' WHEN is_movement() THEN 'moved' ELSE 'survived' END AS outcome,
-    estimate, balanced
-FROM paired AS p
-ORDER BY period, sex, p.age, p.mother_age, p.origin, p.destination, died
+FROM positions ORDER BY period, sex, age, mother_age, origin, destination, outcome

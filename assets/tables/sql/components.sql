@@ -1,15 +1,15 @@
 WITH sums AS (
     SELECT period, sex, age, region,
-        total(b.opening) AS opening, total(b.births) AS births, total(b.deaths) AS deaths,
+        total(opening) AS opening, total(births) AS births, total(deaths) AS deaths,
         total(in_migration) AS arrived, total(out_migration) AS departed,
         total(immigration) AS immigrated, total(emigration) AS emigrated,
         total(in_migration - out_migration) AS net_migration,
         total(immigration - emigration) AS net_immigration,
-        total(b.unattributed) AS unattributed, total(b.closing) AS closing,
-        total(e.target - (e.closing - e.shortfall)) AS residual,
+        total(unattributed) AS unattributed, total(closing) AS closing,
+        total(residual) AS residual,
         (period, pool()) NOT IN (FROM net_ends) AS internal_is_gross,
         (period, outside()) NOT IN (FROM net_ends) AS external_is_gross
-    FROM balanced AS b JOIN estimated_cells AS e USING (part, period, sex, age, mother_age, region)
+    FROM balanced
     GROUP BY period, sex, age, region
 )
 SELECT year_of(period) AS year, sex, cohort_of(period, s.age) AS cohort, age_name(s.age) AS age,

@@ -1,7 +1,7 @@
 WITH stocks AS (
-    SELECT 0 AS date, region, sex, age, opening AS count FROM balanced_cells WHERE period = 0 AND age >= 0
+    SELECT 0 AS date, region, sex, age, opening AS count FROM cells WHERE period = 0 AND age >= 0
     UNION ALL
-    SELECT period + 1, region, sex, least(age + 1, open_group()), closing FROM balanced_cells
+    SELECT period + 1, region, sex, least(age + 1, open_group()), closing FROM cells
 ),
 -- Sharing a stock between cohorts and adding it up again can leave dust on a whole number.
 sums AS (SELECT date, region, sex, age, round(total(count), 7) AS count FROM stocks GROUP BY ALL)

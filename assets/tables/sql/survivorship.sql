@@ -1,4 +1,8 @@
-SELECT year_of(period) AS year, sex, cohort_of(period, s.age) AS cohort, age_name(s.age) AS age,
-    place_name(s.origin) AS origin, place_name(s.destination) AS destination, proportion
-FROM proportions AS s
-ORDER BY period, sex, s.age, s.origin, s.destination
+-- Some periods of the table, with positions for its labels.
+WITH positions AS (
+    SELECT period::SMALLINT AS period, sex_code(sex) AS sex, (age + 1)::SMALLINT AS age, origin,
+        destination, proportion
+    FROM proportions
+    WHERE period BETWEEN $first AND $last
+)
+FROM positions ORDER BY period, sex, age, origin, destination

@@ -1,20 +1,20 @@
 -- For each kind of trouble: the people, the number of cells, and the worst cell.
 WITH scaled AS (
-    SELECT period, sex, age, origin, destination, e.migrants AS before, b.migrants AS after
-    FROM estimated_flows AS e
-    JOIN balanced_flows AS b USING (part, period, sex, age, mother_age, origin, destination)
-    WHERE (period, greatest(origin, destination)) NOT IN (FROM net_ends)
+    SELECT period, sex, age, origin, destination, estimated_migrants AS before, migrants AS after
+    FROM flows
+    WHERE (after > 2 * before + 1e-6 OR 2 * after + 1e-6 < before)
+        AND (period, greatest(origin, destination)) NOT IN (FROM net_ends)
 ),
 found AS (
     SELECT 'shortfall' AS step, cell_name(period, sex, age, region) AS cell, shortfall AS people
-    FROM balanced_cells
+    FROM balanced
     UNION ALL
     SELECT 'unattributed', cell_name(period, sex, age, region), abs(unattributed - shortfall)
-    FROM balanced_cells
+    FROM balanced
     UNION ALL
     SELECT 'scaling', concat(cell_name(period, sex, age, origin), ' to ', place_name(destination)),
         abs(after - before)
-    FROM scaled WHERE after > 2 * before + 1e-6 OR 2 * after + 1e-6 < before
+    FROM scaled
     UNION ALL
     SELECT 'pool', cell_name(period, sex, age, NULL), abs(total(in_migration - out_migration))
     FROM balanced GROUP BY period, sex, age

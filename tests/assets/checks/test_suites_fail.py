@@ -17,6 +17,7 @@ ACCOUNT_FAULTS = [
     ("cells", f"UPDATE t SET surviving_stayers = surviving_stayers + 0.01 WHERE {FIRST}", "rows"),
     ("cells", "UPDATE t SET non_surviving_stayers = non_surviving_stayers + 1", "deaths_column"),
     ("cells", "UPDATE t SET unattributed = 1", "closing_identity"),
+    ("flows", f"UPDATE t SET non_surviving = non_surviving + 0.01 WHERE {FIRST}", "flow_totals"),
     ("cells", "UPDATE t SET births = 1", "events_kept"),
     ("cells", "UPDATE t SET opening = opening - 1", "opening_kept"),
 ]
@@ -40,6 +41,7 @@ FAULTS = [
     ("cohort_inputs", "lineage", f"UPDATE t SET origin = -998 WHERE {FIRST}", "in_frame"),
     *(("account_estimates", *fault) for fault in ACCOUNT_FAULTS),
     ("account_estimates", "flows", f"DELETE FROM t WHERE {FIRST}", "migration_kept"),
+    ("account_estimates", "flows", f"UPDATE t SET destination = 2 WHERE {FIRST}", "migration_kept"),
     *(("balanced_accounts", *fault) for fault in ACCOUNT_FAULTS),
     (
         "balanced_accounts",
@@ -47,7 +49,7 @@ FAULTS = [
         "UPDATE t SET closing = closing + 1, unattributed = 1",
         "margins_met",
     ),
-    ("balanced_accounts", "flows", f"UPDATE t SET destination = 4 WHERE {FIRST}", "pool_closes"),
+    ("balanced_accounts", "cells", f"UPDATE t SET in_migration = 0 WHERE {FIRST}", "pool_closes"),
     ("accounts", "accounts", "UPDATE t SET balanced = 0 WHERE outcome = 'died'", "deaths_column"),
     ("accounts", "accounts", f"DELETE FROM t WHERE {FIRST}", "closing_column"),
     (

@@ -1,0 +1,42 @@
+"""Survivorship proportions of a partition's balanced accounts."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from popaccounts.assets.accounts.records import Block, Record
+from popaccounts.data_contracts.tables import NO_MOTHER
+from popaccounts.engine import survivorship
+from popaccounts.engine.account import Account
+from popaccounts.engine.flows import Flows, totals
+
+
+def as_transitions(records: Sequence[Record], moves: bool) -> Iterator[tuple[Record, Account]]:
+    """Each cohort's first record and its transition account, with all mothers' infants together."""
+    for _, group in groupby(records, lambda record: (record.period, record.age)):
+        layers = list(group)
+        account = _together([layer.account for layer in layers])
+        yield layers[0], survivorship.as_transitions(account) if moves else account
+
+
+def proportions(records: Sequence[Record], moves: bool) -> list[Block]:
+    blocks = []
+    for record, account in as_transitions(records, moves):
+        survive, die = survivorship.proportions(account)
+        kept = survive.only(survive.count + die.count > 0)
+        pairs = {"origin": kept.origin, "destination": kept.destination, "proportion": kept.count}
+        blocks.append(record.keys | {"mother_age": NO_MOTHER} | pairs)
+    return blocks
+
+
+def _together(accounts: list[Account]) -> Account:
+    if len(accounts) == 1:
+        return accounts[0]
+    regions = accounts[0].migrants.regions
+    ends = np.hstack([[a.migrants.origin, a.migrants.destination] for a in accounts])
+    pairs, index = np.unique(ends, axis=1, return_inverse=True)
+    count = totals(index, np.concatenate([a.migrants.count for a in accounts]), pairs.shape[1])
+    died = totals(index, np.concatenate([a.non_surviving for a in accounts]), pairs.shape[1])
+    start, deaths, shortfall = np.sum([[a.start, a.deaths, a.shortfall] for a in accounts], axis=0)
+    return Account(start, deaths, Flows(regions, pairs[0], pairs[1], count), died, shortfall)
