@@ -1,7 +1,7 @@
 """The Dagster asset and blocking check of a stage."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -9,10 +9,10 @@ import dagster as dg
 from popaccounts.assets.checks.checking import check
 from popaccounts.assets.column_lineage import column_lineage, columns_of
 from popaccounts.assets.report.plots import plot_markdown
-from popaccounts.assets.stage import Stage, Workspace, code_version, progress
+from popaccounts.assets.stage import Stage, code_version, progress
 from popaccounts.assets.store import WHOLE, Stamp, digest_of
+from popaccounts.assets.workers import OpenWorkspace, Workers
 
-OpenWorkspace = Callable[[], Workspace]
 _SECONDS_BETWEEN_REPORTS = 5
 
 
@@ -34,11 +34,17 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.
         metadata={"dagster/column_schema": dg.TableSchema(columns)},
     )
     def asset(
-        context: dg.AssetExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
+        context: dg.AssetExecutionContext,
+        open_workspace: dg.ResourceParam[OpenWorkspace],
+        workers: dg.ResourceParam[Workers],
     ) -> dg.MaterializeResult[Any]:
         parts = list(context.partition_keys) if partitions else [WHOLE]
         workspace = open_workspace()
-        stamps, built = _ensure(workspace, stage, parts)
+        stamps, built = _ensure(workers.build(open_workspace, stage, parts), stage, len(parts))
+        if partitions:
+            progress.info(
+                "%s: %d of %d partitions recomputed", stage.name, built, len(workspace.parts(stage))
+            )
         metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
         if stage.published and not context.instance.is_ephemeral:
             file = workspace.file(stage.name, stage.suite.tables[0].name)
@@ -66,6 +72,7 @@ def stage_check(stage: Stage) -> dg.AssetChecksDefinition:
     ) -> dg.AssetCheckResult:
         # Asked for on its own, a check looks at the stored tables anew.
         alone = dg.AssetKey(stage.name) not in context.job_def.asset_layer.selected_asset_keys
+        progress.debug("checking %s", stage.name)
         verdicts = check(open_workspace(), stage, again=alone)
         failed = [str(verdict) for verdict in verdicts if not verdict.passed]
         return dg.AssetCheckResult(
@@ -77,20 +84,17 @@ def stage_check(stage: Stage) -> dg.AssetChecksDefinition:
     return expectations
 
 
-def _ensure(workspace: Workspace, stage: Stage, parts: Sequence[str]) -> tuple[list[Stamp], int]:
+def _ensure(
+    building: Iterator[tuple[Stamp, bool]], stage: Stage, parts: int
+) -> tuple[list[Stamp], int]:
     progress.info("%s", stage.name)
     stamps, built, reported = [], 0, time.monotonic()
-    for part in parts:
-        stamp, new = workspace.ensure(stage, part)
+    for stamp, new in building:
         stamps.append(stamp)
         built += new
-        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(parts) > 1:
-            progress.info("%s: %d of %d", stage.name, len(stamps), len(parts))
+        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(stamps) < parts:
+            progress.info("%s: %d of %d", stage.name, len(stamps), parts)
             reported = time.monotonic()
-    if len(parts) > 1 or stage.partitioned:
-        progress.info(
-            "%s: %d of %d partitions recomputed", stage.name, built, len(workspace.parts(stage))
-        )
     return stamps, built
 
 

@@ -1,7 +1,7 @@
 """A stage of the pipeline, and a study's workspace: what is built, current and checked."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from importlib import metadata, resources
@@ -87,6 +87,10 @@ class Workspace:
         self.study, self.frame, self.out, self.sexes = study, study.frame, out, sexes
         self.store = Store(out / "work")
         self.partitions: dict[str, Partition] = partitions(study.frame, sexes)
+        # A cluster's `map`, for a stage that has independent pieces of work inside it.
+        self.spread: (
+            Callable[[Callable[..., Any], Sequence[Sequence[Any]]], Iterator[Any]] | None
+        ) = None
         self.cache: dict[Any, Any] = {}
         self._current: dict[tuple[str, str], Stamp] = {}
         self._settings: dict[str, str] = {}

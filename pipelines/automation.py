@@ -1,6 +1,7 @@
 """Unattended runs: the job that updates a study, and the schedule and sensors around it."""
 
 import json
+import os
 import time
 from pathlib import Path
 from typing import Any
@@ -17,11 +18,18 @@ RERUN: dict[str, Any] = {
     "regions": dg.Field([str], default_value=[], description="Take in only these regions' rows."),
     "years": dg.Field([int], default_value=[], description="Take in only these periods' rows."),
 }
+CLUSTER: dict[str, Any] = {
+    "cluster": dg.Field(
+        str,
+        default_value=os.environ.get("POPACCOUNTS_CLUSTER", ""),
+        description="A Dask scheduler's address.",
+    )
+}
 _RUNNING = dg.DefaultSensorStatus.RUNNING
 
 
 def automation(study: Study, out: Path) -> dg.Definitions:
-    @dg.op(config_schema=RERUN)
+    @dg.op(config_schema=RERUN | CLUSTER)
     def update(context: dg.OpExecutionContext) -> None:
         from popaccounts.pipelines.running import bring_up_to_date  # it builds these definitions
 

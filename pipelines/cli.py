@@ -21,7 +21,7 @@ FAILED_CHECK, BAD_INPUT = 1, 2
 
 class _Progress(logging.Handler):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(logging.INFO)
         self.started = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -32,7 +32,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         logger, handler = logging.getLogger("popaccounts"), _Progress()
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
-        logger.setLevel(logging.INFO)
+        logger.setLevel(logger.level or logging.INFO)
         logger.addHandler(handler)
         try:
             return super().invoke(ctx)

@@ -6,15 +6,17 @@ from pathlib import Path
 
 import dagster as dg
 
-from popaccounts.assets.factory import OpenWorkspace, stage_asset, stage_check
+from popaccounts.assets.factory import stage_asset, stage_check
 from popaccounts.assets.partitions import partitions
 from popaccounts.assets.publish.assets import published_asset
 from popaccounts.assets.sources.assets import sexes_of
 from popaccounts.assets.stage import Stage
+from popaccounts.assets.workers import OpenWorkspace, Workers
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study import Study
 from popaccounts.data_contracts.study_file import load_study
-from popaccounts.pipelines.automation import RERUN, automation
+from popaccounts.pipelines.automation import CLUSTER, RERUN, automation
+from popaccounts.pipelines.cluster import open_workers
 from popaccounts.pipelines.opening import Plan, plan_run
 from popaccounts.pipelines.outputs import one_run_at_a_time, output_folder
 from popaccounts.pipelines.stages import stages_of
@@ -32,7 +34,13 @@ def build_definitions(study: str | Path, out: str | Path | None = None) -> dg.De
         with one_run_at_a_time(folder):
             yield plan_run(loaded, folder, **context.resource_config)
 
-    graph = asset_definitions(loaded, _likely_sexes(loaded), open_workspace)
+    @dg.resource(config_schema=CLUSTER, description="This process, or a Dask cluster")
+    def workers(context: dg.InitResourceContext) -> Iterator[Workers]:
+        with open_workers(context.resource_config["cluster"], [loaded.folder, folder]) as opened:
+            yield opened
+
+    resources = {"open_workspace": open_workspace, "workers": workers}
+    graph = asset_definitions(loaded, _likely_sexes(loaded), resources)
     return dg.Definitions.merge(graph, automation(loaded, folder))
 
 
@@ -44,12 +52,15 @@ def _likely_sexes(study: Study) -> tuple[str, ...]:
         return ("female", "male")
 
 
-def planned_definitions(plan: Plan) -> dg.Definitions:
-    return asset_definitions(plan.study, plan.sexes, dg.ResourceDefinition.hardcoded_resource(plan))
+def planned_definitions(plan: Plan, workers: Workers) -> dg.Definitions:
+    given = dg.ResourceDefinition.hardcoded_resource
+    return asset_definitions(
+        plan.study, plan.sexes, {"open_workspace": given(plan), "workers": given(workers)}
+    )
 
 
 def asset_definitions(
-    study: Study, sexes: tuple[str, ...], resource: dg.ResourceDefinition
+    study: Study, sexes: tuple[str, ...], resources: dict[str, dg.ResourceDefinition]
 ) -> dg.Definitions:
     stages = stages_of(study)
     cohorts = dg.StaticPartitionsDefinition(list(partitions(study.frame, sexes)))
@@ -60,7 +71,7 @@ def asset_definitions(
         assets=[*assets, published_asset(stages)],
         asset_checks=[stage_check(stage) for stage in stages],
         jobs=[dg.define_asset_job(job, names) for job, names in job_assets(stages).items()],
-        resources={"open_workspace": resource},
+        resources=resources,
         executor=dg.in_process_executor,
     )
 

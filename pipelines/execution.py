@@ -6,6 +6,7 @@ from uuid import uuid4
 import dagster as dg
 
 from popaccounts.assets.stage import Stage
+from popaccounts.assets.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.pipelines.definitions import job_assets, planned_definitions
 from popaccounts.pipelines.opening import Plan
@@ -15,10 +16,10 @@ from popaccounts.pipelines.stages import stages_of
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def execute(plan: Plan, instance: dg.DagsterInstance) -> None:
+def execute(plan: Plan, workers: Workers, instance: dg.DagsterInstance) -> None:
     """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
     their own, and only then is it known which partitions they reach."""
-    stages, definitions = stages_of(plan.study), planned_definitions(plan)
+    stages, definitions = stages_of(plan.study), planned_definitions(plan, workers)
     by_name = {stage.name: stage for stage in stages}
     for job, names in job_assets(stages).items():
         first = next(

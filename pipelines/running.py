@@ -12,9 +12,11 @@ from popaccounts.assets.publish.publishing import is_published, publish
 from popaccounts.assets.revisions.layers import Scope
 from popaccounts.assets.revisions.waiting import waiting_revisions
 from popaccounts.assets.stage import progress
+from popaccounts.assets.workers import Workers
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study_file import load_study, study_folder
 from popaccounts.data_contracts.validator import validating_alongside
+from popaccounts.pipelines.cluster import open_workers
 from popaccounts.pipelines.failure import recording_failure
 from popaccounts.pipelines.notice import give_notice
 from popaccounts.pipelines.opening import Plan, plan_run
@@ -53,17 +55,18 @@ def run(
     *,
     regions: str | Sequence[str] = (),
     years: int | Sequence[int] = (),
+    cluster: str | None = None,
     history: bool = True,
 ) -> Results:
     """Bring a study's outputs up to date, recomputing only what changed.
 
-    With `regions` or `years`, only their revised rows are taken in. With `history`, the run is
-    recorded for the web interface. Raises `InputError` or `CheckError`, and then the earlier
-    outputs are as they were.
+    With `regions` or `years`, only their revised rows are taken in. `cluster` is the address of a
+    Dask scheduler. With `history`, the run is recorded for the web interface. Raises `InputError`
+    or `CheckError`, and then the earlier outputs are as they were.
     """
     regions = [regions] if isinstance(regions, str) else regions
     years = [years] if isinstance(years, int) else years
-    return run_with_notice(study, out, regions, years, history).results
+    return run_with_notice(study, out, regions, years, history, cluster).results
 
 
 def run_with_notice(
@@ -72,10 +75,11 @@ def run_with_notice(
     regions: Sequence[str],
     years: Sequence[int],
     history: bool = True,
+    cluster: str | None = None,
 ) -> Outcome:
     folder = output_folder(study, out)
     try:
-        return bring_up_to_date(study, folder, history, regions, years)
+        return bring_up_to_date(study, folder, history, regions, years, cluster)
     except Exception as error:
         give_notice(study_folder(study).resolve(), folder, str(error))
         raise
@@ -87,12 +91,14 @@ def bring_up_to_date(
     history: "DagsterInstance | bool",
     regions: Sequence[str] = (),
     years: Sequence[int] = (),
+    cluster: str | None = None,
 ) -> Outcome:
     loaded = load_study(study)
     with one_run_at_a_time(out), recording_failure(loaded, out):
         plan = plan_run(loaded, out, regions, years)
         before = Edition(out) if plan.scope and (out / MANIFEST).exists() else None
-        _update(plan, history)
+        with open_workers(cluster, [loaded.folder, out]) as workers:
+            _update(plan, workers, history)
         if before is None:
             return Outcome(Results(out), plan.scope)
         after = Edition(out)
@@ -101,7 +107,7 @@ def bring_up_to_date(
         return Outcome(Results(out), plan.scope, moved, waiting_revisions(loaded, after))
 
 
-def _update(plan: Plan, history: "DagsterInstance | bool") -> None:
+def _update(plan: Plan, workers: Workers, history: "DagsterInstance | bool") -> None:
     workspace, stages = plan(), stages_of(plan.study)
     try:
         if is_published(workspace, stages):
@@ -116,7 +122,7 @@ def _update(plan: Plan, history: "DagsterInstance | bool") -> None:
         from popaccounts.pipelines.instance import open_instance
 
         with open_instance(plan.out, history) as instance:
-            execute(plan, instance)
+            execute(plan, workers, instance)
 
 
 def demo(folder: str | Path = "popaccounts-demo", out: str | Path | None = None) -> Results:

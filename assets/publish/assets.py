@@ -5,15 +5,16 @@ from typing import Any
 
 import dagster as dg
 
-from popaccounts.assets.factory import OpenWorkspace
 from popaccounts.assets.publish.publishing import publish, published_stages
-from popaccounts.assets.stage import Stage
+from popaccounts.assets.stage import Stage, progress
+from popaccounts.assets.workers import OpenWorkspace
 
 
 def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:
     @dg.asset(group_name="outputs", deps=[stage.name for stage in published_stages(stages)])
     def published(open_workspace: dg.ResourceParam[OpenWorkspace]) -> dg.MaterializeResult[Any]:
         """The checked tables, put in the output folder together with their manifest."""
+        progress.info("publishing")
         workspace = open_workspace()
         manifest = publish(workspace, stages)
         rows = {f"{name} rows": table["rows"] for name, table in manifest["tables"].items()}

@@ -20,12 +20,19 @@ if TYPE_CHECKING:
 @click.option(
     "--year", "years", type=int, multiple=True, help="Take in those of this period alone."
 )
+@click.option("--cluster", metavar="ADDRESS", help="Spread the work over this Dask cluster.")
 @options.out
-def run(study: str, regions: tuple[str, ...], years: tuple[int, ...], out: str | None) -> None:
+def run(
+    study: str,
+    regions: tuple[str, ...],
+    years: tuple[int, ...],
+    cluster: str | None,
+    out: str | None,
+) -> None:
     """Bring a study's outputs up to date, and print a summary."""
     from popaccounts.pipelines import running
 
-    _report(running.run_with_notice(study, out, regions, years), study, out)
+    _report(running.run_with_notice(study, out, regions, years, cluster=cluster), study, out)
 
 
 @click.command()
