@@ -19,7 +19,7 @@ Labels = Mapping[str, Sequence[str]]
 
 
 def spans(items: int, rows: int) -> Iterator[tuple[int, int]]:
-    """The first and last of each run of periods or ages that makes a batch, given all their rows."""
+    """The first and last period or age of each batch, given the rows of all together."""
     length = max(items * _ROWS_IN_A_BATCH // max(rows, 1), 1)
     return ((first, min(first + length, items) - 1) for first in range(0, items, length))
 

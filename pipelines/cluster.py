@@ -1,4 +1,4 @@
-"""Spreading partitions, scenarios and chains over a Dask cluster that shares the study's storage."""
+"""Spreading partitions, scenarios and chains over a Dask cluster with shared storage."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence

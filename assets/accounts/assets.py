@@ -139,8 +139,7 @@ def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
     database.constants({"absorbs": bool(absorbing(workspace))})
     for table in ("stocks", "events"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
-    database.run(
-        "CREATE TABLE totals AS FROM cells; CREATE TABLE checked AS SELECT DISTINCT part FROM totals"
-    )
+    database.run("CREATE TABLE totals AS FROM cells")
+    database.run("CREATE TABLE checked AS SELECT DISTINCT part FROM totals")
     shared, own = sql_file("accounts/evidence"), sql_file(f"accounts/evidence_{stage}")
     return f"({shared}) UNION ALL ({own})"

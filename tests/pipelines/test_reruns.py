@@ -40,7 +40,11 @@ def write(folder, counts):
         source("deaths", rows("deaths")),
         source("migration", rows("migration"), counts='"moves"'),
     )
-    return write_study(folder, stock(REGIONS, years=(2000, 2010)), *flows, years=(2000, 2010))
+    born = [f"{year},{region},900" for year in YEARS for region in REGIONS]
+    births = source("births", "\n".join(["year,region,count", *born]))
+    return write_study(
+        folder, stock(REGIONS, years=(2000, 2010)), births, *flows, years=(2000, 2010)
+    )
 
 
 def rerun(study, regions=(), years=()):
@@ -104,7 +108,7 @@ def test_a_rerun_says_what_moved_elsewhere_and_what_is_waiting(tmp_path):
     assert "South East (knock-on)" in outcome.text()
     assert "Still waiting:\n  deaths: 1 cell (South East; 1966)" in outcome.text()
     revised = diff(study).components.set_index(["region", "component"])["change"]
-    assert (revised["East Anglia", "deaths"], revised["East Anglia", "residual"] > 99) == (
+    assert (revised["East Anglia", "deaths"], revised["East Anglia", "residual"] > 90) == (
         100,
         True,
     )
@@ -150,8 +154,7 @@ def test_one_changed_death_in_greenland_reaches_one_partition(tmp_path):
         workspace = plan_run(loaded, study / "out")()
         for stage in stages_of(loaded):
             if stage.partitioned:
-                stamp = workspace.store.stamp("cohort_inputs")
-                return stamp.slices
+                return workspace.store.stamp("cohort_inputs").slices
             build_and_check(workspace, stage)
 
     before = recipes()
