@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/uv
 READY := .venv/ready
 
-.PHONY: setup demo test lint wheel lock
+.PHONY: setup demo test lint wheel lock bench
 
 setup: $(READY)
 
@@ -31,6 +31,10 @@ lint: $(READY)
 		ln -sfn ../../../$$part build/typing/popaccounts/$$part; done
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(UV) pip install --quiet --python $(BIN)/python -c requirements.lock -e '.[bench]'
+	for name in balancing cohorts reruns national; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 wheel: $(READY)
 	rm -rf dist
