@@ -98,6 +98,27 @@ def close_open_class(extract: Extract, header: str, within: list[str], counted: 
     return counted | ~(has_class[groups] & (lower >= starts[groups]))
 
 
+def in_their_years(extract: Extract, years: list[str], ages: list[str], counted: Mask) -> Mask:
+    """The rows to keep: not the blanks that a wide table has under another year's age groups."""
+    if counted.all():
+        return counted
+    groups, firsts = extract.groups([*years, *ages])
+    has_figures = np.bincount(groups[counted], minlength=len(firsts)) > 0
+    by_year: dict[Labels, dict[int, AgeGroup]] = defaultdict(dict)
+    for at, key in enumerate(extract.labels([*years, *ages])):
+        with suppress(LabelError):
+            if group := parse_age(joined(key[len(years) :])):
+                by_year[key[: len(years)]][at] = group
+    applies = np.ones(len(firsts), bool)
+    for found in by_year.values():
+        if empty := [at for at in found if not has_figures[at]]:
+            used = [group for at, group in found.items() if has_figures[at]]
+            finest = [group for group in used if not any(map(group.holds, used))]
+            for at in empty:
+                applies[at] = not any(g.holds(found[at]) or found[at].holds(g) for g in finest)
+    return applies[groups]
+
+
 def check_mothers(extract: Extract, ages: list[str], mothers: list[str]) -> None:
     """Outside births, a mother's age belongs on the rows of those born in the period."""
     found = extract.labels([*ages, *mothers])

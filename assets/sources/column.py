@@ -3,6 +3,7 @@
 Labels are parsed, matched and recoded once each, however many rows have them.
 """
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,19 @@ def _narrow(codes: Numbers, labels: int) -> Numbers:
     return codes.astype(np.min_scalar_type(labels), copy=False)
 
 
+def tidied(label: str) -> str:
+    """Trimmed, with plain single spaces and one way of writing each accent."""
+    return " ".join(unicodedata.normalize("NFC", label).strip(SPACES).split())
+
+
+def _tidied(labels: pa.Array) -> pa.Array:
+    labels = pc.utf8_trim(labels, SPACES)
+    odd = pc.match_substring_regex(labels, r"[^ -~]|  ")
+    if not pc.any(odd).as_py():
+        return labels
+    return pc.replace_with_mask(labels, odd, pa.array(map(tidied, labels.filter(odd).to_pylist())))
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """Row r has the text `labels[codes[r]]`. A label may be left with no row."""
@@ -39,8 +53,8 @@ class Column:
 
     @classmethod
     def coded(cls, labels: pa.Array, codes: Numbers) -> Self:
-        """Trims the labels, and merges those that are then the same."""
-        merged = pc.utf8_trim(labels, SPACES).dictionary_encode()
+        """Tidies the labels, and merges those that are then the same."""
+        merged = _tidied(labels).dictionary_encode()
         recoded = _narrow(merged.indices.to_numpy(), len(merged.dictionary))
         return cls(merged.dictionary, recoded.take(codes))
 
@@ -73,9 +87,6 @@ class Column:
 
     def among(self, labels: Iterable[str]) -> Mask:
         return self.rows(pc.is_in(self.labels, pa.array(list(labels), pa.string())))
-
-    def matching(self, pattern: str) -> Mask:
-        return self.rows(pc.match_substring_regex(self.labels, f"^(?:{pattern})$"))
 
     def recoded(self, meanings: dict[str, str]) -> Self:
         found = pc.index_in(self.labels, pa.array(list(meanings), pa.string()))

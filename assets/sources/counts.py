@@ -30,6 +30,7 @@ class Figures:
     def __init__(self, column: Column) -> None:
         self.column, self.firsts = column, column.firsts
         written = column.labels.take(column.codes[self.firsts])
+        written = pc.utf8_normalize(written, "NFKC")  # for full-width digits
         unflagged = pc.replace_substring_regex(written, f"^(.*?[^ ]){FLAG}$", r"\1")
         self.flagged = np.asarray(pc.not_equal(unflagged, written))
         self.texts = pc.replace_substring_regex(unflagged, "^[−–]([0-9])", r"-\1")

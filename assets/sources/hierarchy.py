@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,11 @@ class Profiles:
     rows: Numbers
     missing: Numbers
     base: int  # that the counts are rounded to
+
+    @cached_property
+    def weighted(self) -> Numbers:
+        """Any weights will do that make two profiles unlikely to have the same weighted sum."""
+        return self.sums @ np.random.default_rng(0).uniform(1, 2, self.sums.shape[1])
 
     def agreement(self, total: int, parts: Numbers, times: int = 1) -> tuple[Mask, float]:
         """The cells where a label is the sum of the parts, and the bits of evidence in those."""
@@ -56,15 +62,13 @@ def _in_proportion(parts: Numbers) -> bool:
 def find_totals(profiles: Profiles) -> list[int]:
     """From the lowest level up: once the states are gone, the counties add up to the nation."""
     left = np.flatnonzero(profiles.sums.any(axis=1))
-    # Any weights will do that make two profiles unlikely to have the same weighted sum.
-    weighted = profiles.sums @ np.random.default_rng(0).uniform(1, 2, profiles.sums.shape[1])
     by_name = np.argsort(np.argsort(profiles.labels))
     totals: list[int] = []
     leads = 0  # positive where totals come before their parts
     for _ in range(_MOST_LEVELS):
         found: dict[int, Numbers] = {}
         for order in (left, left[np.argsort(by_name[left])]):
-            for total, parts, trials in _candidates(weighted, order) if not found else ():
+            for total, parts, trials in _candidates(profiles.weighted, order) if not found else ():
                 if total not in found and _is_sure(profiles, total, parts, trials):
                     found[total] = parts
         leads += sum(1 if total < parts[0] else -1 for total, parts in found.items())
@@ -74,6 +78,25 @@ def find_totals(profiles: Profiles) -> list[int]:
         totals += new
         left = np.setdiff1d(left, new)
     return totals
+
+
+def suspects(profiles: Profiles, totals: list[int]) -> tuple[list[int], float]:
+    """Labels that are exact sums of their neighbours on too little evidence, and the chance of it.
+
+    With one figure for each of many areas, a few match by luck, but dozens do not.
+    """
+    left = np.setdiff1d(np.flatnonzero(profiles.sums.any(axis=1)), totals)
+    found = {}
+    for total, parts, trials in _candidates(profiles.weighted, left):
+        if trials <= len(left) and (profiles.sums[parts].sum(axis=0) == profiles.sums[total]).all():
+            found[total] = profiles.agreement(total, parts)[1]
+    if not found:
+        return [], 1.0
+    expected = 4 * len(left) * 2 ** -float(np.median(list(found.values())))
+    # Chernoff's bound on a Poisson count's reaching this one.
+    count = len(found)
+    log_chance = count - expected + count * np.log(expected / count + 1e-300)
+    return sorted(found), float(np.exp(log_chance)) if count > expected else 1.0
 
 
 def _is_sure(profiles: Profiles, total: int, parts: Numbers, trials: int) -> bool:
@@ -137,10 +160,12 @@ def judge_largest(profiles: Profiles, totals: list[int]) -> tuple[int, Verdict |
     # Two labels alike may be one place at two levels, or the two sexes of a made-up table.
     if bits >= _SURE and 2 * (agrees & known).sum() > known.sum() and len(rest) > 1:
         return largest, "total" if agrees[known].all() else "nearly"
-    for times in range(2, 5) if len(rest) > 4 else ():
-        agrees, bits = profiles.agreement(largest, rest, times)
-        if bits >= _SURE and agrees[known].all():
-            return largest, "levels"
+    # A nation that is gone as the sum of its states shows that they are there beside its counties.
+    top = max([largest, *totals], key=lambda label: profiles.sums[label].sum())
+    for times in range(2, 5) if len(rest) > 3 else ():
+        fits, bits = profiles.agreement(top, left[left != top], times)
+        if bits >= _SURE and fits[known].all():
+            return top, "levels"
     is_half = abs(2 * sizes.max() - sizes.sum()) <= 0.0002 * sizes.max() and sizes.min() > 0
     varies = len(np.unique(profiles.sums[largest])) > 5 and agrees.all()
     return largest, "possible" if is_half and (len(rest) > 1 or varies) else None

@@ -7,7 +7,7 @@ import numpy as np
 from popaccounts.assets.sources.column import Mask, Numbers
 from popaccounts.assets.sources.extract import Extract
 from popaccounts.assets.sources.guessing import REGION_ROLES
-from popaccounts.assets.sources.hierarchy import Profiles, find_totals, judge_largest
+from popaccounts.assets.sources.hierarchy import Profiles, find_totals, judge_largest, suspects
 from popaccounts.assets.sources.lookups import joined
 from popaccounts.assets.sources.roles import Roles, other_columns
 from popaccounts.assets.sources.sheet import quoted, toml
@@ -15,6 +15,7 @@ from popaccounts.assets.sources.sheet import quoted, toml
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
 _MOST_LABELS = 100_000
 _MOST_OTHER_LABELS = 500
+_WORTH_A_WARNING, _BEYOND_DOUBT = 0.02, 1e-6  # chances of a coincidence
 
 
 def without_plain_totals(
@@ -41,6 +42,7 @@ def without_plain_totals(
         profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
         totals = find_totals(profiles)
         totals += _largest(extract, key, profiles, totals, firsts)
+        _question_suspects(extract, key, profiles, totals, firsts)
         if totals:
             rows = np.isin(np.arange(len(labels)), totals).take(groups)
             named = quoted([labels[at] for at in sorted(totals)], 8)
@@ -79,6 +81,20 @@ def _profiles(
     tallies = (sums, np.bincount(cell, minlength=size), np.bincount(cell[missing], minlength=size))
     sums, counted, absent = (tally.reshape(len(labels), -1) for tally in tallies)
     return Profiles(labels, sums, counted, absent, base)
+
+
+def _question_suspects(
+    extract: Extract, key: list[str], profiles: Profiles, totals: list[int], firsts: Numbers
+) -> None:
+    found, chance = suspects(profiles, totals)
+    named = quoted([profiles.labels[at] for at in found], 8)
+    problem = f"{named} under {quoted(key)}: each equals the sum of other rows"
+    remedy = "Leave out totals with `drop`, or keep one level of areas with `where`"
+    if chance < _BEYOND_DOUBT and len(found) > 2:
+        remedy += ". If they are no totals, set find_totals = false."
+        raise extract.cells.fault(extract.places[firsts[found[0]]], problem, remedy)
+    if chance < _WORTH_A_WARNING and all(note.step != "possible total" for note in extract.notes):
+        extract.note("warning", "possible total", f"{problem}. {remedy}")
 
 
 def _largest(

@@ -14,7 +14,7 @@ from popaccounts.assets.sources.extract import Extract
 from popaccounts.assets.sources.guessing import REGION_ROLES
 from popaccounts.assets.sources.lookups import joined
 from popaccounts.assets.sources.roles import ROLES, Roles, assign_roles, missing_role, other_columns
-from popaccounts.assets.sources.selection import select_rows
+from popaccounts.assets.sources.selection import complete_totals, select_rows
 from popaccounts.data_contracts.labels.ages import TURNED_INTO_A_DATE
 from popaccounts.data_contracts.labels.categories import is_region_total
 from popaccounts.data_contracts.labels.headers import standard_label
@@ -57,6 +57,7 @@ def preview(path: Path, name: str, source: Source) -> Preview:
     roles = assign_roles(extract, ROLES)
     if "count" not in roles:
         raise missing_role(extract, "count")
+    complete_totals(extract, roles)
     people = read_counts(extract, roles["count"][0], signed=True)
     if len(roles) == 1 and not other_columns(extract, roles):
         raise missing_role(extract, "year")

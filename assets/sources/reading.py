@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.sources.age_groups import close_open_class
+from popaccounts.assets.sources.age_groups import close_open_class, in_their_years
 from popaccounts.assets.sources.cells import LINES_IN_A_FILE, read_cells
 from popaccounts.assets.sources.column import Mask, Numbers
 from popaccounts.assets.sources.counts import read_counts
@@ -24,7 +24,12 @@ from popaccounts.assets.sources.roles import (
     check_other_columns,
     possible_roles,
 )
-from popaccounts.assets.sources.selection import note_dropped, select_rows, warn_of_repeats
+from popaccounts.assets.sources.selection import (
+    complete_totals,
+    note_dropped,
+    select_rows,
+    warn_of_repeats,
+)
 from popaccounts.assets.sources.totals import find_parts
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.source import Source
@@ -56,6 +61,7 @@ def read_source(study: Study, source: Source, target: Path) -> Reading:
     dropped = select_rows(extract)
     roles = assign_roles(extract, possible_roles(source))
     check_other_columns(extract, roles)
+    complete_totals(extract, roles)
     [count] = roles["count"]
     note_dropped(extract, dropped, count)
     people = _usable(extract, roles, study.frame, read_counts(extract, count, source.is_net))
@@ -72,8 +78,9 @@ def _usable(extract: Extract, roles: Roles, frame: Frame, people: Numbers) -> Nu
     if extract.source.series == "population":
         kept &= on_reference_date(extract, roles["year"], frame, people)
     if "age" in roles:
-        within = [*roles["year"], *roles.get("region", ())]
-        kept &= close_open_class(extract, roles["age"][0], within, ~np.isnan(people))
+        within, counted = [*roles["year"], *roles.get("region", ())], ~np.isnan(people)
+        kept &= close_open_class(extract, roles["age"][0], within, counted)
+        kept &= in_their_years(extract, roles["year"], roles["age"], counted)
     extract.keep(kept)
     return people if kept.all() else people[kept]
 

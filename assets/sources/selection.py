@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from popaccounts.assets.sources.column import SPACES, Column, Mask, Numbers, combined
+from popaccounts.assets.sources.column import Column, Mask, Numbers, combined, tidied
 from popaccounts.assets.sources.counts import rough_total
 from popaccounts.assets.sources.extract import Extract
 from popaccounts.assets.sources.sheet import quoted
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.labels.words import bare
+from popaccounts.data_contracts.labels.words import bare, is_total
 
+_NEVER_BLANK = ("year", "region", "origin", "destination", "sex", "age")
 _MOST_COMPARED = 50_000  # a column with more labels than this holds counts or identifiers
 
 
@@ -35,7 +36,7 @@ def select_rows(extract: Extract) -> Mask:
 
 
 def _trimmed(values: Iterable[str]) -> list[str]:
-    return [value.strip(SPACES) for value in values]
+    return [tidied(value) for value in values]
 
 
 def _check_values(extract: Extract) -> None:
@@ -65,6 +66,21 @@ def _check_matches(extract: Extract, key: str, header: str, values: list[str]) -
     if alike := sorted(x for x in set(known) - set(values) if bare(x).replace(" ", "") in named):
         detail = f'`{key}` does not match {quoted(alike)} under "{header}"; list each spelling'
         extract.note("warning", key, detail)
+
+
+def complete_totals(extract: Extract, roles: dict[str, list[str]]) -> None:
+    """A row such as "Total, , , 1234" is a total over the labels that it leaves blank."""
+    needed = (*_NEVER_BLANK, *["mother_age"] * (extract.source.series == "births"))
+    headers = [h for role in needed for h in roles.get(role, ()) if h in extract.written]
+    blanks = {h: blank for h in headers if (blank := extract.columns[h].among([""])).any()}
+    if not blanks:
+        return
+    totals = np.zeros(len(extract), bool)
+    for column in (extract.columns[header] for header in extract.written):
+        totals |= column.among(filter(is_total, column.distinct(_MOST_COMPARED)))
+    for header, blank in blanks.items():
+        column = Column.stacked([extract.columns[header], Column.of(["Total"])])
+        extract.columns[header] = column.take(np.where(blank & totals, -1, np.arange(len(blank))))
 
 
 def note_dropped(extract: Extract, dropped: Mask, count: str) -> None:

@@ -21,10 +21,9 @@ def number_pattern(decimal: str) -> str:
     return rf"[-+]?(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?"
 
 
-FIGURE = rf"[−–]?(?:{number_pattern('.')}|{number_pattern(',')}){FLAG}?"
+_FIGURE = re.compile(rf"[−–]?(?:{number_pattern('.')}|{number_pattern(',')}){FLAG}?")
 _MARKER = "(?i:" + "|".join(re.escape(marker) for marker in MISSING_MARKERS if marker) + ")"
-FIGURE_OR_MARKER = rf"(?:{FIGURE}|{_MARKER}{FLAG}?)"
-_FIGURE, _EITHER = re.compile(FIGURE), re.compile(FIGURE_OR_MARKER)
+_EITHER = re.compile(rf"{_FIGURE.pattern}|{_MARKER}{FLAG}?")
 
 
 def is_figure(text: str) -> bool:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from popaccounts.data_contracts.labels.ages import is_open_ended, parse_age
 from popaccounts.data_contracts.labels.categories import is_sex_total, parse_sex, parse_triangle
+from popaccounts.data_contracts.labels.figures import is_figure_or_marker
 from popaccounts.data_contracts.labels.words import LabelError, bare, is_total_of_anything
 from popaccounts.data_contracts.labels.years import is_time, parse_cohort, standard_time
 
@@ -71,7 +73,7 @@ def _words(header: str) -> str:
 
 def role_named(header: str) -> str | None:
     """The role that a header suggests, in any of the languages known."""
-    words = _words(header)
+    words = "" if re.fullmatch(r"\w?\d+", header) else _words(header)  # N92000002 is a code
     return next((role for role, name in _NAMES.items() if re.fullmatch(name, words)), None)
 
 
@@ -133,9 +135,12 @@ def role_shown(labels: Sequence[str]) -> str | None:
         return "sex" if len(parts) > 1 or len(parts[0]) > 1 else None
     if share_read("age", parts) < 0.6 or not any(re.search(r"\d", part) for part in parts):
         return None
-    if not all(part.isdecimal() for part in parts):
+    if not all(map(is_figure_or_marker, parts)):
         return "age"
+    parts = [re.sub(r"[.,]0$", "", part) for part in parts]
+    if not all(part.isdecimal() for part in parts):
+        return None
     rungs = sorted(int(part) for part in parts if len(part) < 4 and part == str(int(part)))
-    steps = {upper - lower for lower, upper in zip(rungs, rungs[1:], strict=False)}  # noqa: RUF007
+    steps = {upper - lower for lower, upper in pairwise(rungs)}
     regular = len(rungs) == len(parts) > 2 and steps in ({1}, {5}, {10}, {1, 4, 5})
     return "age" if regular and rungs[0] != 1 else None

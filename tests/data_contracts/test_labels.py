@@ -17,6 +17,7 @@ from popaccounts.data_contracts.labels.years import (
     parse_period,
     parse_stock_year,
     span,
+    standard_time,
 )
 from popaccounts.data_contracts.source_rows import BORN, OPEN
 
@@ -164,3 +165,47 @@ def test_a_range_of_years_implies_its_span(labels, step, years):
 def test_a_cohort_is_its_first_birth_year_unless_open():
     assert [parse_cohort(label) for label in ("1950", "1950-54")] == [1950, 1950]
     assert {parse_cohort(label) for label in ("", ".", "-1910", "1910 or earlier")} == {None}
+
+
+@pytest.mark.parametrize(
+    ("meant", "labels"),
+    [
+        ("0", ["unter 1 Jahr", "-1 year", "In 1st year", "Y_LT1", "Moins d'un an", "0 år"]),
+        ("7", ["7-Jährige", "Y7", "7 años", "7 anni", "7 jaar", "7 ára", "age_7"]),
+        ("0-4", ["Y_LT5", "0 à 4 ans", "De 0 a 4 años", "0 bis unter 5 Jahre", "Y0T4", "-4"]),
+        ("5-9", ["Y5-9", "5 tot 10 jaar", "5–9 år", "From 5 to 9 years", "5_9", "5-9 lat"]),
+        ("90+", ["Y_GE90", "90 ans et plus", "90 Jahre und älter", "90 y más años", "90 -"]),
+        ("90+", ["90 anni e più", "90 jaar of ouder", "90 år og derover", "90 years and older"]),
+    ],
+)
+def test_ages_are_read_in_other_languages(meant, labels):
+    assert [str(parse_age(label)) for label in labels] == [meant] * len(labels)
+
+
+@pytest.mark.parametrize(("label", "meant"), [("5-Sep", "5-9"), ("Okt 14", "10-14")])
+def test_the_group_behind_a_date_is_proposed(label, meant):
+    with pytest.raises(LabelError) as caught:
+        parse_age(label)
+    assert caught.value.meant == meant
+
+
+def test_sexes_and_totals_are_read_in_other_languages():
+    assert {parse_sex(x) for x in ("Femmes", "weiblich", "Mujeres", "Kvinner")} == {"female"}
+    assert {parse_sex(x) for x in ("Hommes", "männlich", "Mænd", "Mężczyźni")} == {"male"}
+    assert all(map(is_sex_total, ("Insgesamt", "Ensemble", "I alt", "Ambos sexos", "Yhteensä")))
+
+
+@pytest.mark.parametrize(
+    ("label", "meant"),
+    [
+        ("2021 / 2022", "2021-2022"),
+        ("31.12.2015", "2015-12-31"),
+        ("1er juillet 2015", "2015-07-01"),
+        ("1. Oktober 2015", "2015-10-01"),
+        ("July 1, 2015", "2015-07-01"),
+        ("2008K1", "2008Q1"),
+        ("2020 (p)", "2020"),
+    ],
+)
+def test_times_have_one_spelling(label, meant):
+    assert standard_time(label) == meant

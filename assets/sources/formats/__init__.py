@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -45,8 +46,11 @@ def _read_text(content: Content, source: Source) -> Sheet:
         sheet = pcaxis.read_pc_axis(_whole(first, blocks, content.name), content.name)
     elif jsonstat.is_json(first):
         sheet = jsonstat.read_json_stat(_whole(first, blocks, content.name), content.name)
+    elif dialects.is_aligned(first):
+        tabbed = dialects.with_tabs(_whole(first, blocks, content.name))
+        sheet = tidy(replace(delimited.split(iter([tabbed]), content.name), decimal="."), source)
     else:
-        grid = delimited.split(dialects.with_tabs(first, chain([first], blocks)), content.name)
+        grid = delimited.split(chain([first], blocks), content.name)
         sheet = tidy(dialects.as_plain_table(grid), source)
     sheet.remarks += text.remarks()
     return sheet

@@ -71,7 +71,7 @@ def _whole_rows(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
             if quotes % 2 and cut:
                 start = held.rfind(b"\n", 0, cut - 1) + 1
                 quotes, cut = quotes - held.count(b'"', start, cut), start
-        cut = end if quotes % 2 or not cut else cut
+        cut = end if quotes % 2 or len(held) - cut > limits.LINE_BYTES else cut
         limits.check(len(held) - cut, limits.LINE_BYTES, "bytes in a line", name)
         if cut:
             yield held[:cut]

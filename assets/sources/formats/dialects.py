@@ -1,7 +1,6 @@
 """Offices' own kinds of delimited text: SDMX-CSV, Eurostat's bulk TSV and the HMD's tables."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import pyarrow as pa
@@ -13,26 +12,31 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.headers import role_named
 
 _ALIGNED_HEADER = re.compile(rb"(?:.*\n){0,5}?(?= *(?:PopName +)?Year +(?:Age|Female)\b[\w ]*\n)")
-_SDMX_METADATA = re.compile(r"DATAFLOW|STRUCTURE(_ID|_NAME|\[.\])?|ACTION|LAST UPDATE")
+_SDMX_METADATA = re.compile(r"(?i)DATAFLOW|STRUCTURE(_ID|_NAME|\[.\])?|ACTION|LAST UPDATE")
 _EUROSTAT_CORNER = re.compile(r"\w+(,\w+)*\\\w+")
+_TITLE_ROWS = 10
 
 
-def with_tabs(first: bytes, blocks: Iterator[bytes]) -> Iterator[bytes]:
+def is_aligned(text: bytes) -> bool:
     """The Human Mortality Database aligns its columns with spaces."""
-    title = _ALIGNED_HEADER.match(first[:2000])
-    if not title:
-        yield from blocks
-        return
-    text = b"".join(blocks)
-    table = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +", b"", text[title.end() :]))
-    yield text[: title.end()].replace(b"\t", b" ") + table
+    return bool(_ALIGNED_HEADER.match(text[:2000]))
+
+
+def with_tabs(text: str) -> bytes:
+    title, end, table = (
+        text.partition("\n") if not text.lstrip().startswith("Year") else ("", "", text)
+    )
+    table = re.sub(r" +", "\t", re.sub(r"(?m)^ +| +$", "", table))
+    return (title.replace("\t", " ") + end + table).encode()
 
 
 def as_plain_table(grid: Grid) -> Grid:
-    header = grid.row(0)
-    if _EUROSTAT_CORNER.fullmatch(header[0]):
-        return _eurostat(grid, header[0])
-    return _sdmx(grid, header) if any(h.startswith("OBS_VALUE") for h in header) else grid
+    if _EUROSTAT_CORNER.fullmatch(corner := grid.columns[0].at(0)):
+        return _eurostat(grid, corner)
+    for row, cells in enumerate(grid.rows(slice(_TITLE_ROWS))):
+        if any(cell.upper().startswith("OBS_VALUE") for cell in cells):
+            return _sdmx(grid, row)
+    return grid
 
 
 def _eurostat(grid: Grid, corner: str) -> Grid:
@@ -51,22 +55,23 @@ def _eurostat(grid: Grid, corner: str) -> Grid:
     return replace(grid, columns=[*stubs, *grid.columns[1:]], uneven=uneven, decimal=".")
 
 
-def _sdmx(grid: Grid, header: list[str]) -> Grid:
+def _sdmx(grid: Grid, top: int) -> Grid:
     """Keeps the codes. Names stay only where they tell the reader something: beside a region's."""
-    paired = "STRUCTURE_NAME" in header
-    first = next((at for at, name in enumerate(header) if not _SDMX_METADATA.fullmatch(name)), 0)
-    columns = []
-    for at, (name, column) in enumerate(zip(header, grid.columns, strict=True)):
-        if _SDMX_METADATA.fullmatch(name) or not any(column.take(slice(1, None)).distinct(2)):
-            continue
-        if paired and (at - first) % 2:
+    header = grid.row(top)
+    kept = [at for at, name in enumerate(header) if not _SDMX_METADATA.fullmatch(name)]
+    paired = "STRUCTURE_NAME" in map(str.upper, header[: kept[0]])
+    columns = {}
+    for at in kept:
+        column = grid.columns[at]
+        if paired and (at - kept[0]) % 2:
             if role_named(header[at - 1]) == "region":
-                columns.append(column.recoded({name: f"{header[at - 1]} name"}))
-        else:  # with labels=both, a header or a cell reads "code: name"
+                columns[at] = column.recoded({header[at]: f"{header[at - 1]} name"})
+        elif "VALUE" in header[at].upper() or any(column.take(slice(top + 1, None)).distinct(2)):
+            # With labels=both, a header or a cell reads "code: name".
             codes = pc.replace_substring_regex(column.labels, r"^([\w.-]+) ?: .*", r"\1")
-            columns.append(Column.coded(codes, column.codes))
-    short = [row for row, cells in grid.uneven.items() if any(cells)]
-    if short or not columns:
-        problem, line = "this row has not a cell for each header", grid.line(min(short, default=0))
-        raise InputError(problem, "Download the file again.", grid.name, line)
-    return replace(grid, columns=columns, uneven={}, decimal="." if grid.separator == "," else None)
+            columns[at] = Column.coded(codes, column.codes)
+    uneven = {
+        row: [cell for at, cell in enumerate(cells) if at in columns or at >= len(header)]
+        for row, cells in grid.uneven.items()
+    }
+    return replace(grid, columns=list(columns.values()) or grid.columns, uneven=uneven)

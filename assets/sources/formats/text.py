@@ -18,8 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
-# What cp1252 makes of the letters of DOS, Macintosh and central European code pages.
-_GARBLED = re.compile(r"[^\W\d]{1,20}[‚ƒ„†‡ˆ‰‹›”•˜™¢£¤¥¦§¨©¬¯±¶¸¹³¼½¾¿×÷][^\W\d]+")
+# What cp1252 makes of the letters of other code pages: signs inside words, or only accents.
+_GARBLED = re.compile(
+    r"[^\W\d]{1,20}[‚ƒ„†‡ˆ‰‹›”•˜™¢£¤¥¦§¨©¬¯±¶¸¹³¼½¾¿×÷][^\W\d]+"
+    r"|[À-ÿ]{4,20}"
+)
 _REMEDY = 'Save it as UTF-8, or give the source its encoding, such as encoding = "cp1250".'
 _SAMPLE = 65536
 

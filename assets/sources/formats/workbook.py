@@ -15,9 +15,11 @@ from popaccounts.assets.sources.column import Column
 from popaccounts.assets.sources.formats.packing import Content, choose, unpacking
 from popaccounts.assets.sources.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.figures import is_figure
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _SEPARATED = re.compile(r"\s*[-+]?[\d ]+[.,][\d.,]+\s*")
+_MOST_LOOKED_INTO = 10
 
 
 def is_workbook(content: Content) -> bool:
@@ -33,8 +35,8 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
     with _calamine(content.name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        if not wanted:  # a spare empty sheet leaves no doubt
-            names = [tab for tab in names if len(names) > 9 or book.get_sheet_by_name(tab).height]
+        if not wanted and 1 < len(names) < _MOST_LOOKED_INTO:  # an empty sheet or a "Read me"
+            names = [tab for tab in names if _has_table(book.get_sheet_by_name(tab))] or names
     for tab in (
         names if len(names) == 1 and not wanted else choose(names, wanted, "sheets", content.name)
     ):
@@ -46,6 +48,11 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
         if not rows:
             raise InputError("is empty", "Name another with `sheet`.", name)
         yield _grid(rows, start + 1, name, tab)
+
+
+def _has_table(sheet: Any) -> bool:
+    rows = [[text for text in map(_text, row) if text] for row in sheet.to_python(nrows=100)]
+    return any(is_figure(text) for row in rows if len(row) > 1 for text in row)
 
 
 @contextmanager

@@ -9,12 +9,13 @@ from popaccounts.assets.sources.column import Column, Mask, Numbers, grouped
 from popaccounts.assets.sources.shapes.header import NOTE, Header
 from popaccounts.assets.sources.sheet import Grid, Remark, toml
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.labels.figures import FIGURE_OR_MARKER, is_figure
+from popaccounts.data_contracts.labels.figures import is_figure, is_figure_or_marker
 from popaccounts.data_contracts.labels.headers import role_named
 from popaccounts.data_contracts.labels.words import plain
 
 _MAY_BE_BLANK = ("mother_age", "cohort", "triangle")
 _MOST_NOTES = 5000
+_UNIT = re.compile(r"|-|[(\[].*[)\]]")
 _PROSE = re.compile(r"(?s).*:.*|(\S+\s+){4}.*|[^\w<>-].*|.*\.")
 
 
@@ -34,6 +35,7 @@ def read_body(grid: Grid, header: Header) -> Body:
     kept[: header.rows[-1] + 1] = False
     remarks = _leave_out_notes(grid, header, kept, filled)
     _leave_out_repeated_headers(grid, header, kept)
+    _leave_out_units(grid, header, kept)
     lone = _lone_labels(grid, header, kept, filled)
     if not (kept & ~lone).any():
         problem, line = "has a header and no rows", grid.line(header.rows[-1])
@@ -59,41 +61,49 @@ def _selection(kept: Mask) -> slice | Numbers:
 
 
 def _leave_out_notes(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> list[Remark]:
-    """Notes follow the last row of figures. Comments may be anywhere."""
-    noted = grid.columns[0].matching(f"(?s:{NOTE.pattern}.*)") & kept
-    solid = np.zeros(len(kept), bool)
-    for at in header.figures:
-        solid |= grid.columns[at].matching(FIGURE_OR_MARKER)
-    solid = (solid if header.figures else filled == filled[kept].max(initial=0)) & kept & ~noted
-    solid[[row for row, cells in grid.uneven.items() if _is_uneven(cells, header)]] = False
-    notes = [row for row in np.flatnonzero(noted)[:_MOST_NOTES] if filled[row] == 1]
-    if solid.any():
-        end = len(solid) - int(solid[::-1].argmax())
-        below = end + np.flatnonzero(kept[end:])
-        for count, row in enumerate(below[:_MOST_NOTES]):
-            if noted[row] or _is_note(grid, header, int(row), end, not filled[row - 1]):
-                notes += list(below[count:])
-                break
+    """Notes follow the last row of figures. A comment alone on its row may be anywhere."""
+    alone = np.flatnonzero(kept & (filled == 1))[:_MOST_NOTES].tolist()
+    notes = [row for row in alone if NOTE.match(grid.columns[0].at(row))]
+    last = np.flatnonzero(kept)[-_MOST_NOTES:].tolist()
+    end = next((row + 1 for row in reversed(last) if _is_solid(grid, header, row)), len(kept))
+    below = [row for row in last if row >= end]
+    for count, row in enumerate(below):
+        if _is_note(grid, header, row, end, not filled[row - 1]):
+            notes += below[count:]
+            break
     if not notes:
         return []
     kept[notes] = False
     first = next(filter(None, grid.row(min(notes))))
     detail = (
-        f"{len(set(notes))} rows of notes, from line {grid.line(min(notes))}: {toml(first[:60])}"
+        f"{len(set(notes))} row(s) of notes, from line {grid.line(min(notes))}: {toml(first[:60])}"
     )
     return [("info", "notes", f"{grid.name} has {detail}")]
+
+
+def _is_solid(grid: Grid, header: Header, row: int) -> bool:
+    """Whether a row is surely data, as "*Svalbard, 5" is and "Source: ONS, 2020" is not."""
+    cells = grid.row(row)
+    if (NOTE.match(cells[0]) and cells[0][0] != "*") or _is_uneven(
+        grid.uneven.get(row, cells), header
+    ):
+        return False
+    if not header.figures:
+        return sum(map(bool, cells)) > 1 or len(cells) == 1
+    return any(is_figure_or_marker(cells[at]) for at in header.figures)
 
 
 def _is_note(grid: Grid, header: Header, row: int, end: int, after_gap: bool) -> bool:
     cells = grid.row(row)
     at, first = next((at, cell) for at, cell in enumerate(cells) if cell)
+    if NOTE.match(first):
+        return True
     if is_figure(first) or grid.columns[at].take(slice(end)).among([first]).any():
         return False
-    if any(is_figure(cells[at]) for at in header.figures[1:]) or is_figure(cells[-1]):
-        return False
-    if after_gap or (sum(map(bool, cells)) == 1 and (len(header.stubs) > 1 or row in grid.uneven)):
-        return True
-    return bool(_PROSE.fullmatch(first[:200])) and not any(map(is_figure, cells))
+    if _PROSE.fullmatch(first[:200]):
+        return after_gap or not any(map(is_figure, cells))
+    is_alone = sum(map(bool, cells)) == 1 and (len(header.stubs) > 1 or row in grid.uneven)
+    return is_alone or (after_gap and not any(map(is_figure, cells)))
 
 
 def _leave_out_repeated_headers(grid: Grid, header: Header, kept: Mask) -> None:
@@ -105,11 +115,19 @@ def _leave_out_repeated_headers(grid: Grid, header: Header, kept: Mask) -> None:
     for row in np.flatnonzero(grid.columns[at].among(filter(None, [written[at]])) & kept).tolist():
         if grid.row(row) == written:
             kept[row] = False
-        elif at in header.stubs and header.is_wide:
+        elif header.is_wide and at < header.figures[0]:
             remedy = "Put each table in a file or a sheet of its own, and list them in one source."
             raise InputError("a second table starts here", remedy, grid.name, grid.line(row))
         else:
             return
+
+
+def _leave_out_units(grid: Grid, header: Header, kept: Mask) -> None:
+    """A row right under the header that has neither a label nor a figure."""
+    row = int(kept.argmax())
+    cells = grid.row(row)
+    if not any(map(is_figure, cells)) and all(_UNIT.fullmatch(cells[at]) for at in header.stubs):
+        kept[row] = False
 
 
 def _lone_labels(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> Mask:

@@ -17,6 +17,7 @@ from popaccounts.data_contracts.source import Source
 Rows = list[list[str]]
 _SAMPLE_ROWS = 200
 _CODE = re.compile(r"(.*[ _])?(code|id|no|nr|fips|level|sumlev|flags?|status|notes?)")
+_FLAG = re.compile(r"[(\[]?[bcdeinprsuz*]{1,3}[)\]]?")
 NOTE = re.compile(
     r"(?i)#|©|\*|_{3}|(sources?|notes?|nb|footnotes?|quelle|stand|fuente|fonte|bron|kilde|källa"
     r"|champ|last updated?|(data )?(extracted|exported|generated|created)( on| at)?) ?:"
@@ -131,9 +132,8 @@ def _heads_columns(row: list[str], above: list[str]) -> bool:
         return len(numbers) > 1 or not row[0]
     if role_shown(numbers) != "age":
         return False
-    return all(
-        int(a) < int(b) or b == numbers[0] for a, b in pairwise(numbers) if (a + b).isdecimal()
-    )
+    ages = [int(re.split("[.,]", number)[0]) for number in numbers]
+    return all(a < b or b == ages[0] for a, b in pairwise(ages))
 
 
 def _spans(rows: Rows, chosen: list[int], figures: list[int], grid: Grid) -> bool:
@@ -200,6 +200,7 @@ def _divide(
     figures = [at for at in figures if at not in stubs]
     # A column with no header among the figures holds their flags.
     flags = {at for at in stubs if figures and at > figures[0] and not names[at]}
+    flags = {at for at in flags if all(_FLAG.fullmatch(text) for text in texts[at])}
     return sorted(stubs - flags), figures
 
 

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+AGES = range(0, 50, 5)
+
+
+def areas(count, seed=0, size=3000):
+    rng = np.random.default_rng(seed)
+    return [rng.poisson(size * rng.uniform(0.3, 3), len(AGES)) for _ in range(count)]
+
+
+def table(**by_region):
+    rows = (
+        f"2000,{r},{a},{n}\n" for r, ns in by_region.items() for a, n in zip(AGES, ns, strict=True)
+    )
+    return "year,region,age,count\n" + "".join(rows)
+
+
+a, b, c, d, e = areas(5)
+PARTS = {"a": a, "b": b, "c": c, "d": d, "e": e}
+ALL = a + b + c + d + e
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        {"X": ALL, **PARTS},
+        {"a": a, "b": b, "X": ALL, "c": c, "d": d, "e": e},
+        {"X": ALL, "P": a + b, "a": a, "b": b, "Q": c + d, "c": c, "d": d, "R": e, "e": e},
+        {"a": a, "b": b, "P": a + b, "c": c, "d": d, "e": e, "Q": c + d + e, "X": ALL},
+        {"X": ALL, "P": a + b, "Q": c + d + e, **PARTS},
+        {"X": ALL + np.resize([1, -1, 0], len(ALL)), **PARTS},
+    ],
+    ids=["first", "among", "nested", "below", "by level", "rounded"],
+)
+def test_totals_under_plain_names_are_set_aside(read, listed):
+    rows = read(table(**listed))
+    assert (set(rows.region), sum(rows.count)) == (set(PARTS), ALL.sum())
+    assert rows.notes["plain totals"].kind == "left_out"
+
+
+def test_a_named_total_is_checked_once_the_plain_ones_are_gone(read):
+    assert sum(read(table(P=a + b, **PARTS, Total=ALL)).count) == ALL.sum()
+
+
+@pytest.mark.parametrize("corner", [True, False])
+def test_totals_are_found_at_both_ends_of_a_flow(read, corner):
+    flows = np.random.default_rng(1).integers(500, 9000, (4, 4))
+    whole = np.pad(flows, (0, 1))
+    whole[4], whole[:, 4] = whole.sum(axis=0), [*flows.sum(axis=1), flows.sum()]
+    names = ["A", "B", "C", "D", "Utopia"]
+    text = "".join(
+        f"2000,{names[o]},{names[d]},{n}\n"
+        for (o, d), n in np.ndenumerate(whole)
+        if corner or o + d < 8
+    )
+    rows = read("year,origin,destination,count\n" + text, series="migration", counts="moves")
+    assert rows.count == flows.ravel().tolist()
+
+
+def test_a_total_that_is_wrong_in_one_cell_is_refused(read, refusal):
+    text = table(X=ALL + np.eye(len(AGES), dtype=int)[3] * 900, **PARTS)
+    assert '"X" under "region" is the total of the others in most cells' in refusal(text)
+    assert "X" in read(text, find_totals=False).region
+
+
+def test_levels_that_cannot_be_told_apart_are_refused(refusal):
+    assert "several levels" in refusal(table(X=ALL, P=a + d, a=a, Q=b + c + e, b=b, c=c, d=d, e=e))
+
+
+def test_unions_of_countries_are_refused(refusal):
+    assert '"EU27_2020" would count' in refusal(table(BE=a, EU27_2020=b))
+
+
+@pytest.mark.parametrize(("count", "size"), [(3, 1), (4, 3000), (60, 0.2), (300, 2), (300, 3000)])
+def test_true_regions_are_not_taken_for_totals(read, count, size):
+    for seed in range(5):
+        regions = {f"r{n}": people for n, people in enumerate(areas(count, seed, size))}
+        assert len(set(read(table(**regions)).region)) == count
+
+
+def test_made_up_regions_in_proportion_are_kept(read):
+    assert len(set(read(table(A=a, B=2 * a, C=3 * a, D=a)).region)) == 4
+
+
+def test_many_small_subtotals_of_one_figure_each_are_refused(read, refusal):
+    deaths = np.random.default_rng(2).integers(200, 900, (20, 4))
+    sizes = np.column_stack([deaths.sum(axis=1), deaths])
+
+    def listing(counts):
+        return "year,region,count\n" + "".join(
+            f"2000,r{n},{c}\n" for n, c in enumerate(counts.flat)
+        )
+
+    assert '"r0", "r5"' in refusal(listing(sizes))
+    assert len(read(listing(deaths)).count) == 80
