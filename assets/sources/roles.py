@@ -130,7 +130,11 @@ def check_other_columns(extract: Extract, roles: Roles) -> None:
             raise missing_role(extract, role)
     chosen = {plain(header): len(kept) for header, kept in extract.source.where.items()}
     for header, labels in samples.items():
-        if len(labels) > 1 and plain(header) not in chosen and not _is_alias(extract, roles, header):
+        if (
+            len(labels) > 1
+            and plain(header) not in chosen
+            and not _is_alias(extract, roles, header)
+        ):
             _refuse_to_add(extract, header, labels)
     if summed := [h for h in samples if chosen.get(plain(h)) != 1]:
         extract.note("info", "summed over", f"columns with no role: {quoted(summed)}")

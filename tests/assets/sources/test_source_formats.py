@@ -111,7 +111,7 @@ DIALECTS = {
     "OBS_VALUE,Value\nd,i,n,F,Females,Y_LT5,Young,NO,Norway,2000,,5,\n"
     "d,i,n,F,Females,Y_LT5,Young,NO,Norway,2005,,,\n",
 }
-HMD = "Utopia, Deaths\tLast modified: 2018\n\n  Year  Age  Female  Male  Total\n  2000  110+  1.250  .  .\n"
+HMD = "Utopia, Deaths\tLast modified: 2018\n\n  Year  Age  Female  Male\n  2000  110+  1.250  .\n"
 
 
 @pytest.mark.parametrize("text", DIALECTS.values(), ids=DIALECTS)

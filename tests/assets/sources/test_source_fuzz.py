@@ -19,7 +19,7 @@ FILES = Path(__file__).parent / "files"
 CUBE = {"t": {"category": {"index": ["2000", "2005"]}}, "age": {"category": {"index": {"0": 0}}}}
 SEEDS = {
     "tidy": 'year,region,sex,age,count\n2000,"A",F,0-4,1\n2000,A,M,0-4,2.5\n2000,A,Total,0-4,3.5\n',
-    "wide": "Deaths\n;;2000;;2005;\n;;M;F;M;F\nA;0;1;2;3;4\n;1+;5;6;..;8\nB\n;0;1;2;3;4\n\nNote: x\n",
+    "wide": "Deaths\n;;2000;;2005;\n;;M;F;M;F\nA;0;1;2;3;4\n;1+;5;6;..;8\nB\n;0;1;2;3;4\n\nNB:\n",
     "eurostat": "sex,age,geo\\time\t2000 \t2005 \nF,Y1,NO\t5 b\t: \nF,Y_OPEN,NO\t5\t6\n",
     "sdmx": "STRUCTURE,STRUCTURE_NAME,geo,Geo,TIME_PERIOD,Time,OBS_VALUE,V\nd,n,A,a,2000Q1,,5,\n",
     "hmd": "Utopia\n\n Year Age Female Male\n 2000 0 1.5 .\n 2000 1+ 2 3\n",
