@@ -7,6 +7,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from popaccounts.assets.projection.files import refuse_bad_scenarios
 from popaccounts.assets.publish.edition import MANIFEST, Edition
 from popaccounts.assets.publish.publishing import is_published, publish
 from popaccounts.assets.revisions.layers import Scope
@@ -95,6 +96,7 @@ def bring_up_to_date(
 ) -> Outcome:
     loaded = load_study(study)
     with one_run_at_a_time(out), recording_failure(loaded, out):
+        refuse_bad_scenarios(loaded)
         plan = plan_run(loaded, out, regions, years)
         before = Edition(out) if plan.scope and (out / MANIFEST).exists() else None
         with open_workers(cluster, [loaded.folder, out]) as workers:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from popaccounts.assets.projection.files import scenario_sources
 from popaccounts.assets.publish.edition import Edition
 from popaccounts.assets.revisions.archive import digests
 from popaccounts.assets.sources.reading import source_files
@@ -35,7 +36,7 @@ def look(
     with suppress(InputError):
         study = load_study(folder)
         files |= {folder / study.regions.lookup} if study.regions.lookup else set()
-        for source in study.sources:
+        for source in [*study.sources, *scenario_sources(study)]:
             with suppress(InputError):
                 files |= set(source_files(study, source))
     present = sorted(file for file in files if file.is_file())
