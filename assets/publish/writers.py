@@ -1,10 +1,10 @@
-"""Writing one table in the format that a user asks for."""
+"""Writing tables in the format that a user asks for."""
 
 import csv
 import io
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
+from popaccounts.assets.publish.extract import Extract
+from popaccounts.assets.publish.sdmx import observations
+from popaccounts.assets.publish.workbook import write_workbook
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 
 _FORMULA = r"^([=+@\-\t\r])"
@@ -35,22 +38,60 @@ def write_csv(table: pa.Table, stream: BinaryIO) -> None:
     )
 
 
-WRITERS: dict[str, Callable[[pa.Table, BinaryIO], None]] = {
-    "csv": write_csv,
-    "parquet": pq.write_table,
+# Each format's file endings. The first match decides, so the longer ending comes first.
+FORMATS = {
+    "sdmx-csv": (".sdmx.csv", ".sdmx"),
+    "csv": (".csv",),
+    "parquet": (".parquet",),
+    "json-stat": (".json", ".jsonstat"),
+    "xlsx": (".xlsx",),
 }
+_BINARY = ("parquet", "xlsx")
+
+
+def choose_format(format: str | None, file: Path | None, tables: int) -> str:
+    """The format is the one named, or else the file's ending, or else CSV."""
+    if not format:
+        name = file.name.lower() if file else ""
+        by_ending = (known for known, endings in FORMATS.items() if name.endswith(endings))
+        format = next(by_ending, Path(name).suffix[1:] or "csv")
+    format = format.lower()
+    if format not in FORMATS:
+        remedy = f"{did_you_mean(format, FORMATS)}Give --format as one of {', '.join(FORMATS)}."
+        raise InputError(f'there is no format "{format}"', remedy)
+    if file is None and format in _BINARY:
+        raise InputError(f"{format} cannot go to standard output", "Name a file with -o.")
+    if not tables:
+        raise InputError("no table is named", "Name one, such as population.")
+    if tables > 1 and format != "xlsx":
+        raise InputError(f"{format} holds one table", "Name one, or write an .xlsx workbook.")
+    return format
+
+
+def _write(extracts: Sequence[Extract], stream: BinaryIO, format: str) -> None:
+    if format == "xlsx":
+        write_workbook(extracts, stream)
+    elif format == "json-stat":
+        from popaccounts.assets.publish.json_stat import write_json_stat  # loads SciPy
+
+        write_json_stat(extracts[0], stream)
+    elif format == "parquet":
+        pq.write_table(extracts[0].table, stream)
+    else:
+        write_csv(observations(extracts[0]) if format == "sdmx-csv" else extracts[0].table, stream)
 
 
 def write_table(table: pa.Table, file: Path | None, format: str | None) -> None:
-    """The format is the one named, or else the file's ending, or else CSV."""
-    format = (format or (file.suffix[1:] if file else "") or "csv").lower()
-    if format not in WRITERS:
-        remedy = f"{did_you_mean(format, WRITERS)}Give --format as one of {', '.join(WRITERS)}."
-        raise InputError(f'there is no format "{format}"', remedy)
+    """A table that is not one of an edition's, and has no notes."""
+    write_extracts([Extract("table", table)], file, choose_format(format, file, 1))
+
+
+def write_extracts(extracts: Sequence[Extract], file: Path | None, format: str) -> None:
+    for extract in extracts:
+        if format != "parquet" and any(pa.types.is_nested(c.type) for c in extract.table.schema):
+            raise InputError(f"{extract.name} holds lists of numbers", "Export it as parquet.")
     if file is None:
-        if format != "csv":
-            raise InputError(f"{format} cannot go to standard output", "Name a file with -o.")
-        return write_csv(table, sys.stdout.buffer)
+        return _write(extracts, sys.stdout.buffer, format)
     # A device or pipe is written directly: renaming over it would replace it.
     aside = (
         file
@@ -59,7 +100,7 @@ def write_table(table: pa.Table, file: Path | None, format: str | None) -> None:
     )
     try:
         with aside.open("wb") as stream:
-            WRITERS[format](table, stream)
+            _write(extracts, stream, format)
         if aside != file:
             aside.replace(file)
     except OSError as error:

@@ -1,5 +1,7 @@
 """`popaccounts export`."""
 
+from typing import Any
+
 import click
 
 from popaccounts.pipelines.commands import options
@@ -7,20 +9,35 @@ from popaccounts.pipelines.commands import options
 
 @click.command()
 @options.study
-@click.argument("table")
-@click.option(
-    "--format", "format_", metavar="F", help="csv or parquet.  [default: by the file's ending]"
-)
+@click.argument("tables", metavar="TABLE...", nargs=-1, required=True)
 @click.option("-o", "--output", "file", type=click.Path(), help="A file to write instead.")
+@click.option(
+    "--format",
+    metavar="F",
+    help="csv, parquet, sdmx-csv, json-stat or xlsx.  [default: by the file's ending]",
+)
+@click.option("--region", multiple=True, help="Keep this region, or group. Can be repeated.")
+@click.option("--year", multiple=True, type=int, help="Keep this year. Can be repeated.")
+@click.option("--sex", multiple=True, help="Keep this sex.")
 @click.option("--groups", is_flag=True, help="Give totals for the study's groups of regions.")
+@click.option("--whole", is_flag=True, help="Round to whole persons that still add up.")
+@click.option("--random-round", type=int, metavar="BASE", help="Round at random to this base.")
+@click.option("--seed", help="The secret that decides the random rounding.")
+@click.option(
+    "--suppress-below",
+    type=int,
+    metavar="N",
+    help="Hide counts from 1 to N - 1, and the cells that would give them away.",
+)
 @options.out
 def export(
-    study: str, table: str, format_: str | None, file: str | None, groups: bool, out: str | None
+    study: str, tables: tuple[str, ...], file: str | None, out: str | None, **choices: Any
 ) -> None:
-    """Write one table of the last good run, as CSV on standard output.
+    """Write a table of the last good run, by default as CSV on standard output.
 
-    TABLE is accounts, components, population, survivorship, projection, notes or checks.
+    TABLE is accounts, components, population, projection or any other that the run lists. An .xlsx
+    workbook can hold several.
     """
     from popaccounts.pipelines.results import load
 
-    load(study, out).export(table, file, format=format_, groups=groups)
+    load(study, out).export(tables, file, **choices)

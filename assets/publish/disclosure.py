@@ -1,0 +1,60 @@
+"""Seeded random rounding of a table in whole persons."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from popaccounts.assets.database import Database, sql_file
+from popaccounts.assets.publish.extract import measures
+from popaccounts.assets.publish.positions import NETS, Positions, codes
+from popaccounts.engine.disclosure import round_randomly
+from popaccounts.engine.flows import Floats
+
+_STOCKS = {"count": 0, "opening": 0, "closing": 1}  # periods from the row's year to the stock's
+
+
+def randomly_rounded(
+    table: pa.Table, manifest: Mapping[str, Any], base: int, seed: str, groups: bool
+) -> pa.Table:
+    """A cell's chance comes from the seed and its keys alone. It is then the same in every export,
+    and a stock is the same in every table, so that no one can average the noise away."""
+    rounded = {}
+    for measure in measures(table):
+        keys = _keys(table, manifest, measure, groups)
+        kind = "stock" if measure in _STOCKS else measure
+        counts = table[measure].to_numpy().astype(float)
+        rounded[measure] = round_randomly(counts, base, _chances(keys, f"{seed}\x1f{kind}"))
+    for net, (arrivals, departures) in NETS.items():
+        if net in rounded:
+            difference = rounded[arrivals] - rounded[departures]
+            rounded[net] = np.where(np.isnan(difference), rounded[net], difference)
+    for measure, values in rounded.items():
+        column = pa.array(values, from_pandas=True).cast(pa.int64())
+        table = table.set_column(table.column_names.index(measure), measure, column)
+    return table
+
+
+def _keys(table: pa.Table, manifest: Mapping[str, Any], measure: str, groups: bool) -> pa.Table:
+    rows, later = Positions(table, manifest), _STOCKS.get(measure, 0)
+    keys = {
+        "year": table["year"].to_numpy() + later * rows.frame.step,
+        "sex": table["sex"],
+        "age": np.minimum(rows.age + later, rows.oldest),
+    }
+    others = ("region", "mother_age", "origin", "destination", "outcome")
+    keys |= {key: table[key] for key in others if key in table.column_names}
+    if groups:  # a group is its members, so that a group of one gets no second draw
+        names = [m[0] if len(m) == 1 else json.dumps(m) for m in manifest["groups"].values()]
+        keys["region"] = pc.take(names, codes(table["region"], list(manifest["groups"])))
+    return pa.table(keys)
+
+
+def _chances(keys: pa.Table, secret: str) -> Floats:
+    with Database() as database:
+        database.register("keys", keys)
+        query = sql_file("publish/chances", keys=", ".join(keys.column_names))
+        return np.asarray(database.run(query, secret=secret).fetchnumpy()["chance"])
