@@ -46,6 +46,8 @@ class Extract:
         if self.name in ("notes", "checks"):
             problem = f"{self.name} is a list, and {format} holds only tables of figures"
             raise InputError(problem, "Export it as csv or xlsx.")
+        if not len(self.table):
+            raise InputError(f"{self.name} has no rows to make {format} of", "Export it as csv.")
         return [
             c for c in self.table.column_names if c not in (*self.measures, "cohort", SUPPRESSED)
         ]

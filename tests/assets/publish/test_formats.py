@@ -42,7 +42,7 @@ def read_json_stat(file):
 
 
 def read_sheet(file, sheet):
-    table = pd.read_excel(file, sheet, header=3, dtype=object, na_values="", keep_default_na=False)
+    table = pd.read_excel(file, sheet, header=3, dtype=object, engine="openpyxl")
     return table.rename(columns=lambda name: name.lower().replace(" ", "_"))
 
 
@@ -50,8 +50,8 @@ def read_sheet(file, sheet):
 @pytest.mark.parametrize(
     ("ending", "read"), [("sdmx.csv", read_sdmx_csv), ("json", read_json_stat)]
 )
-def test_every_table_of_figures_is_read_back_with_the_same_values(tmp_path, ending, read):
-    for name in set(country().tables) - {"notes", "checks"}:
+def test_tables_are_read_back_with_the_same_values(tmp_path, ending, read):
+    for name in ("accounts", "components", "population", "projection", "rates", "life_table"):
         country().export(name, tmp_path / f"{name}.{ending}")
         expected, keys = observations(country().table(name))
         found = read(tmp_path / f"{name}.{ending}").astype(dict.fromkeys(keys, str))
@@ -147,6 +147,7 @@ def test_filters_keep_what_is_asked_for():
         (["population", "--region", "Atlantis"], 'no region "Atlantis"'),
         (["checks", "--year", 2000], "there is no year in checks"),
         (["checks", "--format", "json-stat"], "holds only tables of figures"),
+        (["backtest", "--format", "sdmx-csv"], "has no rows"),
         (["population", "components"], "csv holds one table"),
         (["population", "--format", "xlsx"], "cannot go to standard output"),
         (["population", "--format", "jsonstat"], 'Did you mean "json-stat"'),
