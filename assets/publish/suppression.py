@@ -61,7 +61,8 @@ class Suppression:
     def of_groups(self, totals: pa.Table) -> pa.Table:
         """Gross internal migration is hidden whole: a group's is not the sum of its members'."""
         totals = _without_residual(totals)
-        lines = _lines(pa.concat_tables(_keys(t) for t in (self.table, totals)), self.manifest)
+        both = pa.concat_tables(map(_keys, (self.table, totals)), promote_options="default")
+        lines = _lines(both, self.manifest)
         own, theirs = np.split(lines, [len(self.table)])
         hidden = {measure: np.ones(len(totals), bool) for measure in self._cells}
         for (measure, group), cells in self._group_cells.items():
