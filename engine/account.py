@@ -1,6 +1,7 @@
 """One cohort's account for one period, in a form that serves both kinds of account."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Account:
         """Everyone who changed region, alive at the end or not."""
         return self.migrants.count + self.non_surviving
 
-    @property
+    @cached_property
     def implied_closing(self) -> Floats:
         """The closing stock that the counts imply. Negative if they contradict each other."""
         return self.start + self.migrants.net(self.moved) - self.deaths

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popaccounts.engine.account import NEGLIGIBLE, Account, deficit
-from popaccounts.engine.flows import Floats, Flows, Ints, Mask, ratio
-from popaccounts.engine.solver import Constraints, Slack, fit_nearest
+from popaccounts.engine.constraints import Network, Slack
+from popaccounts.engine.flows import Floats, Flows, Ints, Mask, dot, ratio
+from popaccounts.engine.solver import fit_nearest
 
 # A net flow stands for gross flows both ways, of this share of the people, so it can change sign.
 _NOTIONAL_TURNOVER = 0.02
+_DUST = 1e-8
 _LEAST_SHARE = 1e-4  # the smallest seed of a modelled cell, against the most it could hold
 
 
@@ -82,14 +84,15 @@ def balance_transitions(
         ]
     )
     # Three blocks of constraints, each ending with the outside and the pool: survivors, deaths,
-    # origins. The pool has no row: what comes from it is taken off its two columns.
+    # origins. A cell is taken from its origin's row and added to its column. The pool has no row:
+    # what comes from it is taken off its two columns.
     block = regions + 2
     column = np.concatenate(
         [migrants.destination, block + migrants.destination, home, block + home]
     )
-    origin = np.concatenate([migrants.origin, migrants.origin, home, home])
-    pooled = origin == migrants.pool
-    row = np.where(pooled, column // block * block + migrants.pool, 2 * block + origin)
+    pooled, origin = migrants.origin == migrants.pool, 2 * block + migrants.origin
+    rows = [np.where(pooled, first + migrants.pool, origin) for first in (0, block)]
+    row = np.concatenate([*rows, 2 * block + home, 2 * block + home])
     emigrants = np.array(
         [flow[migrants.emigration].sum() for flow in (padded.migrants.count, account.non_surviving)]
     )
@@ -98,28 +101,22 @@ def balance_transitions(
         [
             *(reachable, [emigrants[0], 0.0]),
             *(account.deaths, [emigrants[1], 0.0]),
-            *(people, [external.immigration]),
+            *(-people, [-external.immigration]),
         ]
-    )
-    constraints = Constraints(
-        np.concatenate([column, row]),
-        np.tile(np.arange(len(seed)), 2),
-        np.concatenate([np.ones(len(seed)), np.where(pooled, -1.0, 1.0)]),
-        target,
     )
     slack = _slack(
         account, possible, reachable, absorb, [2 * block + regions], [regions, block + regions]
     )
     # Last of all a row may overrun: arrivals who died cannot come from a pool that nobody joined.
-    slack += Slack(2 * block + home, -np.ones(regions), account.deaths, np.full(regions, 1000.0))
-    result = fit_nearest(seed, constraints, slack, _tolerance(account, closing))
+    slack += Slack(2 * block + home, np.ones(regions), account.deaths, np.full(regions, 1000.0))
+    result = fit_nearest(seed, Network(row, column, target), slack, _tolerance(account, closing))
     balanced = replace(
         account,
         migrants=_without_turnover(migrants, result.cells[:pairs], net),
         non_surviving=_without_dust(result.cells[pairs : 2 * pairs]),
     )
     if not result.converged:
-        overrun = np.maximum(-result.gap[2 * block + home], 0.0) * result.unmet[2 * block + home]
+        overrun = np.maximum(result.gap[2 * block + home], 0.0) * result.unmet[2 * block + home]
         balanced = replace(balanced, shortfall=account.shortfall + overrun)
     return _settle(
         _without_spare(balanced, closing, balanced.surviving_stayers), closing, result.steps
@@ -148,13 +145,7 @@ def balance_moves(
     gain = reachable - (account.start + account.shortfall - account.deaths)
     target = np.concatenate([gain, [external.emigration, 0.0, -external.immigration]])
     leaves = np.where(moves.immigration, regions + 2, moves.origin)
-    cell = np.arange(len(seed))
-    constraints = Constraints(
-        np.concatenate([moves.destination, leaves]),
-        np.tile(cell, 2),
-        np.repeat([1.0, -1.0], len(seed)),
-        target,
-    )
+    constraints = Network(leaves, moves.destination, target)
     slack = _slack(account, possible, reachable, absorb, [regions + 2], [regions])
     result = fit_nearest(seed, constraints, slack, _tolerance(account, closing))
     balanced = replace(account, migrants=_without_turnover(moves, result.cells, net))
@@ -180,12 +171,11 @@ def _within_reach(account: Account, closing: Floats) -> Floats:
 
 
 def _is_balanced(account: Account, closing: Floats) -> bool:
-    flows = account.migrants
+    flows, tolerance = account.migrants, _tolerance(account, closing)
+    if not np.abs(closing - account.closing).max() <= tolerance:
+        return False
     from_pool = (flows.origin == flows.pool) * 1.0 - (flows.destination == flows.pool)
-    gaps = np.append(
-        closing - account.closing, [from_pool @ flows.count, from_pool @ account.non_surviving]
-    )
-    return bool(np.abs(gaps).max() <= _tolerance(account, closing))
+    return all(abs(dot(from_pool, p)) <= tolerance for p in (flows.count, account.non_surviving))
 
 
 def _with_turnover(
@@ -194,6 +184,8 @@ def _with_turnover(
     """Which flows are net, and the account with equal flows added to them both ways."""
     flows = account.migrants
     net = np.zeros(len(flows.count), bool)
+    if not net_ends and flows.count.min(initial=1.0, where=flows.count > 0) >= _DUST:
+        return net, account
     for end in net_ends:
         net |= flows.touching(end)
     turnover = net * _NOTIONAL_TURNOVER * people[np.minimum(flows.origin, flows.destination)]
@@ -202,13 +194,14 @@ def _with_turnover(
 
 def _without_turnover(flows: Flows, count: Floats, net: Mask) -> Flows:
     if net.any():
-        count = count - net * np.minimum(count, flows.reverse(count))
+        count = count.copy()
+        count[net] -= np.minimum(count[net], flows.only(net).reverse(count[net]))
     return flows.with_count(_without_dust(count))
 
 
 def _without_dust(cells: Floats) -> Floats:
     """Rounding leaves specks, and what the totals force to zero only decays towards it."""
-    return np.where(cells < 1e-8, 0.0, cells)
+    return np.where(cells < _DUST, 0.0, cells)
 
 
 def _step_five(
@@ -216,8 +209,8 @@ def _step_five(
 ) -> tuple[ExternalTotals, Floats]:
     """The external totals, and the closing stocks less the national error that is left over."""
     flows: Flows = account.migrants
-    immigration = float(account.moved[flows.immigration].sum())
-    emigration = float(account.moved[flows.emigration].sum())
+    moved = account.moved
+    immigration, emigration = (float(moved[f].sum()) for f in (flows.immigration, flows.emigration))
     natural = (account.start + account.shortfall - account.deaths).sum()
     error = float(closing.sum() - natural) - immigration + emigration
     external = apportion_error(error, immigration, emigration, absorb)
@@ -225,7 +218,7 @@ def _step_five(
     weight = np.maximum(np.sign(external.leftover) * (closing - account.closing), 0.0)
     if (rest := abs(external.leftover) - weight.sum()) > 0:
         # The rest arose from in and out totals that disagree.
-        pooled = account.moved * flows.touching(flows.pool)
+        pooled = moved * flows.touching(flows.pool)
         excess = flows.arrivals(pooled) if external.leftover > 0 else flows.departures(pooled)
         weight = weight + rest * ratio(excess, excess.sum())
     return external, closing - external.leftover * ratio(weight, weight.sum())

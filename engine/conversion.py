@@ -5,11 +5,15 @@ from exp(-nM). For more, a share (1 - exp(-z)) / z of moves count, where z is th
 again: that is exact for two regions. No new pair is made, and every region keeps its net gain.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.linalg import expm
 
-from popaccounts.engine.flows import Floats, Flows, Mask, ratio
-from popaccounts.engine.solver import Constraints, Slack, fit_nearest
+from popaccounts.engine.constraints import Network, Slack
+from popaccounts.engine.flows import Floats, Flows, Mask, ratio, totals, unsigned
+from popaccounts.engine.solver import fit_nearest
 from popaccounts.engine.transition import (
     HIGHEST_DEATH_RATE,
     non_surviving_per_survivor,
@@ -38,17 +42,16 @@ def to_transitions(moves: Flows, people: Floats) -> Floats:
     """By pair, the persons who began the period at the origin and ended it, or their life, at
     the destination."""
     span = np.ones(len(moves.count))
-    return _keeping_net(
-        moves, np.maximum(moves.count - _surplus(moves, people, span), 0.0), span > 0
-    )
+    surplus = _surplus(moves, people, span)(moves.count)
+    return _keeping_net(moves, np.maximum(moves.count - surplus, 0.0), span > 0)
 
 
 def to_moves(counted: Flows, people: Floats, span: Floats) -> Floats:
     """The moves behind transitions over `span` periods, by pair. A span of 0 marks moves."""
-    moves = counted.count
+    moves, least = counted.count, counted.count / _MOST_GROWTH
+    surplus = _surplus(counted, people, span)
     for _ in range(_MOST_PASSES):
-        surplus = _surplus(counted.with_count(moves), people, span)
-        before, moves = moves, np.maximum(counted.count + surplus, counted.count / _MOST_GROWTH)
+        before, moves = moves, np.maximum(counted.count + surplus(moves), least)
         if (np.abs(moves - before) <= 1e-10 * moves).all():
             break
     return _keeping_net(counted, moves, span > 0)
@@ -59,24 +62,34 @@ def _repeat_share(rate: Floats) -> Floats:
     return 1 - ratio(-np.expm1(-rate), rate, 1.0)
 
 
-def _time_present(rate: Floats) -> Floats:
-    """The share of a net gain that is in the mean population: over half, as the gain slows."""
-    rate = np.clip(rate, 1e-4, _HIGHEST_RATE)
-    return -1 / np.expm1(-rate) - 1 / rate
-
-
 def _between_regions(flows: Flows) -> Mask:
     return (flows.origin < flows.regions) & (flows.destination < flows.regions)
 
 
-def _surplus(moves: Flows, people: Floats, span: Floats) -> Floats:
-    """By pair, the moves that a comparison of addresses `span` periods apart would miss."""
+def _surplus(flows: Flows, people: Floats, span: Floats) -> Callable[[Floats], Floats]:
+    """From the moves on these pairs to those that a comparison of addresses `span` periods apart
+    would miss."""
+    internal = _between_regions(flows)
+    if flows.regions <= _DENSE_REGIONS or not internal.any():
+        return lambda count: _exact_surplus(flows.with_count(count), people, span)
+    pairwise = _pairwise_surplus(flows.only(internal), people, span[internal])
+    external = np.flatnonzero(~internal)
+    others = flows.only(external)
+
+    def surplus(count: Floats) -> Floats:
+        result = np.empty(len(count))
+        result[internal] = pairwise(count[internal].astype(float, copy=False))
+        result[external] = _passing_through(
+            others.with_count(count[external]), people, span[external]
+        )
+        return result
+
+    return surplus
+
+
+def _exact_surplus(moves: Flows, people: Floats, span: Floats) -> Floats:
     surplus = _passing_through(moves, people, span)
-    internal = _between_regions(moves)
-    if not internal.any():
-        return surplus
-    if moves.regions > _DENSE_REGIONS:
-        surplus[internal] = _pairwise_surplus(moves.only(internal), people, span[internal])
+    if not _between_regions(moves).any():
         return surplus
     located = ~moves.touching(moves.pool)
     surplus[located] = 0.0
@@ -111,15 +124,13 @@ def _exponential(moves: Flows, people: Floats, span: float) -> Floats:
     return moves.count * ratio(listed, counts)[origin, moves.destination]
 
 
-def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Floats:
-    pair_rate = ratio(pairs.count, people[pairs.origin])
-    leaving = pairs.departures(pair_rate)
-    rate = leaving[pairs.origin] + leaving[pairs.destination] + pair_rate + pairs.reverse(pair_rate)
-    rate = span * rate / 2
-    # Moves come from the mean population, but migrants from the opening one.
-    gain = span * ratio(pairs.net(), people)[pairs.origin]
-    opening = np.clip(1 - gain * _time_present(rate), 1 / _MOST_GROWTH, _MOST_GROWTH)
-    return pairs.count * (1 - opening * (1 - _repeat_share(rate)))
+def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Callable[[Floats], Floats]:
+    from popaccounts.engine.kernels import pairwise
+
+    origin, destination = (unsigned(end, len(people)) for end in (pairs.origin, pairs.destination))
+    layout = origin, destination, *pairwise.twins(origin, destination, len(people))
+    limits = _HIGHEST_RATE, _MOST_GROWTH
+    return partial(pairwise.surplus, *layout, ratio(1.0, people), span.astype(float), *limits)
 
 
 def _passing_through(moves: Flows, people: Floats, span: Floats) -> Floats:
@@ -127,6 +138,8 @@ def _passing_through(moves: Flows, people: Floats, span: Floats) -> Floats:
     surplus = np.zeros(len(moves.count))
     for end in (moves.outside, moves.pool):
         coming, going = moves.origin == end, moves.destination == end
+        if not (coming.any() and going.any()):
+            continue
         arrivals = moves.arrivals(moves.count * coming)
         departures = moves.departures(moves.count * going)
         both = coming | going
@@ -141,17 +154,16 @@ def _passing_through(moves: Flows, people: Floats, span: Floats) -> Floats:
 def _keeping_net(original: Flows, converted: Floats, changed: Mask) -> Floats:
     """Scale the `changed` flows so that each region has the net gain of the original ones."""
     scaled = changed & ~original.touching(original.pool) & (original.count > 0)
-    pairs = original.only(scaled)
-    if np.allclose(pairs.net(converted[scaled]), pairs.net(), rtol=1e-13, atol=1e-11):
+    pairs, start = original.only(scaled), converted[scaled]
+    ends = pairs.regions + 1  # the outside gains what the regions lose
+    net = totals(pairs.destination, pairs.count, ends) - totals(pairs.origin, pairs.count, ends)
+    if (np.abs(pairs.net(start) - net[:-1]) <= 1e-11 + 1e-13 * np.abs(net[:-1])).all():
         return converted
-    end = np.concatenate([pairs.destination, pairs.origin])
-    cell, sign = np.tile(np.arange(len(pairs.count)), 2), np.repeat([1.0, -1.0], len(pairs.count))
-    inside = end < pairs.regions
-    constraints = Constraints(end[inside], cell[inside], sign[inside], pairs.net())
-    slack = Slack.either_way(np.arange(pairs.regions), 1.0)
+    constraints = Network(pairs.origin, pairs.destination, net)
+    slack = Slack.either_way(np.arange(ends), 1.0)
     result = converted.copy()
     tolerance = 1e-9 + 1e-14 * float(pairs.count.sum())
-    seed = np.maximum(converted[scaled], 1e-6 * pairs.count)
+    seed = np.maximum(start, 1e-6 * pairs.count)
     result[scaled] = fit_nearest(seed, constraints, slack, tolerance).cells
     return result
 

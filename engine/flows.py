@@ -10,17 +10,33 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+_COMPILED_REGIONS = 160
+
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide, giving `otherwise` wherever the denominator is not positive."""
     top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
-    result = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    result = np.empty(np.broadcast(top, bottom).shape)
+    result.fill(otherwise)
     return np.divide(top, bottom, out=result, where=bottom > 1e-200)
+
+
+def dot(one: Floats, other: Floats) -> float:
+    """The sum of products. BLAS would split it between threads, and round by how many there are."""
+    return float(np.einsum("i,i", one, other))
 
 
 def totals(index: Ints, values: Floats, size: int) -> Floats:
     """Sum `values` by `index`, for the indices below `size`."""
     return np.bincount(index, values, size)[:size].astype(float, copy=False)
+
+
+def unsigned(index: Ints, size: int) -> Ints:
+    """Indices as compiled loops take them, checked here because those loops do not check."""
+    result = index.astype(np.uint32)
+    if len(result) and result.max() >= size:
+        raise IndexError(f"an index lies outside 0 to {size - 1}")
+    return result
 
 
 @dataclass(frozen=True)
@@ -35,6 +51,11 @@ class Flows:
     origin: Ints
     destination: Ints
     count: Floats
+
+    def __post_init__(self) -> None:
+        # Numpy would otherwise widen narrow indices at every use.
+        for end in ("origin", "destination"):
+            object.__setattr__(self, end, np.asarray(getattr(self, end), np.intp))
 
     @classmethod
     def none(cls, regions: int) -> Self:
@@ -61,11 +82,18 @@ class Flows:
 
     def arrivals(self, values: Floats | None = None) -> Floats:
         """Totals by region of destination, of the counts or of other values on the same pairs."""
-        return totals(self.destination, self.count if values is None else values, self.regions)
+        return self._by_region(self.destination, self.count if values is None else values)
 
     def departures(self, values: Floats | None = None) -> Floats:
         """Totals by region of origin, of the counts or of other values on the same pairs."""
-        return totals(self.origin, self.count if values is None else values, self.regions)
+        return self._by_region(self.origin, self.count if values is None else values)
+
+    def _by_region(self, end: Ints, values: Floats) -> Floats:
+        if self.regions <= _COMPILED_REGIONS or len(values) != len(end):
+            return totals(end, values, self.regions)
+        from popaccounts.engine.kernels.network import add_up
+
+        return add_up(end, np.asarray(values, float), self.regions)
 
     def net(self, values: Floats | None = None) -> Floats:
         return self.arrivals(values) - self.departures(values)
@@ -73,7 +101,7 @@ class Flows:
     def with_count(self, count: Floats) -> Self:
         return replace(self, count=count)
 
-    def only(self, keep: Mask) -> Self:
+    def only(self, keep: Mask | Ints) -> Self:
         return type(self)(self.regions, self.origin[keep], self.destination[keep], self.count[keep])
 
     def reverse(self, values: Floats) -> Floats:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from popaccounts.engine.account import NEGLIGIBLE
+from popaccounts.engine.constraints import Constraints, Slack
 from popaccounts.engine.flows import Floats, Flows, Ints, Mask, ratio, totals
 from popaccounts.engine.margins import MarginError
-from popaccounts.engine.solver import Constraints, Slack, fit, fit_nearest
+from popaccounts.engine.solver import fit, fit_nearest
 
 _UNSEEN_WEIGHT = 1e-4  # of a pair that the prior lacks, against the prior's mean
 _MOST_SWEEPS = 500

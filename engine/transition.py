@@ -7,7 +7,7 @@ ordinary one, so their death rate doubles and equation 16 gives the same flows a
 import numpy as np
 
 from popaccounts.engine.account import Account, deficit
-from popaccounts.engine.flows import Floats, Flows, ratio
+from popaccounts.engine.flows import Floats, Flows, dot, ratio, totals
 from popaccounts.engine.solver import ConvergenceError, Damping
 
 HIGHEST_DEATH_RATE = 2.0  # everyone dies, on average half-way through the period
@@ -73,24 +73,32 @@ def _iterate(
     Each pass solves for a region's rate together with the migrants who die at it, a quadratic.
     Lagging both, as the paper does, reaches the same point but oscillates where arrivals dominate.
     """
-    own_rate = migrants.emigration
-    if not migrants.count[migrants.origin == migrants.pool].any():
-        own_rate = migrants.destination >= migrants.regions
-    exposed = from_arrivals * migrants.arrivals()
-    exposed = exposed + from_departures * migrants.departures(migrants.count * own_rate)
-    non_surviving: Floats = np.zeros(len(migrants.count))
-    damping = Damping()
+    regions, arriving = migrants.regions, migrants.arrivals()
+    pooled = migrants.only(migrants.origin == migrants.pool).arrivals()
+    own_rate = migrants.emigration if pooled.any() else migrants.destination >= regions
+    # Migrants die in one proportion in each group: a region's arrivals, those who leave it at its
+    # own rate, and all who leave for the pool. So it is the groups' deaths that are iterated.
+    group = np.where(own_rate, regions + migrants.origin, migrants.destination)
+    group[~own_rate & (migrants.destination == migrants.pool)] = 2 * regions
+    survivors = totals(group, migrants.count, 2 * regions + 1)
+    exposed = from_arrivals * arriving + from_departures * survivors[regions:-1]
+    elsewhere, pool_share = migrants.count * ~own_rate, ratio(pooled, pooled.sum())
+    died: Floats = np.zeros(len(survivors))
+    base, damping = known, Damping()
     for passes in range(1, _MOST_PASSES + 1):
-        base = known + from_departures * migrants.departures(non_surviving * ~own_rate)
         square, linear = 0.5 * exposed - 0.25 * base, base + 0.25 * deaths
         root = np.sqrt(np.maximum(linear**2 + 4 * square * deaths, 0.0))
         rate = np.minimum(ratio(2 * deaths, linear + root, np.inf), HIGHEST_DEATH_RATE)
         rate[deaths == 0] = 0.0
-        per_survivor = non_surviving_per_survivor(rate_on_arrival(migrants, rate))
-        updated = within_deaths(migrants, migrants.count * per_survivor, deaths)
-        if (np.abs(updated - non_surviving) <= 1e-9 * (1 + updated)).all():
-            return updated, passes
-        non_surviving = damping.next(non_surviving, updated)
+        leaving = non_surviving_per_survivor(rate)
+        arrived = np.minimum(leaving, ratio(deaths, arriving, np.inf))  # as in `within_deaths`
+        per_survivor = np.concatenate([arrived, leaving, [dot(arrived, pool_share)]])
+        updated = survivors * per_survivor
+        if (np.abs(updated - died) <= 1e-9 * (1 + updated)).all():
+            return migrants.count * per_survivor[group], passes
+        died = damping.next(died, updated)
+        left = migrants.departures(elsewhere * ratio(died, survivors)[group])
+        base = known + from_departures * left
     raise ConvergenceError(f"the accounts-based model did not settle in {_MOST_PASSES} passes")
 
 
@@ -111,13 +119,13 @@ def complete(
     start: Floats, deaths: Floats, migrants: Flows, non_surviving: Floats, passes: int
 ) -> Account:
     """Step 4. Where a row is overdrawn, modelled flows give way before observed ones."""
+    remaining = start - migrants.departures() - deaths
     for _ in range(_MOST_PASSES):
-        room = start - migrants.departures() - deaths + migrants.arrivals(non_surviving)
+        room = remaining + migrants.arrivals(non_surviving)
         modelled = migrants.departures(non_surviving)
         share = np.minimum(ratio(np.maximum(room, 0.0), modelled, 1.0), 1.0)
         if not (modelled * (1 - share) > 1e-10).any():
             break
         non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.origin]
-    died_at_home = deaths - migrants.arrivals(non_surviving)
-    stayers = start - migrants.departures(migrants.count + non_surviving) - died_at_home
+    stayers = remaining + migrants.net(non_surviving)
     return Account(start, deaths, migrants, non_surviving, deficit(stayers), passes)
