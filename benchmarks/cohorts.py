@@ -97,11 +97,11 @@ def plain_transitions(estimate: Estimate, balanced: Account) -> Floats:
     )
     rows, columns = np.bincount(row, wanted), np.bincount(column, wanted)
     for _ in range(MOST_SWEEPS):
+        cells *= ratio(columns, np.bincount(column, cells))[column]
         reached = np.bincount(row, cells)
         if (np.abs(reached - rows) <= 1e-8 + 1e-12 * rows).all():
             break
         cells *= ratio(rows, reached)[row]
-        cells *= ratio(columns, np.bincount(column, cells))[column]
     return cells[: len(flows.count)]
 
 
@@ -152,7 +152,7 @@ def measure(size: Size, kind: Kind) -> None:
         baseline, (cells,) = timed(partial(plain, estimates[0]), accounts[:1])
         apart = np.abs(cells - accounts[0].migrants.count).max()
         print(f"    {'plain numpy iteration':32}{1e3 * baseline:10.2f}", end="")
-        print(f"{baseline * size.in_a_run:10.1f}  {baseline / seconds:.0f} times as long")
+        print(f"{baseline * size.in_a_run:10.1f}  {baseline / seconds:.1f} times as long")
         if not apart < 1e-4:
             raise SystemExit(f"plain iteration differs from the engine by {apart:g} persons")
     if kind == "movement":
