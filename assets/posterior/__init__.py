@@ -1,0 +1,1 @@
+"""The Bayesian movement account, as a stage."""

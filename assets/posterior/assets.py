@@ -1,0 +1,125 @@
+"""`posterior`: one consistent movement account, with its uncertainty, from all the sources."""
+
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from popaccounts.assets.database import Database
+from popaccounts.assets.sources.assets import asset_names
+from popaccounts.assets.stage import Built, Stage, Workspace
+from popaccounts.data_contracts import posterior
+from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.notes import Note
+from popaccounts.data_contracts.study import Study
+
+if TYPE_CHECKING:
+    from popaccounts.assets.posterior.inputs import Inputs
+    from popaccounts.engine.bayes.chain import NoStart
+
+CHECKPOINTS = "checkpoints"
+DEFAULT_PERIODS = 5  # of the projection
+_MISFIT = 0.005  # the predictive p-value below which a dataset gets a warning
+
+
+def posterior_stage(study: Study, bayes: Bayes, upstream: Sequence[Stage]) -> Stage:
+    _refuse_unsuitable(study, bayes)
+
+    def settings(_workspace: Workspace) -> object:
+        sources = [source.model_dump() for source in study.sources]
+        return [bayes.model_dump(), sources, metadata.version("numba")]
+
+    return Stage(
+        posterior.POSTERIOR.name,
+        "bayes",
+        "The mean and 95% interval of every stock and flow, by year, region, sex and age.",
+        upstream,
+        lambda workspace, _part, folder: _build(workspace, bayes, folder),
+        posterior.SUITE,
+        _evidence,
+        settings,
+        published=True,
+    )
+
+
+def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
+    def refuse(problem: str, remedy: str) -> InputError:
+        return InputError(problem, remedy, "study.toml")
+
+    for source in study.sources:
+        if source.counts == "migrants" and not source.prior:
+            problem = f'[bayes] is an account of moves, and the source "{source.name}" counts migrants'
+            raise refuse(problem, "Give it sources that count moves, or remove [bayes].")
+        if source.is_net and source.error and source.error.model not in ("exact", "normal", "t"):
+            problem = f'the source "{source.name}" is a net flow, which cannot be {source.error.model}'
+            raise refuse(problem, 'Give its error the model "normal", "t" or "exact".')
+    if study.kind != "movement":
+        raise refuse('[bayes] is a movement account, and kind is "transition"', "Remove one of them.")
+    frame = study.frame
+    if bayes.horizon is not None:
+        periods, rest = divmod(bayes.horizon - frame.last_year, frame.step)
+        if rest or not 0 <= periods <= 200:
+            remedy = f"Give a year from 0 to 200 whole steps of {frame.step} after {frame.last_year}."
+            raise refuse(f"the horizon of [bayes] is {bayes.horizon}", remedy)
+
+
+def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
+    # These bring in numba, which only sampling should wait for.
+    from popaccounts.assets.posterior.inputs import read_inputs
+    from popaccounts.assets.posterior.sampling import sample
+    from popaccounts.assets.posterior.tables import Tables
+    from popaccounts.engine.bayes.chain import NoStart
+
+    inputs, frame = read_inputs(workspace, bayes), workspace.frame
+    try:
+        found = sample(inputs.model, bayes, workspace.out / CHECKPOINTS)
+    except NoStart as obstacle:
+        raise _no_start(workspace, inputs, obstacle) from None
+    tables = Tables(workspace, inputs, found, folder)
+    cells, checks = tables.cells(), tables.checks()
+    periods = DEFAULT_PERIODS if bayes.horizon is None else (bayes.horizon - frame.last_year) // frame.step
+    tables.save(posterior.POSTERIOR, cells)
+    tables.save(posterior.PARAMETERS, tables.parameters())
+    tables.save(posterior.CHECKS, checks)
+    tables.save(posterior.PROJECTION, tables.projection(periods * found.converged, bayes.seed))
+    least = float(cells.groupby("series")["ess"].median().min())
+    detail = (
+        f"the posterior has {bayes.chains * bayes.draws:,} draws, after {found.sweeps:,} sweeps of each "
+        f"chain; the median cell of every series has at least {least:,.0f} effective draws"
+    )
+    notes = [*inputs.notes, Note("info", "", "posterior", None, detail), *_misfits(checks)]
+    return Built({"sweeps": found.sweeps}, {"rows": len(cells), "sweeps": found.sweeps, "ess": least}, notes)
+
+
+def _misfits(checks: pd.DataFrame) -> Iterator[Note]:
+    for row in checks[checks["p_value"] < _MISFIT].itertuples():
+        times = row.discrepancy / max(row.expected_discrepancy, 1e-9)
+        detail = (
+            f"its squared errors in {row.series} are {times:.3g} times what its error key allows, "
+            "so the posterior's intervals may be too narrow"
+        )
+        yield Note("warning", row.source, "posterior", None, detail)
+
+
+def _no_start(workspace: Workspace, inputs: "Inputs", obstacle: "NoStart") -> InputError:
+    measurement = inputs.measurements[obstacle.dataset]
+    dataset, row = measurement.dataset, measurement.row[obstacle.datum]
+    rows = pd.read_parquet(workspace.file(asset_names(workspace.study)[measurement.source], "rows"))
+    problem = (
+        f"no consistent account was found that the sources' errors allow: \"{dataset.name}\" "
+        f"({dataset.model}) has {dataset.observed[obstacle.datum]:,.0f} in "
+        f"{'the cell of this row' if row >= 0 else 'a cell with no row'}, "
+        f"where the nearest account has {obstacle.true:,}"
+    )
+    remedy = "Correct the counts, or give this source or one that contradicts it a looser error."
+    first = rows.iloc[max(row, 0)]
+    return InputError(problem, remedy, first["file"], int(first["line"]) if row >= 0 else None)
+
+
+def _evidence(workspace: Workspace, database: Database) -> str:
+    from popaccounts.assets.posterior.evidence import evidence
+
+    return evidence(workspace, database)

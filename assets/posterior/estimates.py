@@ -1,0 +1,61 @@
+"""The harmonised flows as grids of triangles, for the chains to start from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from popaccounts.assets.harmonise import rows
+from popaccounts.engine.bayes.account import GAIN, Account
+from popaccounts.engine.flows import Floats, Ints
+
+
+def event_ages(start: Ints, triangle: pd.Series, open_group: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """Pieces of rows: each one's row, age group, triangle and share. A row that has only its
+    cohort is halved between its two triangles."""
+    known = triangle.fillna(0).to_numpy(int)
+    lower = np.select(
+        [start < 0, start >= open_group, known == rows.LOWER, known == rows.UPPER], [1, 0, 1, 0], 0.5
+    )
+    is_upper, row = np.nonzero(np.stack([lower > 0, lower < 1]))
+    age = np.minimum(start[row] + 1 - is_upper, open_group)
+    return row, age, is_upper, np.where(is_upper, 1 - lower[row], lower[row])
+
+
+def estimates(
+    account: Account, lineage: pd.DataFrame, sexes: Sequence[int], first_stock: Floats
+) -> dict[str, Floats]:
+    """Flows that a period has only in a coarser format are made up in the account's."""
+    lineage = lineage.assign(sex=np.searchsorted(sexes, lineage["sex"]))
+    needed = [s for s in GAIN if s != "migration" or s in account.flows]
+    grids = {s: _grid(account, s, lineage[lineage["series"] == s]) for s in needed}
+    for net, gain, loss in (
+        ("net_migration", "in_migration", "out_migration"),
+        ("net_immigration", "immigration", "emigration"),
+    ):
+        if net not in account.flows:
+            grids[gain] += np.maximum(grids[net], 0)
+            grids[loss] += np.maximum(-grids[net], 0)
+    if "migration" in account.flows:
+        origin, destination = account.places("migration")
+        ins = grids["in_migration"] + 1e-9
+        elsewhere = ins.sum(axis=-1, keepdims=True) - ins
+        grids["migration"] += (grids["out_migration"] / elsewhere)[..., origin] * ins[..., destination]
+    return {"population": first_stock} | {series: grids[series] for series in account.flows}
+
+
+def _grid(account: Account, series: str, lineage: pd.DataFrame) -> Floats:
+    grid = np.zeros(account.shape(series))
+    origin, destination = lineage["origin"].to_numpy(), lineage["destination"].to_numpy()
+    place = np.where(origin < account.regions, origin, destination)
+    if series == "migration":
+        place = origin * (account.regions - 1) + destination - (destination > origin)
+    start = lineage["mother_age" if series == "births" else "age"].fillna(0).to_numpy(int)
+    row, age, triangle, share = event_ages(start, lineage["triangle"], account.ages - 1)
+    if grid.shape[3] == 1:
+        age = triangle = np.zeros_like(age)
+    elif series == "births" and account.mothers:
+        age = age - account.mothers.start
+    period, sex, count = (lineage[name].to_numpy()[row] for name in ("period", "sex", "count"))
+    np.add.at(grid, (period, sex, age, triangle, place[row]), count * share)
+    return grid

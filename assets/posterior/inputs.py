@@ -1,0 +1,121 @@
+"""A study as the sampler's model: the account's shape, its datasets and its start."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from popaccounts.assets.harmonise import cohorts, unknowns
+from popaccounts.assets.harmonise.load import load
+from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.layout import COHORT_INPUTS
+from popaccounts.assets.partitions import age_label
+from popaccounts.assets.posterior.datasets import Measurement, measurements
+from popaccounts.assets.posterior.estimates import estimates, event_ages
+from popaccounts.assets.sources.assets import asset_names
+from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.notes import Note
+from popaccounts.engine.bayes.account import GAIN, Account
+from popaccounts.engine.bayes.moves import KINDS
+from popaccounts.engine.bayes.plan import Model, build_model
+from popaccounts.engine.bayes.start import starting_account
+
+MOST_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`measurements` are the model's datasets, with where each datum came from."""
+
+    model: Model
+    regions: list[str]
+    measurements: list[Measurement]
+    notes: list[Note]
+
+
+def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
+    names = asset_names(workspace.study)
+    files = [workspace.file(name, "rows") for name in names]
+    roles = [workspace.facts(name)["roles"] for name in names]
+    lineage = pd.read_parquet(workspace.file(COHORT_INPUTS, "lineage"))
+    lineage = lineage[(lineage["series"] != "population") & (lineage["count"] != 0)]
+    with workspace.database() as database:
+        rows = Rows(workspace.study, database, workspace.sexes, files, roles)
+        data = _data(rows)
+    account = _account(workspace, len(rows.regions), data, lineage)
+    found, notes = measurements(workspace, account, data)
+    start = starting_account(account, estimates(account, lineage, rows.sexes, _first_stock(workspace, rows)))
+    model = build_model(
+        account,
+        [measurement.dataset for measurement in found],
+        start,
+        bayes.seed,
+        KINDS[1:] if bayes.moves == "all" else KINDS[:1],
+        every_stock=bayes.stock_prior == "every",
+    )
+    return Inputs(model, rows.regions, found, notes)
+
+
+def _data(rows: Rows) -> pd.DataFrame:
+    """Every source's rows on the frame's regions. Harmonisation has already noted these steps."""
+    load(rows)
+    rows.db.run(f"DELETE FROM rows WHERE {rows.among(rows.numbers(prior=True))}")
+    unknowns.spread_within_sources(rows)
+    if len(rows.sexes) == 1:
+        unknowns.spread_sexes(rows, "true")
+    cohorts.age_stocks_by_cohort(rows)
+    data = rows.db.frame("SELECT * REPLACE (series::TEXT AS series, timing::TEXT AS timing) FROM rows ORDER BY ALL")
+    data = data[(data["sex"] < 0) | data["sex"].isin(rows.sexes)]
+    return data.assign(sex=np.where(data["sex"] < 0, -1, np.searchsorted(rows.sexes, data["sex"])))
+
+
+def _account(workspace: Workspace, regions: int, data: pd.DataFrame, lineage: pd.DataFrame) -> Account:
+    frame = workspace.frame
+    moving = data[(data["origin"] != data["destination"]) | (data["origin"] < 0)]
+    counted = set(moving["series"])
+    flows = counted & {"births", "deaths", "immigration", "emigration"}
+    if "net_immigration" in counted:
+        gross = {"immigration", "emigration"}
+        flows |= gross if counted & gross else {"net_immigration"}
+    # The finest format that any source counts.
+    for internal in ({"migration"}, {"in_migration", "out_migration"}, {"net_migration"}):
+        if regions > 1 and counted & internal:
+            flows |= internal
+            break
+    account = Account(
+        frame.periods,
+        len(workspace.sexes),
+        frame.open_group + 1,
+        regions,
+        frame.step,
+        tuple(series for series in GAIN if series in flows),
+        _mothers(workspace, data[data["series"] == "births"], lineage[lineage["series"] == "births"]),
+    )
+    if account.size > MOST_CELLS:
+        problem = f"[bayes] would have {account.size:,} cells to sample, and the limit is {MOST_CELLS:,}"
+        remedy = "Use a longer step, fewer years or regions, or in and out totals in place of pairs."
+        raise InputError(problem, remedy, "study.toml")
+    return account
+
+
+def _mothers(workspace: Workspace, data: pd.DataFrame, lineage: pd.DataFrame) -> range | None:
+    """The age groups with births, if any source has them: at least one for each row."""
+    frame, by_age = workspace.frame, data[(data["age_from"] >= 0) & (data["count"] > 0)]
+    if not frame.open_group or lineage.empty or (by_age.empty and not (data["cohort"] > 0).any()):
+        return None
+    start = lineage["mother_age"].fillna(0).to_numpy(int)
+    ages = event_ages(start, lineage["triangle"], frame.open_group)[1]
+    first = np.min((by_age["age_to"].to_numpy() - 1) // frame.step, initial=ages.min())
+    last = np.max(by_age["age_from"].to_numpy() // frame.step, initial=ages.max())
+    return range(int(first), min(int(last), frame.open_group) + 1)
+
+
+def _first_stock(workspace: Workspace, rows: Rows) -> np.ndarray:
+    frame = workspace.frame
+    table = pd.read_parquet(workspace.file("population", "population"))
+    stock = table[table["year"] == frame.first_year].set_index(["sex", "age", "region"])["count"]
+    axes = [workspace.sexes, [age_label(frame, a) for a in range(frame.open_group + 1)], rows.regions]
+    grid = stock.loc[pd.MultiIndex.from_product(axes)].to_numpy()
+    return grid.reshape(1, len(axes[0]), len(axes[1]), 1, len(axes[2]))

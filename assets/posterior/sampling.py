@@ -1,0 +1,125 @@
+"""Running the chains side by side, for twice as long each round, until they agree."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popaccounts.assets.posterior.checkpoints import Checkpoints, Progress
+from popaccounts.assets.stage import progress
+from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.data_contracts.posterior import RHAT_LIMIT, SHARE_CONVERGED
+from popaccounts.engine.bayes.chain import Draws, sample_chain, start_chain
+from popaccounts.engine.bayes.diagnostics import diagnose
+from popaccounts.engine.bayes.plan import Model
+from popaccounts.engine.flows import Floats
+
+Map = Callable[..., Iterable[Any]]  # as the built-in `map`, wherever the calls are made
+_MOVES_A_BLOCK = 10_000_000  # for each chain between reports: a second or two
+_SECONDS_BETWEEN_REPORTS, _SECONDS_BETWEEN_CHECKPOINTS = 5, 20
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`draws` have the chains end to end. `cells` and `parameters` are R-hat and effective size."""
+
+    draws: Draws
+    cells: tuple[Floats, Floats]
+    parameters: tuple[Floats, Floats]
+    sweeps: int
+    converged: bool
+
+
+def sample(model: Model, bayes: Bayes, checkpoints: Path, map_chains: Map | None = None) -> Sample:
+    """By default the chains run in threads, which the kernels leave free to use every core."""
+    if map_chains is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = ThreadPoolExecutor(min(bayes.chains, cores or 1))
+        try:
+            return sample(model, bayes, checkpoints, threads.map)
+        finally:
+            threads.shutdown(cancel_futures=True)
+    run = _Run(model, bayes, Checkpoints(checkpoints, model, bayes), map_chains)
+    thin = max(own.thin for own in run.chains)
+    while True:
+        run.advance(thin)
+        found = run.diagnosed()
+        if found.converged:
+            run.checkpoints.clear()
+            return found
+        thin *= 2
+        if bayes.warm_up + thin * bayes.draws > bayes.max_sweeps:
+            run.save()
+            return found
+        del found
+
+
+class _Run:
+    def __init__(self, model: Model, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map) -> None:
+        self.model, self.bayes, self.checkpoints, self.map = model, bayes, checkpoints, map_chains
+        stored = {number: checkpoints.load(number) for number in range(bayes.chains)}
+        chains = {n: own for n, own in stored.items() if own and own.chain.sweeps <= bayes.max_sweeps}
+        if chains:
+            progress.info("posterior: resuming from sweep %d", min(c.chain.sweeps for c in chains.values()))
+        new = [number for number in stored if number not in chains]
+        started = map_chains(partial(start_chain, model, bayes.seed), new)
+        chains |= {number: Progress(chain, {}) for number, chain in zip(new, started, strict=True)}
+        self.chains = [chains[number] for number in stored]
+        self.reported = self.saved = time.monotonic()
+
+    def advance(self, thin: int) -> None:
+        warm_up, goal = self.bayes.warm_up, self.bayes.warm_up + thin * self.bayes.draws
+        for own in self.chains:
+            every, own.thin = thin // own.thin, thin
+            own.draws = {name: values[every - 1 :: every] for name, values in own.draws.items()}
+        block = max(_MOVES_A_BLOCK // (len(self.model.kind) + 2000), 1)
+        while (done := min(own.chain.sweeps for own in self.chains)) < goal:
+            until = min(done + block, goal)
+            step = partial(sample_chain, self.model, until=until, warm_up=warm_up, thin=thin)
+            results = self.map(step, [own.chain for own in self.chains])
+            for own, (chain, new) in zip(self.chains, results, strict=True):
+                own.chain, own.draws = chain, _joined([own.draws, new])
+            if time.monotonic() - self.reported > _SECONDS_BETWEEN_REPORTS:
+                progress.info("posterior: sweep %d of %d", until, goal)
+                self.reported = time.monotonic()
+            if time.monotonic() - self.saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                self.save()
+
+    def save(self) -> None:
+        for number, own in enumerate(self.chains):
+            self.checkpoints.save(number, own)
+        self.saved = time.monotonic()
+
+    def diagnosed(self) -> Sample:
+        draws = _joined([own.draws for own in self.chains])
+        for number, own in enumerate(self.chains):  # views, so that the draws are held once
+            own.draws = {name: np.split(values, len(self.chains))[number] for name, values in draws.items()}
+        rows = self.model.rows
+        by_chain = (len(self.chains), self.bayes.draws, -1)
+        cells = diagnose(draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start])
+        parameters = diagnose(draws["parameters"].reshape(by_chain))
+        shares = dict(_shares_converged(self.model, cells[0]))
+        worst, sweeps = min(shares, key=lambda series: shares[series]), self.chains[0].chain.sweeps
+        progress.info(
+            "posterior: after %d sweeps, R-hat is under %s in %.1f%% of %s, the least of any series, "
+            "and at most %.3f in the parameters",
+            *(sweeps, RHAT_LIMIT, 100 * shares[worst], worst, parameters[0].max()),
+        )
+        converged = shares[worst] >= SHARE_CONVERGED and parameters[0].max() < RHAT_LIMIT
+        return Sample(draws, cells, parameters, sweeps, bool(converged))
+
+
+def _shares_converged(model: Model, rhat: Floats) -> Iterator[tuple[str, float]]:
+    for series in model.account.reported:
+        yield series, float(np.mean(rhat[model.rows[series]] < RHAT_LIMIT))
+
+
+def _joined(parts: list[Draws]) -> Draws:
+    parts = [part for part in parts if part]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}

@@ -1,0 +1,1 @@
+"""The Bayesian movement account of Bryant and Zhang (2017)."""

@@ -1,0 +1,212 @@
+"""Compiled: how the joint density changes along a move, exactly and as a local quadratic.
+
+Data that rule an account out are a `wall`: a penalty on the squared distance. At WALL no such
+step is ever accepted, and the search for a start lowers it to find a way in.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from popaccounts.engine.bayes.datasets import LARGEST_SMALL, TABULATED
+from popaccounts.engine.bayes.plan import COUNTS, DATA, RATES, TRIANGLES, Plan
+from popaccounts.engine.bayes.compiling import inlined
+from popaccounts.engine.flows import Floats, Ints
+
+WALL = 1e9
+EXACT, ROUND3, POISSON, POISSON_BINOMIAL = range(4)
+# A net count has a `precision`, and then `log_mean` is its mean. A gross one's leaves out exposure.
+COUNT = np.dtype([("value", np.int64), ("log_mean", float), ("precision", float)])
+# `hazard` is the expected events for each unit of exposure.
+TRIANGLE = np.dtype(
+    [("end", np.int64), ("exposure", np.int64), ("events", np.int64), ("hazard", float)]
+)
+RATE = np.dtype([("value", float), ("shape", float), ("prior_exposure", float)])
+_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(2048)])
+
+
+class State(NamedTuple):
+    counts: np.ndarray
+    triangles: np.ndarray
+    true: Ints  # by datum
+    rates: np.ndarray
+
+
+@inlined
+def terms_of(plan: Plan, move: int, sort: int) -> range:
+    return range(np.uint64(plan.bounds[4 * move + sort]), np.uint64(plan.bounds[4 * move + sort + 1]))
+
+
+@inlined
+def _log_factorial(n: int) -> float:
+    if n < len(_LOG_FACTORIALS):
+        return _LOG_FACTORIALS[n]
+    x = n + 1.0  # Stirling's series, whose next term is below 1e-19 here
+    return (x - 0.5) * math.log(x) - x + 0.9189385332046727 + (1 / 12 - 1 / (360 * x * x)) / x
+
+
+@inlined
+def _log_likelihood(datum: Any, true: int, tables: Floats, wall: float) -> float:
+    observed, model = datum.observed, datum.model
+    error = observed - true
+    if model == POISSON_BINOMIAL or model == POISSON:  # noqa: SIM109
+        if true <= 0:
+            return -wall * observed
+        if model == POISSON:
+            mean = datum.a * true
+            return observed * math.log(mean / max(observed, 1.0)) - mean + observed
+        if observed > LARGEST_SMALL:
+            return -0.5 * (error * error / (datum.a * true) + math.log(true))
+        row, last = int(datum.b), min(true, TABULATED - 1)
+        value = tables[row, last]
+        return value if true == last else value + (true - last) * (value - tables[row, last - 1])
+    if model == EXACT:
+        return -wall * error * error
+    if model == ROUND3:
+        return math.log(1 - min(abs(error), 2.0) / 3) - wall * max(abs(error) - 2, 0.0) ** 2
+    variance = datum.a + datum.b * max(abs(true), 1) ** 2
+    distance = error * error / variance
+    if datum.df > 0:
+        distance = (datum.df + 1.0) * math.log1p(distance / datum.df)
+    return -0.5 * (distance + math.log(variance))
+
+
+@inlined
+def _likelihood_curve(datum: Any, true: int, wall: float) -> tuple[float, float]:
+    """Roughly, the log likelihood's slope and its curvature downwards."""
+    error, model = datum.observed - true, datum.model
+    if model == POISSON_BINOMIAL:
+        inverse = 1 / (true + 0.5)
+        curvature = (2 + error * inverse) * inverse / (2 * datum.a)
+    elif model == POISSON:
+        return (datum.observed + 0.5) / (true + 0.5) - datum.a, datum.a / (true + 0.5)
+    elif model == EXACT:
+        curvature = 2 * wall
+    elif model == ROUND3:
+        curvature = 0.75 if abs(error) <= 2 else 2 * wall
+    else:
+        variance = datum.a + datum.b * max(abs(true), 1) ** 2
+        curvature = 1 / variance
+        if datum.df > 0:
+            curvature *= (datum.df + 1.0) / (datum.df + error * error / variance)
+        widening = (curvature * error * error - 1) * datum.b * true / variance
+        return curvature * error + widening, curvature
+    return curvature * error, curvature
+
+
+@inlined
+def rate_totals(plan: Plan, state: State, rate: int, move: int, step: int) -> tuple[int, float]:
+    """A rate's events now, and its weighted exposure after a step."""
+    events, at_risk = 0, 0.0
+    for member in range(2):
+        count = plan.members[rate, member]
+        if count >= 0:
+            events += state.counts[count].value
+            exposure, triangle = 1, plan.triangle[count]
+            if triangle >= 0:
+                exposure = state.triangles[triangle].exposure
+                if step:
+                    for t in terms_of(plan, move, TRIANGLES):
+                        if plan.terms[t].at == triangle:
+                            exposure += step * plan.terms[t].exposure
+            at_risk += plan.weight[count] * max(exposure, 1)
+    return events, at_risk
+
+
+@inlined
+def is_consistent(plan: Plan, state: State, move: int, step: int) -> bool:
+    """Whether no gross count, stock or accession would be below zero."""
+    for t in terms_of(plan, move, COUNTS):
+        count = state.counts[plan.terms[t].at]
+        if count.value + step * plan.terms[t].by < 0 and count.precision == 0:
+            return False
+    for t in terms_of(plan, move, TRIANGLES):  # noqa: SIM110
+        if state.triangles[plan.terms[t].at].end + step * plan.terms[t].by < 0:
+            return False
+    return True
+
+
+@inlined
+def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> float:
+    """The change in the log density from a consistent step, with the rates held."""
+    total = 0.0
+    for t in terms_of(plan, move, COUNTS):
+        count, change = state.counts[plan.terms[t].at], step * plan.terms[t].by
+        if count.precision > 0:
+            total -= count.precision * change * (count.value - count.log_mean + 0.5 * change)
+        else:
+            total += change * count.log_mean
+            total += _log_factorial(count.value) - _log_factorial(count.value + change)
+    for t in terms_of(plan, move, TRIANGLES):
+        term = plan.terms[t]
+        triangle = state.triangles[term.at]
+        old, new = max(triangle.exposure, 1), max(triangle.exposure + step * term.exposure, 1)
+        total -= triangle.hazard * (new - old)
+        if triangle.events and new != old:
+            total += triangle.events * math.log(new / old)
+        if term.events:
+            total += step * term.events * math.log(new)
+    for t in terms_of(plan, move, DATA):
+        term = plan.terms[t]
+        datum, true = plan.data[term.at], state.true[term.at]
+        new_likelihood = _log_likelihood(datum, true + step * term.by, plan.tables, wall)
+        total += new_likelihood - _log_likelihood(datum, true, plan.tables, wall)
+    return total
+
+
+@inlined
+def log_ratio_of_rates(plan: Plan, state: State, move: int, step: int) -> float:
+    """The further change, with its Jacobian, when loose rates scale as shape + events does."""
+    total = 0.0
+    for t in terms_of(plan, move, RATES):
+        term = plan.terms[t]
+        rate = state.rates[term.at]
+        events, at_risk = rate_totals(plan, state, term.at, move, step)
+        growth = step * term.by / (rate.shape + events)
+        total += (rate.shape + events + step * term.by) * math.log1p(growth)
+        total -= rate.value * growth * (rate.prior_exposure + at_risk)
+    return total
+
+
+@inlined
+def _power(base: float, exponent: int) -> float:
+    if exponent == 1:
+        return base
+    return 1 / base if exponent == -1 else math.pow(base, float(exponent))
+
+
+@inlined
+def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[float, float]:
+    """Roughly, the log density's slope and curvature along a move, as they would be after a step."""
+    slope, curvature, odds = 0.0, 0.0, 1.0
+    for t in terms_of(plan, move, COUNTS):
+        count, by = state.counts[plan.terms[t].at], plan.terms[t].by
+        value = count.value + step * by
+        if count.precision > 0:
+            slope -= by * count.precision * (value - count.log_mean)
+            curvature += by * by * count.precision
+        else:
+            inverse = 1 / (value + 0.5)
+            slope += by * count.log_mean
+            odds *= inverse if by == 1 else _power(value + 0.5, -by)
+            curvature += by * by * inverse
+    for t in terms_of(plan, move, TRIANGLES):
+        term = plan.terms[t]
+        if term.events:
+            exposure = state.triangles[term.at].exposure + step * term.exposure
+            odds *= _power(float(max(exposure, 1)), term.events)
+    for t in terms_of(plan, move, DATA):
+        term = plan.terms[t]
+        true = state.true[term.at] + step * term.by
+        datum_slope, datum_curvature = _likelihood_curve(plan.data[term.at], true, wall)
+        slope += term.by * datum_slope
+        curvature += term.by * term.by * datum_curvature
+    for t in terms_of(plan, move, RATES):
+        term = plan.terms[t]
+        rate = state.rates[term.at]
+        events, at_risk = rate_totals(plan, state, term.at, move, step)
+        shape = rate.shape + events + step * term.by
+        odds *= _power(shape / ((rate.prior_exposure + at_risk) * rate.value), term.by)
+        curvature -= term.by * term.by / (shape + 1)
+    return slope + math.log(odds), max(curvature, 1e-18)

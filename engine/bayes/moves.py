@@ -1,0 +1,209 @@
+"""The directions in which the sampler changes the account.
+
+A move adds a whole multiple of its direction to the cells. Every direction keeps internal
+migration closed. The kinds differ in what else they leave alone, and so in which data they can
+get past:
+
+paper       one cell, or two in the pool and net formats, drawn from the system model alone
+single      the same cells, drawn with the data in view, as are all that follow
+square      the two triangles of a period and age, against each other
+cancelling  such swaps in two flows that cancel, so that no stock changes either
+cohort      a cohort's two triangles of a period, or an entry with an exit: no stock changes
+one_stock   the triangles on either side of one stock, which alone changes
+coarse      two changes that a coarse dataset cannot tell apart, against each other
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account, matrix
+from popaccounts.engine.bayes.datasets import Dataset
+from popaccounts.engine.flows import Ints
+
+KINDS = ("paper", "single", "square", "cancelling", "cohort", "one_stock", "coarse")
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A grid of directions: each term is a grid of cells with a sign."""
+
+    terms: tuple[tuple[Ints, int], ...]
+
+    def __add__(self, other: "Direction") -> "Direction":
+        return Direction(self.terms + other.terms)
+
+    def __sub__(self, other: "Direction") -> "Direction":
+        return self + Direction(tuple((cells, -sign) for cells, sign in other.terms))
+
+    def __getitem__(self, where: Any) -> "Direction":
+        return Direction(tuple((cells[where], sign) for cells, sign in self.terms))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.terms[0][0].shape
+
+    def rows(self, size: int) -> sparse.csr_array:
+        cells = np.stack([cells.ravel() for cells, _ in self.terms], axis=1)
+        signs = np.array([sign for _, sign in self.terms])
+        return matrix(np.indices(cells.shape)[0], cells, signs, (len(cells), size))
+
+
+class Moves:
+    """The directions of one account. `random` picks which regions and cells are partners."""
+
+    def __init__(
+        self, account: Account, datasets: Sequence[Dataset], start: Ints, random: np.random.Generator
+    ) -> None:
+        self.account, self.datasets, self.start, self.random = account, datasets, start, random
+        self.has_age = account.ages > 1
+        names = ("emigration", "immigration", "net_immigration", "deaths")
+        self.external = [self._cells(name, GAIN[name]) for name in names if name in account.flows]
+
+    def directions(self, kind: str) -> sparse.csr_array:
+        """A row for each move of a kind."""
+        size = self.account.size
+        found = self._coarse() if kind == "coarse" else (d.rows(size) for d in getattr(self, kind)())
+        return sparse.vstack([sparse.csr_array((0, size), dtype=np.int32), *found], format="csr")
+
+    def paper(self) -> Iterator[Direction]:
+        """The first term of each is the cell that is drawn."""
+        regions = np.arange(self.account.regions)
+        for series in self.account.cells:
+            if series == "out_migration":
+                # Two partners each connect all regions. With two regions, one is the region itself.
+                for shift in (1, 2):
+                    yield self._cells(series) + self._cells("in_migration")[..., np.roll(regions, shift)]
+            elif series == "net_migration":
+                yield self._cells(series) - self._cells(series)[..., np.roll(regions, 1)]
+            elif series != "in_migration":
+                yield self._cells(series)
+
+    def single(self) -> Iterator[Direction]:
+        yield self._cells("population")
+        if "births" in self.account.flows:
+            yield self._cells("births")
+        yield from self._flows()
+
+    def square(self) -> Iterator[Direction]:
+        if self.account.mothers:
+            yield _swap(self._cells("births"))
+        if self.has_age:
+            yield from map(_swap, self._flows())
+
+    def cancelling(self) -> Iterator[Direction]:
+        if self.has_age:
+            yield from map(_swap, self._neutral())
+
+    def cohort(self) -> Iterator[Direction]:
+        yield from self._neutral()
+        if self.has_age:
+            for flow in self._flows():
+                yield flow[:, :, :-1, UPPER] - flow[:, :, 1:, LOWER]
+        if "births" in self.account.flows:
+            births = self._cells("births")
+            yield births[:, :, :-1, UPPER] - births[:, :, 1:, LOWER]
+            # Each age of mother in turn against the infants' own gains and losses.
+            child = self.account.places("births")[int(self.account.parent_child)]
+            for flow in self.external:
+                yield births[:, :, :, LOWER] - flow[:, :, [0] * births.shape[2], LOWER][..., child]
+
+    def one_stock(self) -> Iterator[Direction]:
+        first = self._cells("population")[0, :, :, 0]
+        for flow in self._flows():
+            yield flow[:-1, :, :, LOWER] - flow[1:, :, :, UPPER]
+        for flow in self.external:
+            yield first - flow[0, :, :, UPPER]
+        for origin, destination, flow in self._transfers():
+            yield first[..., destination] - first[..., origin] - flow[0, :, :, UPPER]
+
+    def _coarse(self) -> Iterator[sparse.csr_array]:
+        coarse = [d for d in self.datasets if d.coarse]
+        if not coarse:
+            return
+        views = [d.measures for d in coarse]
+        exact = [d.measures for d in self.datasets if d.model == "exact"]
+        if len(exact) > 1 and any(d.model == "exact" for d in coarse):
+            views.append(sparse.vstack(exact, format="csr"))
+        families = [d.rows(self.account.size) for d in (*self.single(), *self._neutral())]
+        for view in views:
+            # Directions with the same random sum over the data change the data alike.
+            marks = view.T @ self.random.integers(1, 2**40, view.shape[0])
+            for family in families:
+                mark, size = family @ marks, abs(family) @ np.abs(self.start)
+                # Partners of like size take long steps, and random ones connect the rest.
+                for order in (np.lexsort((size, mark)), np.lexsort((self.random.random(len(mark)), mark))):
+                    alike = (np.diff(mark[order]) == 0) & (mark[order][1:] != 0)
+                    yield family[order[1:][alike]] - family[order[:-1][alike]]
+
+    def _cells(self, series: str, sign: int = 1) -> Direction:
+        return Direction(((self.account.cells[series], sign),))
+
+    def _flows(self) -> list[Direction]:
+        return [*self.external, *(flow for _, _, flow in self._transfers())]
+
+    def _ring(self, length: int = 2) -> list[Ints]:
+        """All regions in a random circle, and each one's next neighbours."""
+        order = self.random.permutation(self.account.regions)
+        return [np.roll(order, shift) for shift in range(length)]
+
+    def _pairs(self, origin: Ints, destination: Ints) -> Direction:
+        place = origin * (self.account.regions - 1) + destination - (destination > origin)
+        return self._cells("migration")[..., place]
+
+    def _transfers(self) -> Iterator[tuple[Ints, Ints, Direction]]:
+        """The ways to take one person from an origin to a destination."""
+        flows = self.account.flows
+        if "migration" in flows:
+            yield *self.account.places("migration"), self._cells("migration")
+        if "net_migration" in flows:
+            for _ in range(2):
+                (i, j), net = self._ring(), self._cells("net_migration")
+                yield i, j, net[..., j] - net[..., i]
+        if "in_migration" in flows:
+            ins, outs = self._cells("in_migration"), self._cells("out_migration")
+            (i, j), (k, m), (n, o) = self._ring(), self._ring(), self._ring()
+            yield i, j, outs[..., i] + ins[..., j]
+            yield k, m, ins[..., m] - ins[..., k]
+            yield n, o, outs[..., n] - outs[..., o]
+
+    def _neutral(self) -> Iterator[Direction]:
+        """Changes within one triangle that leave every region's net gain alone."""
+        for one, other in combinations(self.external, 2):
+            yield one - other
+        if "in_migration" in self.account.flows:
+            yield self._cells("in_migration") + self._cells("out_migration")
+        if "migration" in self.account.flows:
+            yield from self._circuits()
+        for number, (origin, destination, flow) in enumerate(self._transfers()):
+            if len(origin) > self.account.regions:
+                origin, destination = self._ring()
+                flow = self._pairs(origin, destination)
+            if self.external:
+                outside = self.external[number % min(len(self.external), 2)]
+                yield flow + outside[..., origin] - outside[..., destination]
+
+    def _circuits(self) -> Iterator[Direction]:
+        regions, pairs = self.account.regions, self._pairs
+        i, j = np.triu_indices(regions, 1)
+        yield pairs(i, j) + pairs(j, i)
+        if regions < 3:
+            return
+        i, j, k = self._ring(3)
+        yield pairs(i, j) + pairs(j, k) - pairs(i, k)
+        if not any(d.series in ("in_migration", "out_migration") for d in self.datasets):
+            return
+        # These keep each region's in and out totals as well.
+        yield pairs(i, j) + pairs(j, k) + pairs(k, i) - pairs(j, i) - pairs(k, j) - pairs(i, k)
+        order = self._ring(regions)
+        for gap in range(2, regions - 1):
+            i, j, k, m = order[0], order[1], order[gap], order[gap + 1]
+            yield pairs(i, k) + pairs(j, m) - pairs(i, m) - pairs(j, k)
+
+
+def _swap(direction: Direction) -> Direction:
+    return direction[:, :, :, LOWER] - direction[:, :, :, UPPER]

@@ -1,0 +1,204 @@
+"""Compiled updates of one system model, with its rates integrated out.
+
+The effects are written as mode + noise under a Gaussian approximation, which is expanded about a
+fixed `reference`. Each scale is proposed with that noise held, so the effects follow it, and the
+noise is updated by elliptical slice sampling. Both are judged by the exact density.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from popaccounts.engine.bayes.system import NET_FLOOR, NET_UNIT, Regression
+from popaccounts.engine.bayes.compiling import inlined, inner, kernel, summing
+from popaccounts.engine.flows import Floats
+
+
+
+class Parameters(NamedTuple):
+    """`effects` and `reference` end with a zero, for groups that a term leaves out."""
+
+    effects: Floats
+    log_scales: Floats
+    reference: Floats
+    steps: Floats
+
+
+@inlined
+def predictor(model: Regression, effects: Floats, group: int) -> float:
+    total = 0.0
+    for term in range(model.design.shape[1]):
+        total += effects[model.design[group, term]]
+    return total
+
+
+@inner
+def log_density(
+    model: Regression, events: Floats, at_risk: Floats, effects: Floats, log_scales: Floats
+) -> float:
+    """Of the effects and log scales, less `log_gamma_terms`."""
+    total, dispersion = 0.0, math.exp(log_scales[-1])
+    shape = 1 / dispersion**2
+    for group in range(len(events)):
+        linear = predictor(model, effects, group)
+        if model.is_net:
+            variance = NET_FLOOR + at_risk[group] / shape
+            error = events[group] - NET_UNIT * at_risk[group] * linear
+            total -= 0.5 * (error * error / variance + math.log(variance))
+        else:
+            excess = math.log(1 + at_risk[group] * math.exp(linear) / shape)
+            total += events[group] * linear - (events[group] + shape) * excess
+    for i in range(len(model.term)):
+        walk = level = 0.0
+        for j in range(len(model.term)):
+            walk += model.structure[i, j] * effects[j]
+            level += model.fixed[i, j] * effects[j]
+        total -= 0.5 * effects[i] * (level + walk * math.exp(-2 * log_scales[model.term[i]]))
+    for k in range(len(log_scales)):
+        total += (2 - model.ranks[k]) * log_scales[k] - model.scale_rates[k] * math.exp(log_scales[k])
+    return total
+
+
+@inner
+def log_gamma_terms(events: Floats, log_dispersion: float) -> float:
+    """The part of the negative binomial that depends on the dispersion alone."""
+    shape, total = math.exp(-2 * log_dispersion), 0.0
+    constant = math.lgamma(shape)
+    for count in events:
+        if count > 1:
+            total += math.lgamma(count + shape) - constant + 2 * count * log_dispersion
+    return total
+
+
+@inner
+def _expand(
+    model: Regression, events: Floats, at_risk: Floats, reference: Floats, scale: float, out: Floats
+) -> None:
+    """The likelihood's curvature about the reference, with its linear term as a last row."""
+    shape, design = math.exp(-2 * scale), model.design
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[i, j] = 0.0
+    for group in range(len(events)):
+        linear = predictor(model, reference, group)
+        if model.is_net:
+            slope = NET_UNIT * at_risk[group]
+            mean, share = slope * linear, slope / (NET_FLOOR + at_risk[group] / shape)
+        else:
+            mean = slope = at_risk[group] * math.exp(linear)
+            share = shape / (shape + mean)
+        for a in range(design.shape[1]):
+            out[-1, design[group, a]] += share * (slope * linear + events[group] - mean)
+            for b in range(a + 1):
+                out[design[group, a], design[group, b]] += share * slope
+
+
+@summing
+def _factor(model: Regression, expansion: Floats, log_scales: Floats, out: Floats) -> float:
+    """The precision's Cholesky factor L, and L^-1 x the linear term as a last row. Returns
+    log |L|. It is written out because LAPACK's results can depend on its threads."""
+    size, log_determinant = len(model.term), 0.0
+    for i in range(size + 1):
+        precision = math.exp(-2 * log_scales[model.term[min(i, size - 1)]])
+        for j in range(min(i + 1, size)):
+            if i < size:
+                value = expansion[i, j] + model.fixed[i, j] + model.structure[i, j] * precision
+            else:
+                value = expansion[-1, j]
+            for k in range(j):
+                value -= out[i, k] * out[j, k]
+            out[i, j] = math.sqrt(value) if i == j else value / out[j, j]
+        if i < size:
+            log_determinant += math.log(out[i, i])
+    return log_determinant
+
+
+@inner
+def _effects(factor: Floats, noise: Floats, out: Floats) -> None:
+    size = len(noise)
+    for i in range(size):
+        out[i] = factor[size, i] + noise[i]
+    for i in range(size - 1, -1, -1):
+        out[i] /= factor[i, i]
+        for j in range(i):
+            out[j] -= factor[i, j] * out[i]
+
+
+@inner
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def approach_mode(
+    model: Regression, events: Floats, at_risk: Floats, state: Parameters, gain: float
+) -> None:
+    """Move the reference by a share of a Newton step. This is for the warm-up only."""
+    size = len(model.term)
+    expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
+    mode = np.zeros(size + 1)
+    _expand(model, events, at_risk, state.reference, state.log_scales[-1], expansion)
+    _factor(model, expansion, state.log_scales, factor)
+    _effects(factor, np.zeros(size), mode)
+    longest = 1.0
+    for i in range(size):
+        longest = max(longest, abs(mode[i] - state.reference[i]))
+    for i in range(size):
+        state.reference[i] += gain * (mode[i] - state.reference[i]) / longest
+
+
+@kernel
+def update(
+    model: Regression,
+    events: Floats,
+    at_risk: Floats,
+    state: Parameters,
+    gain: float,
+    random: np.random.Generator,
+) -> None:
+    """Update the effects and each scale. A `gain` above zero also tunes the scales' steps."""
+    size, effects, scales = len(model.term), state.effects, state.log_scales
+    expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
+    noise, other, turned, proposed = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size + 1)
+    _expand(model, events, at_risk, state.reference, scales[-1], expansion)
+    log_determinant = _factor(model, expansion, scales, factor)
+    level = log_density(model, events, at_risk, effects, scales) + math.log(random.random())
+    for i in range(size):
+        noise[i], other[i] = -factor[size, i], random.standard_normal()
+        for j in range(i, size):
+            noise[i] += factor[j, i] * effects[j]
+        level += 0.5 * noise[i] ** 2
+
+    angle = 2 * math.pi * random.random()
+    low, high, density = angle - 2 * math.pi, angle, math.nan
+    for _ in range(200):  # by then the angle is zero, to the last bit
+        length, cosine, sine = 0.0, math.cos(angle), math.sin(angle)
+        for i in range(size):
+            turned[i] = noise[i] * cosine + other[i] * sine
+            length += turned[i] ** 2
+        _effects(factor, turned, effects)
+        density = log_density(model, events, at_risk, effects, scales)
+        if density + 0.5 * length > level:
+            break
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * random.random()
+
+    for k in range(len(scales)):
+        old, ratio = scales[k], log_determinant - density
+        scales[k] += state.steps[k] * (1 + 0.3 * random.standard_normal()) * (1 if random.random() < 0.5 else -1)
+        if k == len(scales) - 1:
+            _expand(model, events, at_risk, state.reference, scales[k], expansion)
+            if not model.is_net:
+                ratio += log_gamma_terms(events, scales[k]) - log_gamma_terms(events, old)
+        new_determinant = _factor(model, expansion, scales, factor)
+        _effects(factor, turned, proposed)
+        new_density = log_density(model, events, at_risk, proposed, scales)
+        accepted = math.log(random.random()) < ratio + new_density - new_determinant
+        if accepted:
+            density, log_determinant = new_density, new_determinant
+            _copy(proposed, effects)
+        else:
+            scales[k] = old
+        state.steps[k] *= math.exp(gain * (accepted - 0.33))

@@ -1,0 +1,80 @@
+"""A consistent integer account near some estimates, in a fixed number of steps."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account
+from popaccounts.engine.flows import Floats, Ints
+
+
+def starting_account(account: Account, estimates: Mapping[str, Floats]) -> Ints:
+    """`estimates` has a grid for each free series. They need not be whole, closed or consistent."""
+    counts = np.zeros(account.size, np.int64)
+    grids = _closed(dict(estimates))
+    for series, cells in account.cells.items():
+        counts[cells] = _whole(grids[series])
+    _close_whole(account, counts)
+    _fill_shortfalls(account, counts)
+    return counts
+
+
+def _closed(grids: dict[str, Floats]) -> dict[str, Floats]:
+    """Scale in and out totals to their mean, and centre net migration."""
+    if "in_migration" in grids:
+        names = ("in_migration", "out_migration")
+        mean = sum(grids[name].sum(axis=-1, keepdims=True) for name in names) / 2
+        for name in names:
+            shares = grids[name] + 1e-12
+            grids[name] = mean * shares / shares.sum(axis=-1, keepdims=True)
+    if "net_migration" in grids:
+        size = np.abs(grids["net_migration"]) + 1e-12
+        excess = grids["net_migration"].sum(axis=-1, keepdims=True)
+        grids["net_migration"] = grids["net_migration"] - excess * size / size.sum(axis=-1, keepdims=True)
+    return grids
+
+
+def _whole(grid: Floats) -> Ints:
+    """Rounds running totals over ages and triangles, which keeps any whole total of them."""
+    along = grid.reshape(*grid.shape[:2], -1, grid.shape[-1])
+    totals = np.floor(np.cumsum(along, axis=2) + 0.5 + 1e-7).astype(np.int64)
+    return np.diff(totals, axis=2, prepend=0).reshape(grid.shape)
+
+
+def _close_whole(account: Account, counts: Ints) -> None:
+    """Give what rounding left of internal migration's national total to the largest cell."""
+    names = [name for name in ("in_migration", "out_migration", "net_migration") if name in account.flows]
+    excess = sum(GAIN[name] * counts[account.cells[name]].sum(axis=-1, keepdims=True) for name in names)
+    for name in names:
+        cells = account.cells[name]
+        largest = np.take_along_axis(cells, np.abs(counts[cells]).argmax(-1, keepdims=True), -1)
+        change = -GAIN[name] * excess
+        counts[largest] += change if name == "net_migration" else np.maximum(change, 0)
+
+
+def _fill_shortfalls(account: Account, counts: Ints) -> None:
+    """Start each cohort with enough people that it never falls below zero."""
+    grid = account.triangles
+    if "births" not in account.flows and account.ages > 1:
+        _empty_short_newborn_cohorts(account, counts)
+    lowest = np.minimum(account.ends @ counts, 0)
+    for period in reversed(range(account.periods)):
+        for triangles in (grid[period, :, :, LOWER], grid[period, :, :, UPPER]):
+            following = account.successor[triangles]
+            later = np.where(following >= 0, lowest[following], 0)
+            lowest[triangles] = np.minimum(lowest[triangles], later)
+    counts[account.cells["population"][0, :, :, 0]] -= lowest[grid[0, :, :, UPPER]]
+    if "births" in account.flows and account.ages > 1:
+        births = account.cells["births"]
+        at_home = slice(None, None, account.regions + 1 if account.parent_child else 1)
+        counts[births[:, :, births.shape[2] // 2, 0, at_home]] -= lowest[grid[:, :, 0, LOWER]]
+
+
+def _empty_short_newborn_cohorts(account: Account, counts: Ints) -> None:
+    """With no births to add to, a cohort born in the frame that falls short loses its flows."""
+    labels = account.labels("deaths").ravel()
+    cohort = labels["period"] - labels["start_age"]
+    short = np.unique(cohort[(account.ends @ counts < 0) & (cohort > 0)])
+    for series in account.flows:
+        own = account.labels(series)
+        counts[account.cells[series][np.isin(own["period"] - own["start_age"], short)]] = 0

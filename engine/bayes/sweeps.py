@@ -1,0 +1,184 @@
+"""Compiled: Metropolis-Hastings steps along the moves, and Gibbs draws of the rates."""
+
+import math
+
+import numpy as np
+
+from popaccounts.engine.bayes.density import (
+    WALL,
+    State,
+    curve,
+    is_consistent,
+    log_ratio,
+    log_ratio_of_rates,
+    rate_totals,
+    terms_of,
+)
+from popaccounts.engine.bayes.plan import COUNTS, DATA, RATES, TRIANGLES, Plan
+from popaccounts.engine.bayes.regression import Parameters, predictor
+from popaccounts.engine.bayes.system import NET_FLOOR, NET_UNIT, Regression
+from popaccounts.engine.bayes.compiling import inlined, kernel, lean_kernel
+from popaccounts.engine.flows import Floats, Ints
+
+_TRIES = 20  # draws from the system model before a truncated proposal is given up
+
+
+@inlined
+def proposal(
+    plan: Plan, state: State, move: int, step: int, heat: float, wall: float
+) -> tuple[float, float]:
+    """The centre and scale of the rounded logistic that would be drawn from, after a step."""
+    slope, curvature = curve(plan, state, move, step, wall)
+    variance = 1 / curvature
+    return slope * variance, 0.6 * math.sqrt(variance * heat + 0.6)
+
+
+@inlined
+def log_proposal(step: int, centre: float, scale: float) -> tuple[float, float]:
+    """A rounded logistic's log probability, as an exponent and a factor, to save a logarithm."""
+    exponent = (0.5 - abs(step - centre)) / scale
+    near, narrowing = math.exp(exponent), math.exp(-1 / scale)
+    return exponent, (1 - narrowing) / ((1 + near) * (1 + near * narrowing))
+
+
+@inlined
+def log_acceptance(
+    plan: Plan, state: State, move: int, step: int, centre: float, scale: float, heat: float, wall: float
+) -> float:
+    change = log_ratio(plan, state, move, step, wall) + log_ratio_of_rates(plan, state, move, step)
+    back_centre, back_scale = proposal(plan, state, move, step, heat, wall)
+    there, there_factor = log_proposal(step, centre, scale)
+    back, back_factor = log_proposal(-step, back_centre, back_scale)
+    return change / heat + back - there + math.log(back_factor / there_factor)
+
+
+@inlined
+def scale_rates(plan: Plan, state: State, move: int, step: int) -> None:
+    for t in terms_of(plan, move, RATES):
+        term = plan.terms[t]
+        rate = state.rates[term.at]
+        growth = step * term.by / (rate.shape + rate_totals(plan, state, term.at, move, 0)[0])
+        for member in range(2):
+            count = plan.members[term.at, member]
+            if count >= 0:
+                state.counts[count].log_mean += math.log1p(growth)
+                if plan.triangle[count] >= 0:
+                    triangle = state.triangles[plan.triangle[count]]
+                    triangle.hazard += plan.weight[count] * rate.value * growth
+        rate.value *= 1 + growth
+
+
+@inlined
+def take_step(plan: Plan, state: State, move: int, step: int) -> None:
+    for t in terms_of(plan, move, COUNTS):
+        state.counts[plan.terms[t].at].value += step * plan.terms[t].by
+    for t in terms_of(plan, move, TRIANGLES):
+        term = plan.terms[t]
+        triangle = state.triangles[term.at]
+        triangle.end += step * term.by
+        triangle.exposure += step * term.exposure
+        triangle.events += step * term.events
+    for t in terms_of(plan, move, DATA):
+        state.true[plan.terms[t].at] += step * plan.terms[t].by
+
+
+@lean_kernel
+def sweep(plan: Plan, state: State, moves: Ints, noise: Floats, heat: float, wall: float) -> int:
+    """Try each move once, and count those taken. `noise` has a standard logistic and the log of a
+    uniform for each. A `heat` above 1 widens the posterior."""
+    taken = 0
+    for position in range(len(moves)):
+        move = moves[position]
+        centre, scale = proposal(plan, state, move, 0, heat, wall)
+        drawn = centre + scale * noise[0, position]
+        if not 0.5 < abs(drawn) < 1e12:
+            continue
+        step = math.floor(drawn + 0.5)
+        if not is_consistent(plan, state, move, step):
+            continue
+        if noise[1, position] < log_acceptance(plan, state, move, step, centre, scale, heat, wall):
+            scale_rates(plan, state, move, step)
+            take_step(plan, state, move, step)
+            taken += 1
+    return taken
+
+
+@inlined
+def paper_log_acceptance(
+    plan: Plan, state: State, move: int, step: int, cell: int, exposure: float
+) -> float:
+    """The truncation is the same from either end of a step, so its constant cancels."""
+    count = state.counts[cell]
+    if count.precision > 0:
+        width, distance = math.sqrt(count.precision / 2), count.value - count.log_mean
+        old, new = abs(distance), abs(distance + step)
+        back = math.erfc((old - 0.5) * width) - math.erfc((old + 0.5) * width)
+        there = math.erfc((new - 0.5) * width) - math.erfc((new + 0.5) * width)
+        correction = math.log(back / there)
+    else:
+        correction = math.lgamma(count.value + step + 1) - math.lgamma(count.value + 1)
+        correction -= step * (count.log_mean + math.log(exposure))
+    return log_ratio(plan, state, move, step, WALL) + correction
+
+
+@kernel
+def paper_sweep(
+    plan: Plan, state: State, moves: Ints, cells: Ints, expected: Floats, random: np.random.Generator
+) -> int:
+    """Bryant and Zhang's updates: each cell from its system model at its `expected` exposure,
+    truncated to consistent accounts."""
+    taken = 0
+    for move in moves:
+        cell = cells[move]
+        count = state.counts[cell]
+        for _ in range(_TRIES):
+            if count.precision > 0:
+                spread = random.standard_normal() / math.sqrt(count.precision)
+                step = math.floor(count.log_mean + spread + 0.5) - count.value
+            else:
+                step = random.poisson(math.exp(count.log_mean) * expected[cell]) - count.value
+            if is_consistent(plan, state, move, step):
+                ratio = paper_log_acceptance(plan, state, move, step, cell, expected[cell])
+                if step and math.log(random.random()) < ratio:
+                    take_step(plan, state, move, step)
+                    taken += 1
+                break
+    return taken
+
+
+@lean_kernel
+def gather(plan: Plan, state: State, events: Floats, at_risk: Floats) -> None:
+    """Each rate's events and weighted exposure."""
+    for rate in range(len(events)):
+        events[rate], at_risk[rate] = rate_totals(plan, state, rate, 0, 0)
+
+
+@lean_kernel
+def set_rates(
+    plan: Plan,
+    state: State,
+    model: Regression,
+    parameters: Parameters,
+    first: int,
+    at_risk: Floats,
+    gammas: Floats,
+) -> None:
+    """Set one series' rates, which start at `first`, from standard gammas of shape + events."""
+    shape = math.exp(-2 * parameters.log_scales[-1])
+    for group in range(len(at_risk)):
+        linear = predictor(model, parameters.effects, group)
+        if model.is_net:
+            count = state.counts[model.members[group, 0]]
+            count.log_mean = NET_UNIT * at_risk[group] * linear
+            count.precision = 1 / (NET_FLOOR + at_risk[group] / shape)
+            continue
+        rate = state.rates[first + group]
+        rate.shape, rate.prior_exposure = shape, shape * math.exp(-linear)
+        rate.value = max(gammas[group] / (rate.prior_exposure + at_risk[group]), 1e-100)
+        for member in range(2):
+            cell = model.members[group, member]
+            if cell >= 0:
+                mean = rate.value * plan.weight[cell]
+                state.counts[cell].log_mean = math.log(mean)
+                if plan.triangle[cell] >= 0:
+                    state.triangles[plan.triangle[cell]].hazard += mean
