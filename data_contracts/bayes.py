@@ -31,7 +31,9 @@ class Bayes(Section):
     @model_validator(mode="after")
     def _room_for_the_draws(self) -> Self:
         if self.max_sweeps < self.warm_up + self.draws:
-            raise ValueError(f"max_sweeps must be at least warm_up + draws, {self.warm_up + self.draws}")
+            raise ValueError(
+                f"max_sweeps must be at least warm_up + draws, {self.warm_up + self.draws}"
+            )
         return self
 
 
@@ -45,7 +47,11 @@ class DataModel(Section):
 
     @model_validator(mode="after")
     def _has_its_own_keys(self) -> Self:
-        given = {key for key, field in DataModel.model_fields.items() if getattr(self, key) != field.default}
+        given = {
+            key
+            for key, field in DataModel.model_fields.items()
+            if getattr(self, key) != field.default
+        }
         if idle := sorted(given - _KEYS[self.model] - {"model"}):
             raise ValueError(f'{idle[0]} is not a key of the model "{self.model}"; remove it')
         if self.model == "poisson-binomial" and self.p is None:

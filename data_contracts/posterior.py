@@ -8,7 +8,14 @@ from popaccounts.data_contracts.tables import INTEGER, TEXT, Table
 RHAT_LIMIT = 1.05
 SHARE_CONVERGED = 0.99  # of each series' cells
 
-_CELL = {"series": TEXT, "year": INTEGER, "region": TEXT, "destination": TEXT, "sex": TEXT, "age": TEXT}
+_CELL = {
+    "series": TEXT,
+    "year": INTEGER,
+    "region": TEXT,
+    "destination": TEXT,
+    "sex": TEXT,
+    "age": TEXT,
+}
 _INTERVAL = ("mean", "lower", "upper")
 _SUMMARY = (*_INTERVAL, "rhat", "ess")
 

@@ -51,18 +51,26 @@ def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
 
     for source in study.sources:
         if source.counts == "migrants" and not source.prior:
-            problem = f'[bayes] is an account of moves, and the source "{source.name}" counts migrants'
+            problem = (
+                f'[bayes] is an account of moves, and the source "{source.name}" counts migrants'
+            )
             raise refuse(problem, "Give it sources that count moves, or remove [bayes].")
         if source.is_net and source.error and source.error.model not in ("exact", "normal", "t"):
-            problem = f'the source "{source.name}" is a net flow, which cannot be {source.error.model}'
+            problem = (
+                f'the source "{source.name}" is a net flow, which cannot be {source.error.model}'
+            )
             raise refuse(problem, 'Give its error the model "normal", "t" or "exact".')
     if study.kind != "movement":
-        raise refuse('[bayes] is a movement account, and kind is "transition"', "Remove one of them.")
+        raise refuse(
+            '[bayes] is a movement account, and kind is "transition"', "Remove one of them."
+        )
     frame = study.frame
     if bayes.horizon is not None:
         periods, rest = divmod(bayes.horizon - frame.last_year, frame.step)
         if rest or not 0 <= periods <= 200:
-            remedy = f"Give a year from 0 to 200 whole steps of {frame.step} after {frame.last_year}."
+            remedy = (
+                f"Give a year from 0 to 200 whole steps of {frame.step} after {frame.last_year}."
+            )
             raise refuse(f"the horizon of [bayes] is {bayes.horizon}", remedy)
 
 
@@ -80,18 +88,24 @@ def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
         raise _no_start(workspace, inputs, obstacle) from None
     tables = Tables(workspace, inputs, found, folder)
     cells, checks = tables.cells(), tables.checks()
-    periods = DEFAULT_PERIODS if bayes.horizon is None else (bayes.horizon - frame.last_year) // frame.step
+    periods = (
+        DEFAULT_PERIODS
+        if bayes.horizon is None
+        else (bayes.horizon - frame.last_year) // frame.step
+    )
     tables.save(posterior.POSTERIOR, cells)
     tables.save(posterior.PARAMETERS, tables.parameters())
     tables.save(posterior.CHECKS, checks)
     tables.save(posterior.PROJECTION, tables.projection(periods * found.converged, bayes.seed))
     least = float(cells.groupby("series")["ess"].median().min())
     detail = (
-        f"the posterior has {bayes.chains * bayes.draws:,} draws, after {found.sweeps:,} sweeps of each "
-        f"chain; the median cell of every series has at least {least:,.0f} effective draws"
+        f"the posterior has {bayes.chains * bayes.draws:,} draws, after {found.sweeps:,} sweeps "
+        f"a chain; each series' median cell has at least {least:,.0f} effective draws"
     )
     notes = [*inputs.notes, Note("info", "", "posterior", None, detail), *_misfits(checks)]
-    return Built({"sweeps": found.sweeps}, {"rows": len(cells), "sweeps": found.sweeps, "ess": least}, notes)
+    return Built(
+        {"sweeps": found.sweeps}, {"rows": len(cells), "sweeps": found.sweeps, "ess": least}, notes
+    )
 
 
 def _misfits(checks: pd.DataFrame) -> Iterator[Note]:
@@ -109,7 +123,7 @@ def _no_start(workspace: Workspace, inputs: "Inputs", obstacle: "NoStart") -> In
     dataset, row = measurement.dataset, measurement.row[obstacle.datum]
     rows = pd.read_parquet(workspace.file(asset_names(workspace.study)[measurement.source], "rows"))
     problem = (
-        f"no consistent account was found that the sources' errors allow: \"{dataset.name}\" "
+        f'no consistent account was found that the sources\' errors allow: "{dataset.name}" '
         f"({dataset.model}) has {dataset.observed[obstacle.datum]:,.0f} in "
         f"{'the cell of this row' if row >= 0 else 'a cell with no row'}, "
         f"where the nearest account has {obstacle.true:,}"

@@ -6,6 +6,7 @@ summed to blocks whose bounds they share. Each block of all the axes together is
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,11 @@ class Matching:
 
 def match(frame: Frame, rows: pd.DataFrame, cells: np.ndarray, spans: pd.DataFrame) -> Matching:
     """`rows` have `region` and `destination` as `cells` have. `spans` are the source's years."""
-    of_row, of_cell, age_block = np.full(len(rows), -1), np.full(len(cells), -1), np.full(len(rows), -1)
+    of_row, of_cell, age_block = (
+        np.full(len(rows), -1),
+        np.full(len(cells), -1),
+        np.full(len(rows), -1),
+    )
     count = 0
     for first, last in _covered_periods(frame, spans):
         own = np.flatnonzero(rows["year"].between(frame.year(first), frame.year(last) - 1))
@@ -53,9 +58,15 @@ def _covered_periods(frame: Frame, spans: pd.DataFrame) -> Iterator[tuple[int, i
         for date in np.unique((start - frame.first_year) // frame.step):
             yield date, date + 1
         return
-    covered = {year for first, span in zip(start, years, strict=True) for year in range(first, first + span)}
-    cuts = _uncrossed(frame.first_year + frame.step * np.arange(frame.periods + 1), start, start + years)
-    for first, last in zip(cuts[:-1], cuts[1:], strict=True):
+    covered = {
+        year
+        for first, span in zip(start, years, strict=True)
+        for year in range(first, first + span)
+    }
+    cuts = _uncrossed(
+        frame.first_year + frame.step * np.arange(frame.periods + 1), start, start + years
+    )
+    for first, last in pairwise(cuts):
         if covered.issuperset(range(first, last)):
             yield (first - frame.first_year) // frame.step, (last - frame.first_year) // frame.step
 
@@ -74,7 +85,10 @@ def _axes(
         at_start = np.broadcast_to(np.array(_ANY_AGE)[:, None], at_start.shape)
     for (lower, upper), label, youngest in ((at_event, "age", 1), (at_start, "start_age", 0)):
         cuts = _uncrossed(frame.step * np.arange(youngest, frame.open_group + 1), lower, upper)
-        yield np.searchsorted(cuts, lower, "right"), np.searchsorted(cuts, cells[label] * frame.step, "right")
+        yield (
+            np.searchsorted(cuts, lower, "right"),
+            np.searchsorted(cuts, cells[label] * frame.step, "right"),
+        )
     for label in ("sex", "region", "destination"):
         known = bool((rows[label] >= 0).all())
         yield rows[label].to_numpy(int) * known, cells[label] * known
@@ -83,7 +97,8 @@ def _axes(
 def _age_ranges(frame: Frame, rows: pd.DataFrame, period: int) -> tuple[Ints, Ints]:
     """What each row says of age at the event, and of age when the period starts."""
     lower, upper, year, years, triangle, cohort = (
-        rows[name].to_numpy(int) for name in ("age_from", "age_to", "year", "years", "triangle", "cohort")
+        rows[name].to_numpy(int)
+        for name in ("age_from", "age_to", "year", "years", "triangle", "cohort")
     )
     any_age = np.array(_ANY_AGE)[:, None]
     has_age, born = lower >= 0, upper == 0

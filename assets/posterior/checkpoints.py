@@ -32,7 +32,13 @@ class Checkpoints:
     """Those of one model and its settings. Any others in the folder are stale, and are removed."""
 
     def __init__(self, root: Path, model: Model, bayes: Bayes) -> None:
-        arrays = [model.start, model.plan.bounds, model.plan.terms["at"], model.plan.data, model.plan.weight]
+        arrays = [
+            model.start,
+            model.plan.bounds,
+            model.plan.terms["at"],
+            model.plan.data,
+            model.plan.weight,
+        ]
         content = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
         settings = bayes.model_dump(exclude={"max_sweeps", "horizon"})
         self.folder = root / (_PREFIX + digest_of([code_version(), settings, content])[:16])
@@ -42,11 +48,18 @@ class Checkpoints:
 
     def save(self, number: int, progress: Progress) -> None:
         chain = progress.chain
-        facts = [chain.sweeps, progress.thin, len(chain.parameters), chain.random.bit_generator.state]
+        facts = [
+            chain.sweeps,
+            progress.thin,
+            len(chain.parameters),
+            chain.random.bit_generator.state,
+        ]
         arrays = {"cells": chain.cells, "facts": np.array(json.dumps(facts))}
         arrays |= {f"draws_{name}": values for name, values in progress.draws.items()}
         for position, parameters in enumerate(chain.parameters):
-            arrays |= {f"{name}_{position}": values for name, values in parameters._asdict().items()}
+            arrays |= {
+                f"{name}_{position}": values for name, values in parameters._asdict().items()
+            }
         self.folder.mkdir(parents=True, exist_ok=True)
         aside = self.folder / f"{number}.aside.npz"
         np.savez(aside, allow_pickle=False, **arrays)

@@ -30,7 +30,7 @@ class Measurement:
 def measurements(
     workspace: Workspace, account: Account, data: pd.DataFrame
 ) -> tuple[list[Measurement], list[Note]]:
-    found, notes = [], list[Note]()
+    found, notes = list[Measurement](), list[Note]()
     for (number, series), rows in data.groupby(["source", "series"]):
         if series in account.reported:
             spans = data.loc[data["source"] == number, ["year", "years"]].drop_duplicates()
@@ -41,9 +41,20 @@ def measurements(
 
 class _Reader:
     def __init__(
-        self, workspace: Workspace, account: Account, number: int, series: str, rows: pd.DataFrame, notes: list[Note]
+        self,
+        workspace: Workspace,
+        account: Account,
+        number: int,
+        series: str,
+        rows: pd.DataFrame,
+        notes: list[Note],
     ) -> None:
-        self.frame, self.account, self.number, self.series = workspace.frame, account, number, series
+        self.frame, self.account, self.number, self.series = (
+            workspace.frame,
+            account,
+            number,
+            series,
+        )
         self.source: Source = workspace.study.sources[number]
         self.notes = notes
         origin, destination = rows["origin"], rows["destination"]
@@ -67,22 +78,33 @@ class _Reader:
         of_row, of_cell = position[matching.rows], position[matching.cells]
         count, used = self.rows["count"].to_numpy(float), of_row >= 0
         if unused := float(np.nansum(np.abs(count[~used]))):
-            self.note("left_out", unused, "not data for the posterior: rows that fill no whole cell of the frame")
+            self.note(
+                "left_out",
+                unused,
+                "not data for the posterior: rows that fill no whole cell of the frame",
+            )
         if not len(kept):
             return None
 
-        def total(values: Floats) -> Floats:
+        def total(values: Floats) -> np.ndarray:
             return np.bincount(of_row[used], values[used], len(kept))
 
         cells = np.flatnonzero(of_cell >= 0)
         measures = matrix(of_cell[cells], cells, 1, (len(kept), len(labels))) @ finest
-        squares = pd.DataFrame(labels[cells]).assign(datum=of_cell[cells], start_age=0).drop_duplicates()
+        squares = (
+            pd.DataFrame(labels[cells]).assign(datum=of_cell[cells], start_age=0).drop_duplicates()
+        )
         keys = self._data_model(total(np.ones(len(count))), total(np.abs(count)), total(count**2))
         observed = total(count)
         if keys["model"] not in ("normal", "t"):
             observed = self._whole(observed)
         dataset = Dataset(
-            self.source.name, self.series, observed=observed, measures=measures, coarse=len(squares) > len(kept), **keys
+            self.source.name,
+            self.series,
+            observed=observed,
+            measures=measures,
+            coarse=len(squares) > len(kept),
+            **keys,
         )
         row = np.full(len(kept), -1)
         row[of_row[used][::-1]] = self.rows["cell"].to_numpy(int)[used][::-1]
@@ -98,7 +120,12 @@ class _Reader:
                 rows = rows.assign(twin=rows.groupby(["datum", *piece]).cumcount())
                 piece.append("twin")
             wanted = rows.drop_duplicates(["block", *piece]).groupby("block").size()
-            found = rows.drop_duplicates(["datum", *piece]).groupby(["datum", "block"]).size().reset_index()
+            found = (
+                rows.drop_duplicates(["datum", *piece])
+                .groupby(["datum", "block"])
+                .size()
+                .reset_index()
+            )
             complete[:] = False
             complete[found["datum"]] = found[0].to_numpy() == wanted[found["block"]].to_numpy()
         complete[rows.loc[rows["count"].isna(), "datum"]] = False
@@ -108,14 +135,20 @@ class _Reader:
         """The stated error is each row's, so a datum of several rows has the error of their sum."""
         error = self.source.error
         if error is None and self.series in NET:
-            self.note("info", None, "has no error, so it is normal, with the count's size plus 1 as its variance")
+            self.note(
+                "info",
+                None,
+                "has no error, so it is normal, with the count's size plus 1 as its variance",
+            )
             return {"model": "normal", "sd": np.sqrt(size + 1)}
         if error is None:
             self.note("info", None, "has no error, so it is Poisson around the true count")
             error = DataModel(model="poisson")
         rows = np.sqrt(np.maximum(pieces, 1))
         if error.model == "round3" and pieces.max() > 1:
-            self.note("info", None, "its rounded rows are summed to the frame, so their error is normal")
+            self.note(
+                "info", None, "its rounded rows are summed to the frame, so their error is normal"
+            )
             return {"model": "normal", "sd": rows * np.sqrt(ROUND3_VARIANCE)}
         if error.model not in ("normal", "t"):
             return {"model": error.model, "p": error.p or 0.0, "coverage": error.coverage}

@@ -10,12 +10,16 @@ from popaccounts.engine.bayes.account import GAIN, Account
 from popaccounts.engine.flows import Floats, Ints
 
 
-def event_ages(start: Ints, triangle: pd.Series, open_group: int) -> tuple[Ints, Ints, Ints, Floats]:
+def event_ages(
+    start: Ints, triangle: pd.Series, open_group: int
+) -> tuple[Ints, Ints, Ints, Floats]:
     """Pieces of rows: each one's row, age group, triangle and share. A row that has only its
     cohort is halved between its two triangles."""
     known = triangle.fillna(0).to_numpy(int)
     lower = np.select(
-        [start < 0, start >= open_group, known == rows.LOWER, known == rows.UPPER], [1, 0, 1, 0], 0.5
+        [start < 0, start >= open_group, known == rows.LOWER, known == rows.UPPER],
+        [1, 0, 1, 0],
+        0.5,
     )
     is_upper, row = np.nonzero(np.stack([lower > 0, lower < 1]))
     age = np.minimum(start[row] + 1 - is_upper, open_group)
@@ -40,7 +44,9 @@ def estimates(
         origin, destination = account.places("migration")
         ins = grids["in_migration"] + 1e-9
         elsewhere = ins.sum(axis=-1, keepdims=True) - ins
-        grids["migration"] += (grids["out_migration"] / elsewhere)[..., origin] * ins[..., destination]
+        grids["migration"] += (grids["out_migration"] / elsewhere)[..., origin] * ins[
+            ..., destination
+        ]
     return {"population": first_stock} | {series: grids[series] for series in account.flows}
 
 

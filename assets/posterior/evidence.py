@@ -19,20 +19,30 @@ _NAME = posterior.POSTERIOR.name
 def evidence(workspace: Workspace, database: Database) -> str:
     cells, parameters, checks, projection = (
         database.frame(f"FROM {table.name}")
-        for table in (posterior.POSTERIOR, posterior.PARAMETERS, posterior.CHECKS, posterior.PROJECTION)
+        for table in (
+            posterior.POSTERIOR,
+            posterior.PARAMETERS,
+            posterior.CHECKS,
+            posterior.PROJECTION,
+        )
     )
     exact = np.load(workspace.store.folder(_NAME) / "exact_gaps.npy")
     gaps = [
         *_convergence(workspace, cells, parameters),
         *_Draws(workspace, cells).gaps(),
-        *(("exact_kept", row.source, exact[row.Index]) for row in checks.query("model == 'exact'").itertuples()),
+        *(
+            ("exact_kept", row.source, exact[row.Index])
+            for row in checks.query("model == 'exact'").itertuples()
+        ),
         *_projection_base(workspace, cells, projection),
     ]
     database.register("gaps", pd.DataFrame(gaps, columns=["rule", "cell", "gap"]))
     return "SELECT rule, cell, gap, 0 FROM gaps"
 
 
-def _convergence(workspace: Workspace, cells: pd.DataFrame, parameters: pd.DataFrame) -> Iterator[Gap]:
+def _convergence(
+    workspace: Workspace, cells: pd.DataFrame, parameters: pd.DataFrame
+) -> Iterator[Gap]:
     """The gap is the number of cells or parameters too many."""
     sweeps = workspace.facts(_NAME)["sweeps"]
     advice = f"after {sweeps:,} sweeps. Raise max_sweeps in [bayes], and the run goes on from there"
@@ -43,11 +53,14 @@ def _convergence(workspace: Workspace, cells: pd.DataFrame, parameters: pd.DataF
             yield "converged", cell, np.ceil(SHARE_CONVERGED * len(rhat)) - good
     if len(apart := parameters[~(parameters["rhat"] < RHAT_LIMIT)]):
         worst = apart.sort_values("rhat").iloc[-1]
-        cell = f"the {worst['parameter']} of {worst['series']}, with R-hat {worst['rhat']:.2f} {advice}"
+        name = f"the {worst['parameter']} of {worst['series']}"
+        cell = f"{name}, with R-hat {worst['rhat']:.2f} {advice}"
         yield "converged", cell, len(apart)
 
 
-def _projection_base(workspace: Workspace, cells: pd.DataFrame, projection: pd.DataFrame) -> Iterator[Gap]:
+def _projection_base(
+    workspace: Workspace, cells: pd.DataFrame, projection: pd.DataFrame
+) -> Iterator[Gap]:
     last = cells[(cells["series"] == "population") & (cells["year"] == workspace.frame.last_year)]
     both = last.merge(projection, "left", on=list(posterior.PROJECTION.keys))
     gaps = (both["mean_x"] - both["mean_y"]).abs().fillna(np.inf)
@@ -64,7 +77,9 @@ class _Draws:
     def __init__(self, workspace: Workspace, cells: pd.DataFrame) -> None:
         self.workspace, self.frame, self.cells = workspace, workspace.frame, cells
         self.stocks = cells[cells["series"] == "population"]
-        self.axes = {name: pd.Index(self.stocks[name].unique()) for name in ("year", "region", "sex", "age")}
+        self.axes = {
+            name: pd.Index(self.stocks[name].unique()) for name in ("year", "region", "sex", "age")
+        }
         accession = np.load(workspace.store.folder(_NAME) / "accession.npy")
         dates, regions, sexes, ages = map(len, self.axes.values())
         shape = len(accession), dates - 1, sexes, ages - 1, regions
@@ -76,9 +91,14 @@ class _Draws:
     def gaps(self) -> Iterator[Gap]:
         yield "draws_non_negative", "accession", min(self.accession.min(initial=0), 0)
         first = 0
-        for batch in pq.ParquetFile(self.workspace.file(_NAME, posterior.DRAWS.name)).iter_batches(2048):
+        for batch in pq.ParquetFile(self.workspace.file(_NAME, posterior.DRAWS.name)).iter_batches(
+            2048
+        ):
             draws = batch["draws"].flatten().to_numpy().reshape(len(batch), -1)
-            rows, summary = batch.drop_columns("draws").to_pandas(), self.cells[first : first + len(batch)]
+            rows, summary = (
+                batch.drop_columns("draws").to_pandas(),
+                self.cells[first : first + len(batch)],
+            )
             first += len(batch)
             lowest = np.where(rows["series"].isin(NET), 0, np.minimum(draws.min(axis=1), 0))
             yield "draws_non_negative", _describe(rows.iloc[lowest.argmin()]), lowest.min()
@@ -93,9 +113,13 @@ class _Draws:
         if series not in self.gain:
             self.gain[series] = np.zeros(self.shape, self.accession.dtype)
         gain, draws = self.gain[series], draws.astype(self.accession.dtype)
-        np.add.at(gain, (date, region, sex, age * (series != "births")), GAIN.get(series, 1) * draws)
+        np.add.at(
+            gain, (date, region, sex, age * (series != "births")), GAIN.get(series, 1) * draws
+        )
         if series == "migration":
-            np.add.at(gain, (date, self.axes["region"].get_indexer(rows["destination"]), sex, age), draws)
+            np.add.at(
+                gain, (date, self.axes["region"].get_indexer(rows["destination"]), sex, age), draws
+            )
 
     def _identities(self) -> Iterator[Gap]:
         stock = self.gain["population"]
@@ -122,5 +146,11 @@ class _Draws:
     def _worst(self, rule: str, gaps: np.ndarray, national: bool = False) -> Gap:
         sizes = np.abs(gaps.sum(axis=1, keepdims=True) if national else gaps).max(axis=-1)
         worst = np.unravel_index(sizes.argmax(), sizes.shape)
-        labels = {name: str(axis[i]) for (name, axis), i in zip(self.axes.items(), worst, strict=True)}
-        return rule, ", ".join(v for k, v in labels.items() if not national or k != "region"), sizes.max()
+        labels = {
+            name: str(axis[i]) for (name, axis), i in zip(self.axes.items(), worst, strict=True)
+        }
+        return (
+            rule,
+            ", ".join(v for k, v in labels.items() if not national or k != "region"),
+            sizes.max(),
+        )

@@ -46,7 +46,9 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
         data = _data(rows)
     account = _account(workspace, len(rows.regions), data, lineage)
     found, notes = measurements(workspace, account, data)
-    start = starting_account(account, estimates(account, lineage, rows.sexes, _first_stock(workspace, rows)))
+    start = starting_account(
+        account, estimates(account, lineage, rows.sexes, _first_stock(workspace, rows))
+    )
     model = build_model(
         account,
         [measurement.dataset for measurement in found],
@@ -66,12 +68,16 @@ def _data(rows: Rows) -> pd.DataFrame:
     if len(rows.sexes) == 1:
         unknowns.spread_sexes(rows, "true")
     cohorts.age_stocks_by_cohort(rows)
-    data = rows.db.frame("SELECT * REPLACE (series::TEXT AS series, timing::TEXT AS timing) FROM rows ORDER BY ALL")
+    data = rows.db.frame(
+        "SELECT * REPLACE (series::TEXT AS series, timing::TEXT AS timing) FROM rows ORDER BY ALL"
+    )
     data = data[(data["sex"] < 0) | data["sex"].isin(rows.sexes)]
     return data.assign(sex=np.where(data["sex"] < 0, -1, np.searchsorted(rows.sexes, data["sex"])))
 
 
-def _account(workspace: Workspace, regions: int, data: pd.DataFrame, lineage: pd.DataFrame) -> Account:
+def _account(
+    workspace: Workspace, regions: int, data: pd.DataFrame, lineage: pd.DataFrame
+) -> Account:
     frame = workspace.frame
     moving = data[(data["origin"] != data["destination"]) | (data["origin"] < 0)]
     counted = set(moving["series"])
@@ -91,11 +97,17 @@ def _account(workspace: Workspace, regions: int, data: pd.DataFrame, lineage: pd
         regions,
         frame.step,
         tuple(series for series in GAIN if series in flows),
-        _mothers(workspace, data[data["series"] == "births"], lineage[lineage["series"] == "births"]),
+        _mothers(
+            workspace, data[data["series"] == "births"], lineage[lineage["series"] == "births"]
+        ),
     )
     if account.size > MOST_CELLS:
-        problem = f"[bayes] would have {account.size:,} cells to sample, and the limit is {MOST_CELLS:,}"
-        remedy = "Use a longer step, fewer years or regions, or in and out totals in place of pairs."
+        problem = (
+            f"[bayes] would have {account.size:,} cells to sample, and the limit is {MOST_CELLS:,}"
+        )
+        remedy = (
+            "Use a longer step, fewer years or regions, or in and out totals in place of pairs."
+        )
         raise InputError(problem, remedy, "study.toml")
     return account
 
@@ -116,6 +128,10 @@ def _first_stock(workspace: Workspace, rows: Rows) -> np.ndarray:
     frame = workspace.frame
     table = pd.read_parquet(workspace.file("population", "population"))
     stock = table[table["year"] == frame.first_year].set_index(["sex", "age", "region"])["count"]
-    axes = [workspace.sexes, [age_label(frame, a) for a in range(frame.open_group + 1)], rows.regions]
+    axes = [
+        workspace.sexes,
+        [age_label(frame, a) for a in range(frame.open_group + 1)],
+        rows.regions,
+    ]
     grid = stock.loc[pd.MultiIndex.from_product(axes)].to_numpy()
     return grid.reshape(1, len(axes[0]), len(axes[1]), 1, len(axes[2]))

@@ -61,12 +61,18 @@ def sample(model: Model, bayes: Bayes, checkpoints: Path, map_chains: Map | None
 
 
 class _Run:
-    def __init__(self, model: Model, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map) -> None:
+    def __init__(
+        self, model: Model, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map
+    ) -> None:
         self.model, self.bayes, self.checkpoints, self.map = model, bayes, checkpoints, map_chains
         stored = {number: checkpoints.load(number) for number in range(bayes.chains)}
-        chains = {n: own for n, own in stored.items() if own and own.chain.sweeps <= bayes.max_sweeps}
+        chains = {
+            n: own for n, own in stored.items() if own and own.chain.sweeps <= bayes.max_sweeps
+        }
         if chains:
-            progress.info("posterior: resuming from sweep %d", min(c.chain.sweeps for c in chains.values()))
+            progress.info(
+                "posterior: resuming from sweep %d", min(c.chain.sweeps for c in chains.values())
+            )
         new = [number for number in stored if number not in chains]
         started = map_chains(partial(start_chain, model, bayes.seed), new)
         chains |= {number: Progress(chain, {}) for number, chain in zip(new, started, strict=True)}
@@ -99,7 +105,9 @@ class _Run:
     def diagnosed(self) -> Sample:
         draws = _joined([own.draws for own in self.chains])
         for number, own in enumerate(self.chains):  # views, so that the draws are held once
-            own.draws = {name: np.split(values, len(self.chains))[number] for name, values in draws.items()}
+            own.draws = {
+                name: np.split(values, len(self.chains))[number] for name, values in draws.items()
+            }
         rows = self.model.rows
         by_chain = (len(self.chains), self.bayes.draws, -1)
         cells = diagnose(draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start])
@@ -107,8 +115,8 @@ class _Run:
         shares = dict(_shares_converged(self.model, cells[0]))
         worst, sweeps = min(shares, key=lambda series: shares[series]), self.chains[0].chain.sweeps
         progress.info(
-            "posterior: after %d sweeps, R-hat is under %s in %.1f%% of %s, the least of any series, "
-            "and at most %.3f in the parameters",
+            "posterior: after %d sweeps, R-hat is under %s in %.1f%% of %s, the least of any "
+            "series, and at most %.3f in the parameters",
             *(sweeps, RHAT_LIMIT, 100 * shares[worst], worst, parameters[0].max()),
         )
         converged = shares[worst] >= SHARE_CONVERGED and parameters[0].max() < RHAT_LIMIT
@@ -122,4 +130,6 @@ def _shares_converged(model: Model, rhat: Floats) -> Iterator[tuple[str, float]]
 
 def _joined(parts: list[Draws]) -> Draws:
     parts = [part for part in parts if part]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+    return (
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+    )

@@ -37,19 +37,25 @@ class Tables:
         """Writes the draws, and returns their summary."""
         keys = pd.concat(map(self._keys, self.account.reported), ignore_index=True)
         counts, summaries, schema = self.sample.draws["counts"], [], posterior.DRAWS.schema
-        with pq.ParquetWriter(self.folder / f"{posterior.DRAWS.name}.parquet", schema, compression="zstd") as file:
+        with pq.ParquetWriter(
+            self.folder / f"{posterior.DRAWS.name}.parquet", schema, compression="zstd"
+        ) as file:
             for first in range(0, len(keys), _ROWS_AT_ONCE):
                 own = keys[first : first + _ROWS_AT_ONCE]
                 draws = np.ascontiguousarray(counts[:, first : first + len(own)].T)
                 summaries.append(pd.DataFrame(interval(draws)))
-                lists = pa.ListArray.from_arrays(np.arange(len(own) + 1) * len(counts), draws.ravel())
+                lists = pa.ListArray.from_arrays(
+                    np.arange(len(own) + 1) * len(counts), draws.ravel()
+                )
                 columns = {name: pa.array(own[name], from_pandas=True) for name in own}
                 file.write_table(pa.table(columns | {"draws": lists}).cast(schema))
         # For the suite, which needs more than the published squares.
         np.save(self.folder / "accession.npy", counts[:, self.model.rows["accession"]])
         np.save(self.folder / "exact_gaps.npy", self.sample.draws["checks"][:, :, 0].max(axis=0))
         rhat, ess = self.sample.cells
-        return keys.join(pd.concat(summaries, ignore_index=True)).assign(rhat=_finite(rhat), ess=ess)
+        return keys.join(pd.concat(summaries, ignore_index=True)).assign(
+            rhat=_finite(rhat), ess=ess
+        )
 
     def _keys(self, series: str) -> pd.DataFrame:
         labels, regions = self.account.squares(series)[0], np.array([*self.regions, None])
@@ -68,11 +74,18 @@ class Tables:
     def parameters(self) -> pd.DataFrame:
         keys = pd.DataFrame(self._parameter_names(), columns=list(posterior.PARAMETERS.keys))
         rhat, ess = self.sample.parameters
-        return keys.assign(**interval(self.sample.draws["parameters"].T), rhat=_finite(rhat), ess=ess)
+        return keys.assign(
+            **interval(self.sample.draws["parameters"].T), rhat=_finite(rhat), ess=ess
+        )
 
     def _parameter_names(self) -> Iterator[tuple[str, str, str | None]]:
         years = [str(self.frame.year(date)) for date in range(self.frame.periods + 1)]
-        levels: dict[str, Any] = {"intercept": [None], "age": self.ages, "sex": self.ages, "time": years}
+        levels: dict[str, Any] = {
+            "intercept": [None],
+            "age": self.ages,
+            "sex": self.ages,
+            "time": years,
+        }
         for system in self.model.systems:
             for term, level in system.effects:
                 yield system.series, term, levels.get(term, self.regions)[level]
@@ -80,7 +93,8 @@ class Tables:
                 yield system.series, term if term == "dispersion" else f"{term}_sd", None
 
     def checks(self) -> pd.DataFrame:
-        found, replicated, totals = self.sample.draws["checks"].T
+        checks = self.sample.draws["checks"]
+        found, replicated, totals = checks[~np.isnan(checks[:, 0, 1])].T
         datasets = self.model.datasets
         return pd.DataFrame(
             {
@@ -97,7 +111,7 @@ class Tables:
         )
 
     def projection(self, periods: int, seed: int) -> pd.DataFrame:
-        """From the last stock on. Every label also has its total, `all`, unless it has one value."""
+        """From the last stock on, with totals over regions, sexes and ages as `all`."""
         stocks = self._projected(periods, np.random.default_rng([seed, 2**32]))
         axes = [list(self.regions), list(self.sexes), list(self.ages)]
         summed = [axis for axis, labels in enumerate(axes) if _ALL not in labels]
@@ -130,7 +144,9 @@ class Tables:
                 for name in ("time_sd", "dispersion")
             )
             scales = {series: (time[series], dispersion[series]) for series in rates}
-            later = projection.project(account, stocks[0, own], rates, scales, weight, periods, random)
+            later = projection.project(
+                account, stocks[0, own], rates, scales, weight, periods, random
+            )
             for period, stock in enumerate(later, 1):
                 stocks[period, own] = stock
         return stocks

@@ -25,7 +25,9 @@ def posterior_totals(
     keys = [by] if isinstance(by, str) else list(by)
     for column in (*keys, "draws"):
         if column not in draws:
-            remedy = f"{did_you_mean(column, map(str, draws))}Pass rows of the table posterior_draws."
+            remedy = (
+                f"{did_you_mean(column, map(str, draws))}Pass rows of the table posterior_draws."
+            )
             raise InputError(f'the draws have no column "{column}"', remedy)
     if draws.empty:
         raise InputError("there are no rows to sum", "Check the labels that selected them.")

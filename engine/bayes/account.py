@@ -37,7 +37,9 @@ LABELS = np.dtype(
 )
 
 
-def matrix(rows: Ints, columns: Ints, values: Ints | int, shape: tuple[int, int]) -> sparse.csr_array:
+def matrix(
+    rows: Ints, columns: Ints, values: Ints | int, shape: tuple[int, int]
+) -> sparse.csr_array:
     entries = np.broadcast_to(values, np.shape(rows)).ravel().astype(np.int32)
     where = np.ravel(rows).astype(np.int32), np.ravel(columns).astype(np.int32)
     result = sparse.csr_array((entries, where), shape=shape)
@@ -85,7 +87,7 @@ class Account:
     @cached_property
     def cells(self) -> dict[str, Ints]:
         """Each series' grid of positions among the free cells."""
-        grids, first = {}, 0
+        grids, first = dict[str, Ints](), 0
         for series in ("population", *self.flows):
             shape = self.shape(series)
             grids[series] = first + np.arange(np.prod(shape)).reshape(shape)
@@ -110,7 +112,7 @@ class Account:
         return labels
 
     def triangle_of(self, series: str, end: str = "region") -> Ints:
-        """For each cell, its triangle in its `region` or `destination`. For births, the mother's."""
+        """Each cell's triangle in its `region` or `destination`. For births, the mother's."""
         labels = self.labels(series)
         sex = 0 if series == "births" else labels["sex"]
         upper = np.where(labels["start_age"] == labels["age"], UPPER, LOWER)
@@ -138,7 +140,9 @@ class Account:
         flows = [series for series in self.flows if series != "births"]
         entries = [(self.triangle_of(s), self.cells[s], GAIN[s]) for s in flows]
         if "migration" in flows:
-            entries.append((self.triangle_of("migration", "destination"), self.cells["migration"], 1))
+            entries.append(
+                (self.triangle_of("migration", "destination"), self.cells["migration"], 1)
+            )
         if "births" in self.flows and self.ages == 1:
             entries.append(self._newborn())
         return self._into_triangles(entries)
@@ -173,7 +177,9 @@ class Account:
         start[:, :, :, UPPER] = 2
         start[:, :, -1, UPPER], whole[:, :, -1, UPPER] = 3, 6
         rows = np.arange(self.triangles.size)
-        by_whole, by_start = (matrix(rows, rows, w.ravel(), (rows.size,) * 2) for w in (whole, start))
+        by_whole, by_start = (
+            matrix(rows, rows, w.ravel(), (rows.size,) * 2) for w in (whole, start)
+        )
         return by_whole @ self.ends - by_start @ self.gains
 
     def person_years(self, counts: Ints) -> Floats:
@@ -187,7 +193,7 @@ class Account:
         return self._into_triangles([(self.triangle_of(s), self.cells[s], 1) for s in exposed])
 
     def measure(self, series: str) -> tuple[np.ndarray, sparse.csr_array]:
-        """A series at its finest, whether free or implied: its labels and its map from the cells."""
+        """A free or implied series at its finest: its labels, and its map from the cells."""
         if series == "population":
             return self._stocks()
         if series in self.cells:
@@ -212,7 +218,9 @@ class Account:
         closing = matrix(stock[1:], self.triangles[:, :, :, LOWER], 1, size)
         if self.ages > 1:
             closing += matrix(stock[1:, :, -1], self.triangles[:, :, -1, UPPER], 1, size)
-        first = matrix(stock[0], self.cells["population"].reshape(stock[0].shape), 1, (stock.size, self.size))
+        first = matrix(
+            stock[0], self.cells["population"].reshape(stock[0].shape), 1, (stock.size, self.size)
+        )
         return self.labels("population", shape).ravel(), first + closing @ self.ends
 
     def squares(self, series: str) -> tuple[np.ndarray, sparse.csr_array]:

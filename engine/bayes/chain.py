@@ -11,12 +11,14 @@ import numpy as np
 
 from popaccounts.engine.bayes import density, regression, sweeps
 from popaccounts.engine.bayes.density import WALL, State
-from popaccounts.engine.bayes.moves import KINDS
+from popaccounts.engine.bayes.moves import EVERY, KINDS
 from popaccounts.engine.bayes.plan import Model
 from popaccounts.engine.bayes.regression import Parameters
 from popaccounts.engine.flows import Floats, Ints
 
 _HEAT, _HEATED_SWEEPS = 4.0, 10  # chains start about twice as far apart as the posterior is wide
+_CYCLE = int(np.lcm.reduce(list(EVERY.values())))
+_REPLICATE_EVERY = 5  # draws, for the predictive checks
 # The search for an account that the data allow: downhill, then annealing, then downhill again.
 _WALLS = (*[WALL] * 30, *np.geomspace(0.5, 1e4, 150), *[WALL] * 120)
 
@@ -47,7 +49,10 @@ class Sampler:
         self.first = np.cumsum([0, *(len(s.regression.members) for s in model.systems)])
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
-        self.moves = np.flatnonzero(~paper & ~model.breaks_exact)
+        moves = np.flatnonzero(~paper & ~model.breaks_exact)
+        every = np.array([EVERY[kind] for kind in KINDS])[model.kind[moves]]
+        turn = model.turn[moves]
+        self.turns = [moves[(turn + sweep) % every == 0] for sweep in range(_CYCLE)]
         exposure = np.maximum(model.account.exposure @ model.start, 1)
         self.expected = np.where(model.plan.triangle < 0, 1.0, exposure[model.plan.triangle])
 
@@ -85,10 +90,12 @@ class Sampler:
         """Tuning ends with the warm-up, and from then on every step keeps the posterior."""
         done = self.chain.sweeps
         self.update_systems(2 / np.sqrt(done + 16) if done < warm_up else 0.0)
-        self.update_counts(self.moves)
+        self.update_counts(self.turns[done % _CYCLE])
         if len(self.paper_moves):
             drawn, random = self.model.drawn, self.chain.random
-            sweeps.paper_sweep(self.plan, self.state, self.paper_moves, drawn, self.expected, random)
+            sweeps.paper_sweep(
+                self.plan, self.state, self.paper_moves, drawn, self.expected, random
+            )
         self.chain.sweeps += 1
 
     def obstacle(self) -> NoStart | None:
@@ -143,7 +150,9 @@ def start_chain(model: Model, seed: int, number: int) -> Chain:
 Draws = dict[str, np.ndarray]  # each array has a row for each draw
 
 
-def sample_chain(model: Model, chain: Chain, until: int, warm_up: int, thin: int) -> tuple[Chain, Draws]:
+def sample_chain(
+    model: Model, chain: Chain, until: int, warm_up: int, thin: int
+) -> tuple[Chain, Draws]:
     """Advance a copy of a chain to `until` sweeps, and keep every `thin`th after the warm-up."""
     sampler = Sampler(model, copy.deepcopy(chain))
     kept = []
@@ -151,18 +160,20 @@ def sample_chain(model: Model, chain: Chain, until: int, warm_up: int, thin: int
         sampler.sweep(warm_up)
         since = sampler.chain.sweeps - warm_up
         if since > 0 and since % thin == 0:
-            kept.append(_draw(sampler))
+            kept.append(_draw(sampler, replicate=since // thin % _REPLICATE_EVERY == 0))
     sampler.chain.cells = sampler.cells
-    return sampler.chain, {name: np.stack([draw[name] for draw in kept]) for name in kept[0]} if kept else {}
+    return sampler.chain, {
+        name: np.stack([draw[name] for draw in kept]) for name in kept[0]
+    } if kept else {}
 
 
-def _draw(sampler: Sampler) -> Draws:
+def _draw(sampler: Sampler, replicate: bool) -> Draws:
     model, chain, cells = sampler.model, sampler.chain, sampler.cells
     parameters = [np.append(p.effects[:-1], np.exp(p.log_scales)) for p in chain.parameters]
-    last = model.account.last_flows
+    last, random = model.account.last_flows, chain.random if replicate else None
     return {
         "counts": (model.reported @ cells).astype(model.count_type),
         "parameters": np.concatenate(parameters),
-        "checks": np.array([dataset.check(cells, chain.random) for dataset in model.datasets]),
+        "checks": np.array([dataset.check(cells, random) for dataset in model.datasets]),
         "log_means": sampler.state.counts["log_mean"][last].astype(np.float32),
     }

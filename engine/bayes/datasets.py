@@ -6,11 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
+from popaccounts.engine.bayes.constants import LARGEST_SMALL, TABULATED
 from popaccounts.engine.flows import Floats, Ints
-
-MODELS = ("exact", "round3", "poisson", "poisson-binomial", "normal", "t")
-LARGEST_SMALL = 50  # above this datum, the Poisson-binomial is taken to be normal
-TABULATED = 256  # true counts for which a small datum's probability is tabulated
 
 
 @dataclass(frozen=True)
@@ -38,10 +35,7 @@ class Dataset:
         counted = self.model in ("poisson", "poisson-binomial")
         return counted & (true <= 0) & (self.observed > 0)
 
-    def mean(self, true: Floats) -> Floats:
-        return self.coverage * true
-
-    def variance(self, true: Floats) -> Floats:
+    def variance(self, true: np.ndarray) -> Floats:
         """Of a datum. For `t` it is the squared scale, and for `round3` the average."""
         if self.model in ("exact", "round3"):
             return np.full(len(true), 4 / 3 * (self.model == "round3"))
@@ -58,18 +52,22 @@ class Dataset:
         if self.model == "poisson":
             return random.poisson(self.coverage * true).astype(float)
         if self.model == "poisson-binomial":
-            return (random.binomial(true, self.p) + random.poisson((1 - self.p) * true)).astype(float)
+            return (random.binomial(true, self.p) + random.poisson((1 - self.p) * true)).astype(
+                float
+            )
         noise = random.standard_t(self.df, len(true)) if self.df else random.normal(size=len(true))
         return true + np.sqrt(self.variance(true)) * noise
 
-    def check(self, counts: Ints, random: np.random.Generator) -> tuple[float, float, float]:
-        """For one draw: the mean squared standardised error of the data and of a replicate, and
-        the replicate's total."""
+    def check(self, counts: Ints, random: np.random.Generator | None) -> tuple[float, float, float]:
+        """For one draw, the mean squared standardised error of the data and of a replicate, and
+        the replicate's total. With no `random` there is no replicate, and only exact data count."""
+        if random is None and self.model != "exact":
+            return np.nan, np.nan, np.nan
         true = self.measures @ counts
-        new, mean = self.replicate(true, random), self.mean(true)
-        weight = 1 / (np.maximum(self.variance(true), 0.25) * len(true))
-        errors = (float(np.sum(weight * np.square(data - mean))) for data in (self.observed, new))
-        return next(errors), next(errors), float(new.sum())
+        mean, variance = self.coverage * true, np.maximum(self.variance(true), 0.25)
+        new = self.replicate(true, random) if random else np.nan
+        found, again = (np.mean(np.square(data - mean) / variance) for data in (self.observed, new))
+        return found, again, float(np.sum(new))
 
 
 @cache

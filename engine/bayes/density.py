@@ -9,13 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popaccounts.engine.bayes.datasets import LARGEST_SMALL, TABULATED
-from popaccounts.engine.bayes.plan import COUNTS, DATA, RATES, TRIANGLES, Plan
 from popaccounts.engine.bayes.compiling import inlined
+from popaccounts.engine.bayes.constants import (
+    COUNTS,
+    DATA,
+    EXACT,
+    LARGEST_SMALL,
+    POISSON,
+    POISSON_BINOMIAL,
+    RATES,
+    ROUND3,
+    TABULATED,
+    TRIANGLES,
+)
+from popaccounts.engine.bayes.plan import Plan
+from popaccounts.engine.bayes.regression import log_gamma
 from popaccounts.engine.flows import Floats, Ints
 
 WALL = 1e9
-EXACT, ROUND3, POISSON, POISSON_BINOMIAL = range(4)
 # A net count has a `precision`, and then `log_mean` is its mean. A gross one's leaves out exposure.
 COUNT = np.dtype([("value", np.int64), ("log_mean", float), ("precision", float)])
 # `hazard` is the expected events for each unit of exposure.
@@ -35,15 +46,33 @@ class State(NamedTuple):
 
 @inlined
 def terms_of(plan: Plan, move: int, sort: int) -> range:
-    return range(np.uint64(plan.bounds[4 * move + sort]), np.uint64(plan.bounds[4 * move + sort + 1]))
+    return range(
+        np.uint64(plan.bounds[4 * move + sort]), np.uint64(plan.bounds[4 * move + sort + 1])
+    )
 
 
 @inlined
 def _log_factorial(n: int) -> float:
     if n < len(_LOG_FACTORIALS):
         return _LOG_FACTORIALS[n]
-    x = n + 1.0  # Stirling's series, whose next term is below 1e-19 here
-    return (x - 0.5) * math.log(x) - x + 0.9189385332046727 + (1 / 12 - 1 / (360 * x * x)) / x
+    return log_gamma(n + 1.0)
+
+
+@inlined
+def _log_quotient(new: int, old: int) -> float:
+    z = (new - old) / (new + old)
+    if abs(z) > 0.02:
+        return math.log(new / old)
+    square = z * z  # the series is exact to the last bit here, and quicker
+    return z * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9)))))
+
+
+@inlined
+def _likelihood_ratio(datum: Any, old: int, new: int, tables: Floats, wall: float) -> float:
+    if datum.model == POISSON_BINOMIAL and datum.observed > LARGEST_SMALL and min(old, new) > 0:
+        errors = (new - old) * (1 - datum.observed**2 / (float(old) * new))
+        return -0.5 * (errors / datum.a + _log_quotient(new, old))
+    return _log_likelihood(datum, new, tables, wall) - _log_likelihood(datum, old, tables, wall)
 
 
 @inlined
@@ -121,7 +150,7 @@ def is_consistent(plan: Plan, state: State, move: int, step: int) -> bool:
         count = state.counts[plan.terms[t].at]
         if count.value + step * plan.terms[t].by < 0 and count.precision == 0:
             return False
-    for t in terms_of(plan, move, TRIANGLES):  # noqa: SIM110
+    for t in terms_of(plan, move, TRIANGLES):
         if state.triangles[plan.terms[t].at].end + step * plan.terms[t].by < 0:
             return False
     return True
@@ -144,14 +173,15 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
         old, new = max(triangle.exposure, 1), max(triangle.exposure + step * term.exposure, 1)
         total -= triangle.hazard * (new - old)
         if triangle.events and new != old:
-            total += triangle.events * math.log(new / old)
+            total += triangle.events * _log_quotient(new, old)
         if term.events:
             total += step * term.events * math.log(new)
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
-        datum, true = plan.data[term.at], state.true[term.at]
-        new_likelihood = _log_likelihood(datum, true + step * term.by, plan.tables, wall)
-        total += new_likelihood - _log_likelihood(datum, true, plan.tables, wall)
+        true = state.true[term.at]
+        total += _likelihood_ratio(
+            plan.data[term.at], true, true + step * term.by, plan.tables, wall
+        )
     return total
 
 
@@ -173,12 +203,12 @@ def log_ratio_of_rates(plan: Plan, state: State, move: int, step: int) -> float:
 def _power(base: float, exponent: int) -> float:
     if exponent == 1:
         return base
-    return 1 / base if exponent == -1 else math.pow(base, float(exponent))
+    return 1 / base if exponent == -1 else math.exp(exponent * math.log(base))
 
 
 @inlined
 def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[float, float]:
-    """Roughly, the log density's slope and curvature along a move, as they would be after a step."""
+    """Roughly, the log density's slope and curvature along a move, after a step."""
     slope, curvature, odds = 0.0, 0.0, 1.0
     for t in terms_of(plan, move, COUNTS):
         count, by = state.counts[plan.terms[t].at], plan.terms[t].by

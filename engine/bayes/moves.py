@@ -25,7 +25,17 @@ from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account, matrix
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.flows import Ints
 
-KINDS = ("paper", "single", "square", "cancelling", "cohort", "one_stock", "coarse")
+# The sweeps between one move's turns. Kinds overlap, so most need not run in every sweep.
+EVERY = {
+    "paper": 1,
+    "single": 2,
+    "square": 3,
+    "cancelling": 3,
+    "cohort": 6,
+    "one_stock": 6,
+    "coarse": 3,
+}
+KINDS = tuple(EVERY)
 
 
 @dataclass(frozen=True)
@@ -57,18 +67,28 @@ class Moves:
     """The directions of one account. `random` picks which regions and cells are partners."""
 
     def __init__(
-        self, account: Account, datasets: Sequence[Dataset], start: Ints, random: np.random.Generator
+        self,
+        account: Account,
+        datasets: Sequence[Dataset],
+        start: Ints,
+        random: np.random.Generator,
     ) -> None:
         self.account, self.datasets, self.start, self.random = account, datasets, start, random
         self.has_age = account.ages > 1
         names = ("emigration", "immigration", "net_immigration", "deaths")
         self.external = [self._cells(name, GAIN[name]) for name in names if name in account.flows]
 
-    def directions(self, kind: str) -> sparse.csr_array:
-        """A row for each move of a kind."""
+    def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
+        """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,
+        so that a square's total changes as often as it can."""
         size = self.account.size
-        found = self._coarse() if kind == "coarse" else (d.rows(size) for d in getattr(self, kind)())
-        return sparse.vstack([sparse.csr_array((0, size), dtype=np.int32), *found], format="csr")
+        if kind == "coarse":
+            found = [(rows, 1) for rows in self._coarse()]
+        else:
+            found = [(d.rows(size), d.shape[-1]) for d in getattr(self, kind)()]
+        found.append((sparse.csr_array((0, size), dtype=np.int32), 1))
+        turns = [n + np.arange(rows.shape[0]) // places for n, (rows, places) in enumerate(found)]
+        return sparse.vstack([rows for rows, _ in found], format="csr"), np.concatenate(turns)
 
     def paper(self) -> Iterator[Direction]:
         """The first term of each is the cell that is drawn."""
@@ -77,7 +97,10 @@ class Moves:
             if series == "out_migration":
                 # Two partners each connect all regions. With two regions, one is the region itself.
                 for shift in (1, 2):
-                    yield self._cells(series) + self._cells("in_migration")[..., np.roll(regions, shift)]
+                    yield (
+                        self._cells(series)
+                        + self._cells("in_migration")[..., np.roll(regions, shift)]
+                    )
             elif series == "net_migration":
                 yield self._cells(series) - self._cells(series)[..., np.roll(regions, 1)]
             elif series != "in_migration":
@@ -136,7 +159,10 @@ class Moves:
             for family in families:
                 mark, size = family @ marks, abs(family) @ np.abs(self.start)
                 # Partners of like size take long steps, and random ones connect the rest.
-                for order in (np.lexsort((size, mark)), np.lexsort((self.random.random(len(mark)), mark))):
+                for order in (
+                    np.lexsort((size, mark)),
+                    np.lexsort((self.random.random(len(mark)), mark)),
+                ):
                     alike = (np.diff(mark[order]) == 0) & (mark[order][1:] != 0)
                     yield family[order[1:][alike]] - family[order[:-1][alike]]
 
@@ -189,8 +215,8 @@ class Moves:
 
     def _circuits(self) -> Iterator[Direction]:
         regions, pairs = self.account.regions, self._pairs
-        i, j = np.triu_indices(regions, 1)
-        yield pairs(i, j) + pairs(j, i)
+        one, other = np.triu_indices(regions, 1)
+        yield pairs(one, other) + pairs(other, one)
         if regions < 3:
             return
         i, j, k = self._ring(3)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.bayes import datasets as data_models
 from popaccounts.engine.bayes.account import NET, UPPER, Account, matrix
-from popaccounts.engine.bayes.datasets import Dataset
+from popaccounts.engine.bayes.constants import MODELS, TABULATED, TRIANGLES
+from popaccounts.engine.bayes.datasets import Dataset, poisson_binomial_table
 from popaccounts.engine.bayes.moves import KINDS, Moves
 from popaccounts.engine.bayes.system import SystemModel, exposures, system_model
 from popaccounts.engine.flows import Floats, Ints
@@ -17,12 +17,11 @@ from popaccounts.engine.flows import Floats, Ints
 # What one unit of a move adds to a count, a datum's true count, or a rate's events, in `by`. For
 # a triangle, `by` is the change at its end, beside those of its exposure and its events.
 TERM = np.dtype(
-    [("at", np.int32), ("by", np.int8), ("exposure", np.int8), ("events", np.int8)], align=True
+    [("at", np.uint32), ("by", np.int8), ("exposure", np.int8), ("events", np.int8)], align=True
 )
 DATUM = np.dtype(
     [("observed", float), ("a", float), ("b", float), ("df", np.float32), ("model", np.int32)]
 )
-COUNTS, TRIANGLES, DATA, RATES = range(4)
 
 
 class Plan(NamedTuple):
@@ -52,6 +51,7 @@ class Model:
     plan: Plan
     counts: sparse.csr_array  # from the cells
     kind: Ints  # by move, its position in KINDS
+    turn: Ints  # by move, which of the sweeps it runs in
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
     reported: sparse.csr_array  # from the cells to what a draw records
@@ -73,7 +73,10 @@ def build_model(
 ) -> Model:
     """`start` has no negative count, but need not agree with the data. With `every_stock`, the
     system model of the population is the paper's, and otherwise it covers the first stock only."""
-    counts, grids = sparse.eye_array(account.size, dtype=np.int32, format="csr"), dict(account.cells)
+    counts, grids = (
+        sparse.eye_array(account.size, dtype=np.int32, format="csr"),
+        dict(account.cells),
+    )
     if every_stock:
         first = grids["population"]
         later = account.measure("population")[1][first.size :]
@@ -85,13 +88,15 @@ def build_model(
 
     moves = Moves(account, datasets, start, np.random.default_rng(seed))
     kinds = [kind for kind in KINDS if kind in kinds]
-    directions = [moves.directions(kind) for kind in kinds]
+    directions, turns = zip(*map(moves.directions, kinds), strict=True)
     kind = np.repeat([KINDS.index(k) for k in kinds], [d.shape[0] for d in directions])
     drawn = np.concatenate([direction.terms[0][0].ravel() for direction in moves.paper()])
     stacked = sparse.vstack(directions, format="csr")
 
     measures = _measures(account, datasets)
-    is_exact = np.repeat([d.model == "exact" for d in datasets], [len(d.observed) for d in datasets])
+    is_exact = np.repeat(
+        [d.model == "exact" for d in datasets], [len(d.observed) for d in datasets]
+    )
     exact = stacked @ measures[np.flatnonzero(is_exact)].T
     # One product finds all three changes of a triangle, each in its own byte.
     triangles = account.ends + 2**8 * account.exposure + 2**16 * account.events
@@ -104,7 +109,19 @@ def build_model(
     weight = np.pad(weight, later_stocks, constant_values=1)
     plan = Plan(bounds, terms, *_data(datasets), triangle, weight, members)
     breaks_exact = np.diff(exact.indptr) > 0
-    return Model(account, datasets, start, systems, plan, counts, kind, drawn, breaks_exact, *_reported(account))
+    return Model(
+        account,
+        datasets,
+        start,
+        systems,
+        plan,
+        counts,
+        kind,
+        np.concatenate(turns),
+        drawn,
+        breaks_exact,
+        *_reported(account),
+    )
 
 
 def _reported(account: Account) -> tuple[sparse.csr_array, dict[str, slice]]:
@@ -167,16 +184,17 @@ def _loose_rates(
 
 
 def _data(datasets: Sequence[Dataset]) -> tuple[np.ndarray, Floats]:
-    parts, tables = [np.zeros(0, DATUM)], [np.zeros((0, data_models.TABULATED))]
+    parts = [np.zeros(0, DATUM)]
+    tables: list[Floats] = [np.zeros((0, TABULATED))]
     for dataset in datasets:
         data = np.zeros(len(dataset.observed), DATUM)
         data["observed"], data["df"] = dataset.observed, dataset.df
-        data["model"] = data_models.MODELS.index(dataset.model)
+        data["model"] = MODELS.index(dataset.model)
         if dataset.model == "poisson":
             data["a"] = dataset.coverage
         elif dataset.model == "poisson-binomial":
             data["a"], data["b"] = 1 - dataset.p**2, sum(map(len, tables)) + dataset.observed
-            tables.append(data_models.poisson_binomial_table(dataset.p))
+            tables.append(poisson_binomial_table(dataset.p))
         else:
             data["a"], data["b"] = np.square(dataset.sd), np.square(dataset.cv)
         parts.append(data)

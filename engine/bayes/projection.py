@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from popaccounts.engine.bayes.account import LOWER, NET, UPPER, Account
-from popaccounts.engine.bayes.system import NET_FLOOR, NET_UNIT, women_years
+from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
+from popaccounts.engine.bayes.system import women_years
 from popaccounts.engine.flows import Floats, Ints
 
 _PASSES = 4  # of exposure and expected arrivals, which depend on each other
@@ -65,17 +66,21 @@ def _period(account: Account, stock: Ints, rates: Rates, random: np.random.Gener
         return {s: rate[:, :, ages, triangle] for s, rate in rates.items() if s != "births"}
 
     if account.ages == 1:
-        births = np.zeros_like(stock)
+        expected: Floats = np.zeros(stock.shape)
         # The mothers' exposure includes their own children's, so expect those first.
         for _ in range(_PASSES):
-            years = _expected_years(account, stock, births, part(slice(None), 0), 1 / 2, 1 / 2)[0]
-            births = _expected_births(account, rates, years[:, :, :, None])
-        return _triangle(account, stock, random.poisson(births), part(slice(None), 0), 1 / 2, 1 / 2, random)[0]
+            years = _expected_years(account, stock, expected, part(slice(None), 0), 1 / 2, 1 / 2)[0]
+            expected = _expected_births(account, rates, years[:, :, :, None])
+        return _triangle(
+            account, stock, random.poisson(expected), part(slice(None), 0), 1 / 2, 1 / 2, random
+        )[0]
 
     closed = (np.arange(account.ages) < account.ages - 1)[:, None]
     shares = np.where(closed, 1 / 2, 1), np.where(closed, 1 / 6, 1 / 2)
     reached, upper = _triangle(account, stock, 0, part(slice(None), UPPER), *shares, random)
-    older, lower = _triangle(account, reached[:, :, :-1], 0, part(slice(1, None), LOWER), 1 / 2, 1 / 3, random)
+    older, lower = _triangle(
+        account, reached[:, :, :-1], 0, part(slice(1, None), LOWER), 1 / 2, 1 / 3, random
+    )
     older[:, :, -1] += reached[:, :, -1]
     years = np.stack([np.pad(lower, [(0, 0), (0, 0), (1, 0), (0, 0)]), upper], axis=3)
     births = random.poisson(_expected_births(account, rates, years))
@@ -103,7 +108,12 @@ def _by_region(account: Account, values: np.ndarray, region: Ints) -> np.ndarray
 
 
 def _expected_years(
-    account: Account, start: Ints, born: Ints | int, rates: Rates, of_start: Floats | float, of_gain: Floats | float
+    account: Account,
+    start: Ints,
+    born: np.ndarray | int,
+    rates: Rates,
+    of_start: Floats | float,
+    of_gain: Floats | float,
 ) -> tuple[Floats, Floats, Floats]:
     """Person-years = step x (of_start x start + of_gain x net gain), and with them the expected
     moves to other regions and the other exits."""
@@ -121,14 +131,16 @@ def _expected_years(
         if "migration" in rates:
             arrivals = _by_region(account, rates["migration"] * years[..., origin], destination)
         elif "in_migration" in rates:
-            arrivals = (leaving * years).sum(axis=-1, keepdims=True) * _shares(rates["in_migration"])
+            arrivals = (leaving * years).sum(axis=-1, keepdims=True) * _shares(
+                rates["in_migration"]
+            )
     return years, leaving * years, exits * years
 
 
 def _triangle(
     account: Account,
     start: Ints,
-    born: Ints | int,
+    born: np.ndarray | int,
     rates: Rates,
     of_start: Floats | float,
     of_gain: Floats | float,

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popaccounts.engine.bayes.system import NET_FLOOR, NET_UNIT, Regression
 from popaccounts.engine.bayes.compiling import inlined, inner, kernel, summing
+from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
+from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats
-
 
 
 class Parameters(NamedTuple):
@@ -33,21 +33,39 @@ def predictor(model: Regression, effects: Floats, group: int) -> float:
     return total
 
 
-@inner
+@inlined
+def _linear_and_rate(
+    model: Regression, effects: Floats, factors: Floats, group: int
+) -> tuple[float, float]:
+    linear, rate = 0.0, 1.0
+    for term in range(model.design.shape[1]):
+        linear += effects[model.design[group, term]]
+        rate *= factors[model.design[group, term]]
+    return linear, rate
+
+
+@summing
 def log_density(
-    model: Regression, events: Floats, at_risk: Floats, effects: Floats, log_scales: Floats
+    model: Regression,
+    events: Floats,
+    at_risk: Floats,
+    effects: Floats,
+    log_scales: Floats,
+    factors: Floats,
 ) -> float:
-    """Of the effects and log scales, less `log_gamma_terms`."""
+    """Of the effects and log scales, less `log_gamma_terms`. `factors` is room to work in."""
     total, dispersion = 0.0, math.exp(log_scales[-1])
     shape = 1 / dispersion**2
+    for i in range(len(effects)):
+        factors[i] = math.exp(effects[i])
     for group in range(len(events)):
-        linear = predictor(model, effects, group)
+        linear, rate = _linear_and_rate(model, effects, factors, group)
         if model.is_net:
             variance = NET_FLOOR + at_risk[group] / shape
             error = events[group] - NET_UNIT * at_risk[group] * linear
             total -= 0.5 * (error * error / variance + math.log(variance))
         else:
-            excess = math.log(1 + at_risk[group] * math.exp(linear) / shape)
+            excess = math.log(1 + at_risk[group] * rate * dispersion**2)
             total += events[group] * linear - (events[group] + shape) * excess
     for i in range(len(model.term)):
         walk = level = 0.0
@@ -56,8 +74,19 @@ def log_density(
             level += model.fixed[i, j] * effects[j]
         total -= 0.5 * effects[i] * (level + walk * math.exp(-2 * log_scales[model.term[i]]))
     for k in range(len(log_scales)):
-        total += (2 - model.ranks[k]) * log_scales[k] - model.scale_rates[k] * math.exp(log_scales[k])
+        total += (2 - model.ranks[k]) * log_scales[k] - model.scale_rates[k] * math.exp(
+            log_scales[k]
+        )
     return total
+
+
+@inlined
+def log_gamma(x: float) -> float:
+    if x < 100:
+        return math.lgamma(x)
+    inverse = 1 / x  # Stirling's series, whose next term is below 1e-17 here
+    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
+    return (x - 0.5) * math.log(x) - x + 0.9189385332046727 + series
 
 
 @inner
@@ -67,7 +96,7 @@ def log_gamma_terms(events: Floats, log_dispersion: float) -> float:
     constant = math.lgamma(shape)
     for count in events:
         if count > 1:
-            total += math.lgamma(count + shape) - constant + 2 * count * log_dispersion
+            total += log_gamma(count + shape) - constant + 2 * count * log_dispersion
     return total
 
 
@@ -161,10 +190,13 @@ def update(
     """Update the effects and each scale. A `gain` above zero also tunes the scales' steps."""
     size, effects, scales = len(model.term), state.effects, state.log_scales
     expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
-    noise, other, turned, proposed = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size + 1)
+    noise, other, turned = np.zeros(size), np.zeros(size), np.zeros(size)
+    proposed, factors = np.zeros(size + 1), np.zeros(size + 1)
     _expand(model, events, at_risk, state.reference, scales[-1], expansion)
     log_determinant = _factor(model, expansion, scales, factor)
-    level = log_density(model, events, at_risk, effects, scales) + math.log(random.random())
+    level = log_density(model, events, at_risk, effects, scales, factors) + math.log(
+        random.random()
+    )
     for i in range(size):
         noise[i], other[i] = -factor[size, i], random.standard_normal()
         for j in range(i, size):
@@ -179,7 +211,7 @@ def update(
             turned[i] = noise[i] * cosine + other[i] * sine
             length += turned[i] ** 2
         _effects(factor, turned, effects)
-        density = log_density(model, events, at_risk, effects, scales)
+        density = log_density(model, events, at_risk, effects, scales, factors)
         if density + 0.5 * length > level:
             break
         low, high = (angle, high) if angle < 0 else (low, angle)
@@ -187,18 +219,19 @@ def update(
 
     for k in range(len(scales)):
         old, ratio = scales[k], log_determinant - density
-        scales[k] += state.steps[k] * (1 + 0.3 * random.standard_normal()) * (1 if random.random() < 0.5 else -1)
+        scales[k] += state.steps[k] * (0.5 + random.random())
         if k == len(scales) - 1:
             _expand(model, events, at_risk, state.reference, scales[k], expansion)
             if not model.is_net:
                 ratio += log_gamma_terms(events, scales[k]) - log_gamma_terms(events, old)
         new_determinant = _factor(model, expansion, scales, factor)
         _effects(factor, turned, proposed)
-        new_density = log_density(model, events, at_risk, proposed, scales)
+        new_density = log_density(model, events, at_risk, proposed, scales, factors)
         accepted = math.log(random.random()) < ratio + new_density - new_determinant
         if accepted:
             density, log_determinant = new_density, new_determinant
             _copy(proposed, effects)
         else:
-            scales[k] = old
-        state.steps[k] *= math.exp(gain * (accepted - 0.33))
+            # A walk that turns only when it is refused goes further than a random one.
+            scales[k], state.steps[k] = old, -state.steps[k]
+        state.steps[k] *= math.exp(gain * (accepted - 0.6))

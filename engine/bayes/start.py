@@ -30,7 +30,9 @@ def _closed(grids: dict[str, Floats]) -> dict[str, Floats]:
     if "net_migration" in grids:
         size = np.abs(grids["net_migration"]) + 1e-12
         excess = grids["net_migration"].sum(axis=-1, keepdims=True)
-        grids["net_migration"] = grids["net_migration"] - excess * size / size.sum(axis=-1, keepdims=True)
+        grids["net_migration"] = grids["net_migration"] - excess * size / size.sum(
+            axis=-1, keepdims=True
+        )
     return grids
 
 
@@ -43,8 +45,12 @@ def _whole(grid: Floats) -> Ints:
 
 def _close_whole(account: Account, counts: Ints) -> None:
     """Give what rounding left of internal migration's national total to the largest cell."""
-    names = [name for name in ("in_migration", "out_migration", "net_migration") if name in account.flows]
-    excess = sum(GAIN[name] * counts[account.cells[name]].sum(axis=-1, keepdims=True) for name in names)
+    names = [
+        name for name in ("in_migration", "out_migration", "net_migration") if name in account.flows
+    ]
+    excess = sum(
+        GAIN[name] * counts[account.cells[name]].sum(axis=-1, keepdims=True) for name in names
+    )
     for name in names:
         cells = account.cells[name]
         largest = np.take_along_axis(cells, np.abs(counts[cells]).argmax(-1, keepdims=True), -1)

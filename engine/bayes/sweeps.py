@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from popaccounts.engine.bayes.compiling import inlined, kernel, lean_kernel
+from popaccounts.engine.bayes.constants import COUNTS, DATA, NET_FLOOR, NET_UNIT, RATES, TRIANGLES
 from popaccounts.engine.bayes.density import (
     WALL,
     State,
@@ -14,12 +16,12 @@ from popaccounts.engine.bayes.density import (
     rate_totals,
     terms_of,
 )
-from popaccounts.engine.bayes.plan import COUNTS, DATA, RATES, TRIANGLES, Plan
+from popaccounts.engine.bayes.plan import Plan
 from popaccounts.engine.bayes.regression import Parameters, predictor
-from popaccounts.engine.bayes.system import NET_FLOOR, NET_UNIT, Regression
-from popaccounts.engine.bayes.compiling import inlined, kernel, lean_kernel
+from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats, Ints
 
+_OVERRELAXATION = 0.6
 _TRIES = 20  # draws from the system model before a truncated proposal is given up
 
 
@@ -30,7 +32,10 @@ def proposal(
     """The centre and scale of the rounded logistic that would be drawn from, after a step."""
     slope, curvature = curve(plan, state, move, step, wall)
     variance = 1 / curvature
-    return slope * variance, 0.6 * math.sqrt(variance * heat + 0.6)
+    # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
+    beyond = _OVERRELAXATION / (1 + curvature)
+    spread = variance * heat * (1 - beyond * beyond)
+    return (1 + beyond) * slope * variance, 0.58 * math.sqrt(spread + 0.6)
 
 
 @inlined
@@ -43,7 +48,14 @@ def log_proposal(step: int, centre: float, scale: float) -> tuple[float, float]:
 
 @inlined
 def log_acceptance(
-    plan: Plan, state: State, move: int, step: int, centre: float, scale: float, heat: float, wall: float
+    plan: Plan,
+    state: State,
+    move: int,
+    step: int,
+    centre: float,
+    scale: float,
+    heat: float,
+    wall: float,
 ) -> float:
     change = log_ratio(plan, state, move, step, wall) + log_ratio_of_rates(plan, state, move, step)
     back_centre, back_scale = proposal(plan, state, move, step, heat, wall)
@@ -123,7 +135,12 @@ def paper_log_acceptance(
 
 @kernel
 def paper_sweep(
-    plan: Plan, state: State, moves: Ints, cells: Ints, expected: Floats, random: np.random.Generator
+    plan: Plan,
+    state: State,
+    moves: Ints,
+    cells: Ints,
+    expected: Floats,
+    random: np.random.Generator,
 ) -> int:
     """Bryant and Zhang's updates: each cell from its system model at its `expected` exposure,
     truncated to consistent accounts."""

@@ -12,8 +12,6 @@ from scipy import linalg
 from popaccounts.engine.bayes.account import NET, NONE, Account
 from popaccounts.engine.flows import Floats, Ints
 
-NET_UNIT = 0.01  # a net flow's effects are in persons for each 100 person-years
-NET_FLOOR = 0.5  # of its variance; above this the integer normal's constant is the normal's
 FERTILE_AGES = (15, 50)  # the women exposed, where births have no mother's age
 _SEX_BAND = 5  # years of age that share a sex effect
 _PRIOR_EVENTS = 5.0  # pulls the triangles' relative rates towards 1 where events are few
@@ -54,7 +52,9 @@ def system_model(account: Account, series: str, counts: Ints) -> SystemModel:
     else:
         members[:, 0] = counts.ravel()
     terms = _terms(account, series, labels.ravel())
-    effects, columns, structures, fixed = [("intercept", 0)], [0], [np.zeros((1, 1))], [[[0.01]]]
+    effects, columns = [("intercept", 0)], [np.zeros(labels.size, int)]
+    structures: list[Floats] = [np.zeros((1, 1))]
+    fixed: list[Floats] = [np.full((1, 1), 0.01)]
     for name, level in terms.items():
         levels = np.unique(level[level != NONE])
         columns.append(np.where(level == NONE, -1, len(effects) + np.searchsorted(levels, level)))
@@ -62,12 +62,12 @@ def system_model(account: Account, series: str, counts: Ints) -> SystemModel:
         structure, mean = _prior(name, len(levels))
         structures.append(structure)
         fixed.append(mean)
-    design = np.stack(np.broadcast_arrays(*columns, members[:, 0])[:-1], axis=1)
+    design = np.stack(columns, axis=1)
     sizes = [len(structure) for structure in structures]
     time_rate = (8 if series in NET else 40) / np.sqrt(account.step)
     regression = Regression(
         np.ascontiguousarray(members),
-        np.where(design < 0, len(effects), design),
+        np.where(design < 0, len(effects), design).astype(np.uint32),
         np.repeat([0, *range(len(terms))], sizes),
         linalg.block_diag(*structures),
         linalg.block_diag(*fixed),

@@ -1,0 +1,222 @@
+"""The `posterior` stage, from a study's files to its published tables."""
+
+import logging
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from studies import build, edit, source, stock, write_study
+
+from popaccounts.assets.checks.checking import build_and_check, check
+from popaccounts.assets.posterior import sampling
+from popaccounts.assets.posterior.inputs import read_inputs
+from popaccounts.assets.posterior.totals import posterior_totals
+from popaccounts.assets.publish.publishing import publish
+from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.data_contracts.posterior import SUITE
+from popaccounts.data_contracts.study_file import load_study
+from popaccounts.pipelines import Results, simulate
+from popaccounts.pipelines.stages import stages_of
+
+QUICK = "[bayes]\nchains = 2\nwarm_up = 50\ndraws = 200\n"
+EXACT = '{ model = "exact" }'
+MOVES = '"moves"'
+
+
+@pytest.fixture(scope="module")
+def country(tmp_path_factory):
+    """Noisy stocks, exact births and deaths, and migration with the default error."""
+    study = simulate(
+        tmp_path_factory.mktemp("bayes") / "study",
+        regions=2,
+        people=60_000,
+        step=10,
+        years=20,
+        open_age=60,
+    )
+    rows = pd.read_csv(study / "population.csv")
+    noise = np.random.default_rng(1).normal(0, 40, len(rows))
+    rows.assign(count=rows["count"] + noise.round()).to_csv(study / "population.csv", index=False)
+    errors = {"population": '{ model = "normal", sd = 40 }', "births": EXACT, "deaths": EXACT}
+    for series, error in errors.items():
+        edit(study / "study.toml", f'series = "{series}"', f'series = "{series}"\nerror = {error}')
+    with (study / "study.toml").open("a") as file:
+        file.write(f"\n{QUICK}horizon = 2040\n")
+    workspace, stages = build(study)
+    publish(workspace, stages)
+    return workspace, stages, Results(workspace.out)
+
+
+def test_the_posterior_is_nearer_the_truth_than_the_data_and_covers_it(country):
+    workspace, _, results = country
+    truth = pd.read_csv(workspace.study.folder / "truth" / "population.csv")
+    both = truth.merge(results.table("posterior").query("series == 'population'"))
+    assert len(both) == len(truth)
+    assert np.sqrt(np.mean((both["mean"] - both["count"]) ** 2)) < 30
+    assert both["count"].between(both["lower"], both["upper"]).mean() > 0.85
+
+
+def test_exact_sources_are_kept_and_a_default_error_is_stated(country):
+    workspace, _, results = country
+    deaths = pd.read_csv(workspace.study.folder / "deaths.csv")
+    both = deaths.merge(results.table("posterior").query("series == 'deaths'"))
+    assert len(both) == len(deaths)
+    assert both["lower"].tolist() == both["upper"].tolist() == both["count"].tolist()
+    assert "migration: has no error, so it is Poisson" in results.summary()
+
+
+def test_a_total_gets_its_own_interval(country):
+    results = country[2]
+    cells = results.table("posterior").query("series == 'population' and year == 2020")
+    draws = results.table("posterior_draws").query("series == 'population' and year == 2020")
+    total = posterior_totals(draws).iloc[0]
+    assert total["mean"] == pytest.approx(cells["mean"].sum())
+    assert cells["lower"].sum() < total["lower"] < total["upper"] < cells["upper"].sum()
+    nation = results.table("posterior_projection").query("region == sex == age == 'all'")
+    assert nation["year"].tolist() == [2020, 2030, 2040]
+    assert nation.iloc[0]["upper"] == total["upper"]
+    assert (np.diff(nation["upper"] - nation["lower"]) > 0).all()
+    with pytest.raises(InputError, match='Did you mean "region"'):
+        posterior_totals(draws, "regoin")
+
+
+def test_predictive_checks_tell_a_stated_error_from_a_wrong_one(country):
+    checks = country[2].table("posterior_checks").set_index("series")
+    assert 0.02 < checks.loc["population", "p_value"] < 0.98
+    assert (
+        checks.loc["population", "lower"]
+        < checks.loc["population", "observed"]
+        < checks.loc["population", "upper"]
+    )
+    assert checks.loc["deaths", "discrepancy"] == 0
+
+
+def shifted(series, by):
+    return f"UPDATE t SET draws = list_transform(draws, lambda d: d + {by}) WHERE rowid = (SELECT min(rowid) FROM t WHERE series = '{series}')"
+
+
+FAULTS = {
+    "converged": ("posterior", "UPDATE t SET rhat = 1.06 WHERE series = 'births'"),
+    "draws_balance": ("posterior_draws", shifted("emigration", 1)),
+    "draws_close": ("posterior_draws", shifted("in_migration", 1)),
+    "draws_non_negative": ("posterior_draws", shifted("deaths", -10_000)),
+    "summary_of_draws": ("posterior", "UPDATE t SET mean = mean + 0.01 WHERE rowid = 3"),
+    "exact_kept": ("posterior_checks", "UPDATE t SET model = 'exact' WHERE series = 'population'"),
+    "projection_base": ("posterior_projection", "DELETE FROM t WHERE rowid = 0"),
+}
+
+
+@pytest.mark.parametrize("rule", SUITE.identities)
+def test_a_fault_fails_its_rule(country, tmp_path, rule):
+    (sound, stages, _), (table, fault) = country, FAULTS[rule]
+    workspace = Workspace(sound.study, shutil.copytree(sound.out, tmp_path / "out"), sound.sexes)
+    file = workspace.file("posterior", table)
+    with duckdb.connect() as database:
+        database.from_arrow(pq.read_table(file)).create("t")
+        database.execute(fault)
+        pq.write_table(database.table("t").to_arrow_table(), file)
+    stage = next(stage for stage in stages if stage.name == "posterior")
+    assert rule in [v.rule for v in check(workspace, stage, again=True) if not v.passed]
+
+
+def test_an_interrupted_run_resumes_to_the_same_draws_with_any_workers(
+    country, tmp_path, monkeypatch, caplog
+):
+    bayes = Bayes(chains=2, warm_up=20, draws=50, max_sweeps=120)
+    model = read_inputs(country[0], bayes).model
+    whole = sampling.sample(model, bayes, tmp_path / "whole")
+    monkeypatch.setattr(sampling, "_MOVES_A_BLOCK", 70_000)
+    monkeypatch.setattr(sampling, "_SECONDS_BETWEEN_CHECKPOINTS", -1)
+    calls = iter(range(4))
+
+    def interrupted(function, chains):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        return map(function, chains)
+
+    (tmp_path / "parts" / "posterior-stale").mkdir(parents=True)
+    with pytest.raises(KeyboardInterrupt):
+        sampling.sample(model, bayes, tmp_path / "parts", interrupted)
+    (kept,) = (tmp_path / "parts").iterdir()
+    (kept / "1.npz").write_bytes((kept / "1.npz").read_bytes()[:999])
+    monkeypatch.setattr(logging.getLogger("popaccounts"), "propagate", True)
+    with caplog.at_level(logging.INFO, "popaccounts"):
+        resumed = sampling.sample(model, bayes, tmp_path / "parts", map)
+    assert "resuming from sweep" in caplog.text
+    for name, values in whole.draws.items():
+        np.testing.assert_array_equal(resumed.draws[name], values)
+
+
+def test_a_run_that_has_not_converged_says_so_and_is_not_published(country, tmp_path):
+    study = shutil.copytree(country[0].study.folder, tmp_path / "study")
+    edit(study / "study.toml", "draws = 200", 'draws = 50\nmax_sweeps = 100\nmoves = "paper"')
+    loaded = load_study(study)
+    workspace, stages = Workspace(loaded, study / "out", country[0].sexes), stages_of(loaded)
+    with pytest.raises(CheckError, match="after 100 sweeps. Raise max_sweeps"):
+        build_and_check(workspace, next(stage for stage in stages if stage.name == "posterior"))
+    with pytest.raises(CheckError):
+        publish(workspace, stages)
+    assert list((workspace.out / "checkpoints").glob("*/0.npz"))
+
+
+def all_age_study(folder, closing, error):
+    stocks = f"year,region,count\n2000,A,1000\n2000,B,500\n2005,A,{closing}\n2005,B,540"
+    return write_study(
+        folder,
+        source("population", stocks, error=error),
+        source("births", "year,region,count\n2000,A,60\n2000,B,30", error=EXACT),
+        source("deaths", "year,region,count\n2000,A,50\n2000,B,10", error=EXACT),
+        source("net_migration", "year,region,count\n2000,A,-15\n2000,B,17", counts=MOVES),
+        open_age=0,
+        extra=QUICK,
+    )
+
+
+def test_exact_sources_settle_the_net_migration_of_an_account_with_no_age(tmp_path):
+    workspace, _ = build(all_age_study(tmp_path, 990, EXACT))
+    cells = pd.read_parquet(workspace.file("posterior", "posterior")).query(
+        "series == 'net_migration'"
+    )
+    assert cells["lower"].tolist() == cells["upper"].tolist() == [-20, 20]
+
+
+def test_exact_sources_that_contradict_each_other_are_refused_at_a_line(tmp_path):
+    with pytest.raises(
+        InputError, match=r"\d\.csv, line \d: no consistent account .* looser error"
+    ):
+        build(all_age_study(tmp_path, 995, EXACT))
+
+
+def test_an_error_that_is_stated_too_small_gets_a_warning(tmp_path):
+    workspace, _ = build(all_age_study(tmp_path, 1030, '{ model = "normal", sd = 1 }'))
+    warnings = [n for n in workspace.store.stamp("posterior").notes if n["kind"] == "warning"]
+    assert [note["source"] for note in warnings] == ["population"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "extra", "message"),
+    [
+        ({"counts": '"migrants"', "age_at": '"end"'}, "", "counts migrants"),
+        ({"error": '{ model = "poisson" }'}, "", "is a net flow"),
+        ({"error": '{ model = "normal" }'}, "", "needs either sd"),
+        ({"error": '{ model = "exact", p = 0.9 }'}, "", "p is not a key"),
+        ({}, "horizon = 2012", "whole steps of 5"),
+        ({}, "max_sweeps = 300", "at least warm_up"),
+    ],
+)
+def test_unsuitable_settings_are_refused(tmp_path, keys, extra, message):
+    net = source("net_migration", "year,region,count\n2000,A,1", **{"counts": MOVES, **keys})
+    with pytest.raises(InputError, match=message):
+        stages_of(load_study(write_study(tmp_path, stock(), net, extra=f"[bayes]\n{extra}")))
+
+
+def test_numba_is_not_imported_until_sampling():
+    code = "import sys, popaccounts.pipelines.optional_stages; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -1,0 +1,136 @@
+"""On accounts small enough to list, the moves keep the exact posterior and converge to it."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from joint_density import log_joint
+from scipy import sparse, stats
+
+from popaccounts.engine.bayes import sweeps
+from popaccounts.engine.bayes.account import NET, Account
+from popaccounts.engine.bayes.chain import Chain, Sampler, state_of
+from popaccounts.engine.bayes.datasets import Dataset
+from popaccounts.engine.bayes.moves import KINDS
+from popaccounts.engine.bayes.plan import build_model
+
+ACCOUNTS = {
+    "pairs": Account(1, 1, 2, 2, 1, ("migration", "emigration")),
+    "pool": Account(1, 1, 2, 2, 1, ("in_migration", "out_migration")),
+    "net": Account(1, 1, 2, 2, 1, ("deaths", "net_migration")),
+    "births": Account(2, 1, 2, 1, 5, ("births", "deaths", "immigration"), range(1, 2)),
+    "no age": Account(2, 1, 1, 3, 1, ("deaths", "migration")),
+}
+CHANCE = 1e-4  # that a sound sampler fails one comparison
+
+
+@dataclass
+class Listed:
+    sampler: Sampler
+    states: np.ndarray
+    chances: np.ndarray
+
+    def place(self, cells):
+        state, fresh = self.sampler.state, state_of(self.sampler.model, cells)
+        for name in ("end", "exposure", "events"):
+            state.triangles[name] = fresh.triangles[name]
+        state.counts["value"], state.true[:] = fresh.counts["value"], fresh.true
+
+    def run(self, kinds):
+        own, model = self.sampler, self.sampler.model
+        if "paper" in kinds:
+            random = own.chain.random
+            sweeps.paper_sweep(
+                own.plan, own.state, own.paper_moves, model.drawn, own.expected, random
+            )
+        if others := [KINDS.index(kind) for kind in kinds if kind != "paper"]:
+            own.update_counts(np.flatnonzero(sum(model.kind == kind for kind in others)))
+        return own.cells
+
+    def fit(self, drawn):
+        """The p-value of independent draws: each cell's mean, and the states in 20 classes."""
+        position = {state.tobytes(): number for number, state in enumerate(self.states)}
+        order = np.argsort(self.chances)
+        classes = np.empty(len(order), int)
+        classes[order] = np.unique(
+            (np.cumsum(self.chances[order]) * 19.99).astype(int), return_inverse=True
+        )[1]
+        expected = np.bincount(classes, self.chances) * len(drawn)
+        found = np.bincount(
+            classes[[position[d.tobytes()] for d in drawn]], minlength=len(expected)
+        )
+        mean = self.chances @ self.states
+        error = np.sqrt(self.chances @ (self.states - mean) ** 2 / len(drawn))
+        worst = np.max(np.abs(np.mean(drawn, axis=0) - mean) / np.maximum(error, 2 / len(drawn)))
+        return min(stats.chisquare(found, expected).pvalue, 2 * len(mean) * stats.norm.sf(worst))
+
+
+def candidates(series, size):
+    """Rounding to 0 allows a total of 2 at most, which keeps the list finite."""
+    if series in NET:
+        return [
+            np.outer(net, [1, -1]).ravel()
+            for net in itertools.product(range(-2, 3), repeat=size // 2)
+        ]
+    chosen = itertools.combinations_with_replacement(range(size + 1), 2)
+    return [np.bincount(pair, minlength=size + 1)[:size] for pair in chosen]
+
+
+@pytest.fixture(scope="module", params=ACCOUNTS)
+def listed(request):
+    account, random, datasets = ACCOUNTS[request.param], np.random.default_rng(1), []
+    for series, cells in account.cells.items():
+        own = sparse.eye_array(account.size, dtype=np.int32, format="csr")[cells.ravel()]
+        bounded = own if series in NET else sparse.csr_array(own.sum(axis=0)[None])
+        datasets.append(
+            Dataset(series, series, "round3", np.zeros(bounded.shape[0]), bounded, True)
+        )
+    stocks = account.measure("population")[1]
+    datasets.append(
+        Dataset("stocks", "population", "normal", np.ones(stocks.shape[0]), stocks, sd=1.5)
+    )
+    model = build_model(account, datasets, np.zeros(account.size, int), 1, KINDS)
+    sampler = Sampler(model, Chain(model.start, [], random))
+
+    counts, exposed = sampler.state.counts, model.plan.triangle >= 0
+    counts["log_mean"] = random.normal(-0.5, 0.5, account.size) - exposed
+    for series in set(NET) & set(account.flows):
+        counts["precision"][account.cells[series]] = 0.6
+    rates, hazard = np.exp(counts["log_mean"][exposed]), sampler.state.triangles["hazard"]
+    hazard[:] = np.bincount(model.plan.triangle[exposed], rates, len(hazard))
+
+    lists = [np.array(candidates(series, cells.size)) for series, cells in account.cells.items()]
+    choices = np.indices([len(own) for own in lists]).reshape(len(lists), -1)
+    states = np.hstack([own[choice] for own, choice in zip(lists, choices, strict=True)])
+    states = states[(account.ends @ states.T >= 0).all(axis=0)]
+    density = np.exp(log_joint(model, states, counts["log_mean"], counts["precision"]))
+    return Listed(sampler, states[density > 0], density[density > 0] / density.sum())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_keeps_the_posterior(listed, kind):
+    model = listed.sampler.model
+    if not (model.kind == KINDS.index(kind)).any():
+        assert (model.account.ages, kind) in [(1, "square"), (1, "cancelling")]
+        return
+    starts, drawn = np.random.default_rng(2).choice(listed.states, 1500, p=listed.chances), []
+    for cells in starts:
+        listed.place(cells)
+        listed.run([kind])
+        drawn.append(listed.run([kind]))
+    assert (starts != drawn).any(axis=1).sum() > 10
+    assert listed.fit(drawn) > CHANCE
+
+
+@pytest.mark.parametrize(("kinds", "thin"), [(KINDS[1:], 6), (KINDS[:1], 20)], ids=["all", "paper"])
+def test_the_mixture_converges_to_it(listed, kinds, thin):
+    listed.place(listed.states[listed.chances.argmin()])
+    drawn = [listed.run(kinds) for _ in range(2020 * thin)][20 * thin :: thin]
+    assert listed.fit(drawn) > CHANCE
+
+
+def test_the_comparison_notices_a_posterior_that_is_slightly_off(listed):
+    tilted = listed.chances**0.8
+    drawn = np.random.default_rng(3).choice(listed.states, 1500, p=tilted / tilted.sum())
+    assert listed.fit(drawn) < CHANCE

@@ -1,0 +1,159 @@
+"""Each move's acceptance ratio is the one from the joint density, evaluated in full."""
+
+import copy
+
+import numpy as np
+import pytest
+from joint_density import log_joint
+from numba import njit
+from scipy import sparse, stats
+
+from popaccounts.engine.bayes import sweeps
+from popaccounts.engine.bayes.account import NET, Account
+from popaccounts.engine.bayes.chain import Sampler, start_chain, state_of
+from popaccounts.engine.bayes.constants import COUNTS
+from popaccounts.engine.bayes.datasets import Dataset
+from popaccounts.engine.bayes.density import WALL
+from popaccounts.engine.bayes.moves import KINDS
+from popaccounts.engine.bayes.plan import build_model
+from popaccounts.engine.bayes.start import starting_account
+
+PAIRS = ("births", "deaths", "migration", "immigration", "emigration")
+POOL = ("births", "deaths", "in_migration", "out_migration", "immigration", "emigration")
+NETS = ("births", "deaths", "net_migration", "net_immigration")
+# The account, the size of its flows, and whether every stock has a prior.
+CASES = {
+    "pairs": (Account(2, 2, 3, 4, 5, PAIRS, range(1, 3)), 15, False),
+    "pool, large": (Account(2, 2, 3, 3, 5, POOL, range(1, 2)), 3000, True),
+    "pool, nearly empty": (Account(3, 1, 3, 3, 1, POOL), 0.3, False),
+    "net": (Account(2, 2, 3, 3, 5, NETS, range(1, 2)), 8, True),
+    "parent-child": (Account(2, 2, 2, 2, 1, PAIRS, range(2), parent_child=True), 4, False),
+    "no age": (Account(3, 2, 1, 3, 5, PAIRS), 40, True),
+}
+GROSS_MODELS = [
+    {"model": "poisson-binomial", "p": 0.9},
+    {"model": "t", "sd": 3.0, "df": 4.0},
+    {"model": "poisson", "coverage": 0.8},
+    {"model": "normal", "cv": 0.2},
+    {"model": "round3"},
+]
+
+
+@njit
+def proposal(plan, state, move):
+    return sweeps.proposal(plan, state, move, 0, 1.0, WALL)
+
+
+@njit
+def paper_ratio(plan, state, move, step, cell, exposure):
+    return sweeps.paper_log_acceptance(plan, state, move, step, cell, exposure)
+
+
+@pytest.fixture(scope="module", params=CASES)
+def sampler(request):
+    (account, size, every_stock), random = CASES[request.param], np.random.default_rng(1)
+    guesses = {s: random.poisson(size, account.shape(s)) * 1.0 for s in account.cells}
+    guesses["population"] *= 10
+    truth, datasets = starting_account(account, guesses), []
+    for number, series in enumerate(account.reported):
+        fine = account.squares(series)[1]
+        halves = sparse.csr_array(fine[::2] + fine[1::2]) if fine.shape[0] % 2 == 0 else fine
+        for coarse, measures in enumerate((fine, halves)):
+            keys = GROSS_MODELS[(number + 2 * coarse) % 5]
+            keys = {"model": "t", "cv": 0.3, "df": 3.0} if series in NET else keys
+            known = {"name": series, "series": series, "measures": measures, "coarse": coarse}
+            observed = Dataset(observed=None, **known, **keys).replicate(measures @ truth, random)
+            datasets.append(Dataset(observed=observed, **known, **keys))
+    model = build_model(account, datasets, truth, 1, KINDS, every_stock)
+    found = Sampler(model, start_chain(model, 1, 0))
+    found.update_systems()
+    return found
+
+
+def log_density(model, state, cells=None):
+    """With the rates' own prior, and the Jacobian for moves that scale them."""
+    counts, rates = state.counts, state.rates[state.rates["shape"] > 0]
+    cells = counts["value"][: model.account.size] if cells is None else cells
+    prior = stats.gamma.logpdf(rates["value"], rates["shape"], scale=1 / rates["prior_exposure"])
+    joint = log_joint(model, cells[None], counts["log_mean"], counts["precision"])[0]
+    return joint + (prior + np.log(rates["value"])).sum()
+
+
+def after(model, state, move, step):
+    cells, plan = state.counts["value"].copy(), model.plan
+    terms = plan.terms[slice(*plan.bounds[4 * move + COUNTS :][:2])]
+    cells[terms["at"]] += step * terms["by"].astype(int)
+    return cells[: model.account.size]
+
+
+def tried(model, state, move, step, threshold):
+    """The state after the real kernel has proposed a step, with this as its log uniform."""
+    (centre, scale), new = proposal(model.plan, state, move), copy.deepcopy(state)
+    noise = np.array([[(step - centre) / scale], [threshold]])
+    return new if sweeps.sweep(model.plan, new, np.array([move]), noise, 1.0, WALL) else None
+
+
+def chance(shape, step):
+    side = shape.cdf if step < shape.mean() else shape.sf
+    return abs(side(step + 0.5) - side(step - 0.5))
+
+
+@pytest.mark.parametrize("kind", KINDS[1:])
+def test_a_step_is_taken_exactly_when_the_full_ratio_says(sampler, kind):
+    model, state, random = sampler.model, sampler.state, np.random.default_rng(2)
+    moves = random.permutation(np.flatnonzero(model.kind == KINDS.index(kind)))
+    before, compared = log_density(model, state), 0
+    for move in moves:
+        there = stats.logistic(*proposal(model.plan, state, move))
+        step = round(there.rvs(random_state=random)) or 1
+        if log_density(model, state, after(model, state, move, step)) == -np.inf:
+            assert tried(model, state, move, step, -1e6) is None
+            continue
+        new = tried(model, state, move, step, -np.inf)
+        back = stats.logistic(*proposal(model.plan, new, move))
+        ratio = log_density(model, new) - before + np.log(chance(back, -step) / chance(there, step))
+        assert tried(model, state, move, step, ratio - 1e-6) is not None
+        assert tried(model, state, move, step, ratio + 1e-6) is None
+        undone = tried(model, new, move, -step, -np.inf)
+        np.testing.assert_allclose(undone.rates["value"], state.rates["value"], rtol=1e-12)
+        if (compared := compared + 1) == 8:
+            break
+    assert compared or (model.account.ages == 1 and kind in ("square", "cancelling"))
+
+
+def test_the_papers_ratio_is_the_full_one(sampler):
+    model, state, random = sampler.model, sampler.state, np.random.default_rng(3)
+    before, compared = log_density(model, state), 0
+    for move in random.permutation(np.flatnonzero(model.kind == 0))[:25]:
+        cell, step = model.drawn[move], int(random.choice([-2, -1, 1, 2]))
+        change = log_density(model, state, after(model, state, move, step)) - before
+        if change == -np.inf:
+            continue
+        value, centre, precision = state.counts[cell]
+        if precision:
+            normal = stats.norm(centre, precision**-0.5)
+            change += np.log(chance(normal, value) / chance(normal, value + step))
+        else:
+            mean = np.exp(centre) * sampler.expected[cell]
+            change -= np.diff(stats.poisson.logpmf([value, value + step], mean))[0]
+        found = paper_ratio(model.plan, state, move, step, cell, sampler.expected[cell])
+        assert found == pytest.approx(change, abs=1e-6)
+        compared += 1
+    assert compared >= 3
+
+
+def test_the_running_sums_stay_those_of_the_cells(sampler):
+    model, plan = sampler.model, sampler.plan
+    own = Sampler(model, copy.deepcopy(sampler.chain))
+    for _ in range(12):
+        own.sweep()
+    state, fresh = own.state, state_of(model, own.cells)
+    assert (own.cells != sampler.cells).any()
+    assert (state.true == fresh.true).all()
+    assert (state.counts["value"] == fresh.counts["value"]).all()
+    for name in ("end", "exposure", "events"):
+        assert (state.triangles[name] == fresh.triangles[name]).all()
+    exposed = plan.triangle >= 0
+    rates = np.exp(state.counts["log_mean"][exposed])
+    hazard = np.bincount(plan.triangle[exposed], rates, len(state.triangles))
+    np.testing.assert_allclose(state.triangles["hazard"], hazard, rtol=1e-9)
