@@ -47,9 +47,7 @@ def main() -> None:
         stored = workspace.file(stage.name, "posterior_draws").stat().st_size
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(
-        f"{sweeps} sweeps, {wall:.0f} s, {cpu:.0f} CPU s, {peak:.2f} GB; draws {stored / 1e6:.0f} MB"
-    )
+    print(f"{sweeps} sweeps, {wall:.0f} s, {cpu:.0f} CPU s, {peak:.2f} GB; file {stored >> 20} MB")
     by_series = cells.assign(converged=cells["rhat"] < 1.05).groupby("series", sort=False)
     print(by_series.agg(converged=("converged", "mean"), median_ess=("ess", "median")).round(4))
     print(f"largest R-hat of a parameter: {parameters['rhat'].max():.3f}")

@@ -1,4 +1,4 @@
-"""What the benchmarks of the Bayesian account share: copies of studies, and stages without Dagster."""
+"""What the Bayesian benchmarks share: copies of studies, and stages without Dagster."""
 
 import os
 import re

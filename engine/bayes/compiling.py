@@ -7,7 +7,7 @@ from typing import Any
 
 from numba import njit
 
-_KERNELS = ("compiling", "constants", "density", "diagnostics", "regression", "sweeps")
+_KERNELS = ("compiling", "constants", "density", "diagnostics", "regression", "special", "sweeps")
 _SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _KERNELS)
 
 

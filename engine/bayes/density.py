@@ -23,7 +23,7 @@ from popaccounts.engine.bayes.constants import (
     TRIANGLES,
 )
 from popaccounts.engine.bayes.plan import Plan
-from popaccounts.engine.bayes.regression import log_gamma
+from popaccounts.engine.bayes.special import log_gamma, log_quotient
 from popaccounts.engine.flows import Floats, Ints
 
 WALL = 1e9
@@ -59,19 +59,10 @@ def _log_factorial(n: int) -> float:
 
 
 @inlined
-def _log_quotient(new: int, old: int) -> float:
-    z = (new - old) / (new + old)
-    if abs(z) > 0.02:
-        return math.log(new / old)
-    square = z * z  # the series is exact to the last bit here, and quicker
-    return z * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9)))))
-
-
-@inlined
 def _likelihood_ratio(datum: Any, old: int, new: int, tables: Floats, wall: float) -> float:
     if datum.model == POISSON_BINOMIAL and datum.observed > LARGEST_SMALL and min(old, new) > 0:
         errors = (new - old) * (1 - datum.observed**2 / (float(old) * new))
-        return -0.5 * (errors / datum.a + _log_quotient(new, old))
+        return -0.5 * (errors / datum.a + log_quotient(new, old))
     return _log_likelihood(datum, new, tables, wall) - _log_likelihood(datum, old, tables, wall)
 
 
@@ -173,7 +164,7 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
         old, new = max(triangle.exposure, 1), max(triangle.exposure + step * term.exposure, 1)
         total -= triangle.hazard * (new - old)
         if triangle.events and new != old:
-            total += triangle.events * _log_quotient(new, old)
+            total += triangle.events * log_quotient(new, old)
         if term.events:
             total += step * term.events * math.log(new)
     for t in terms_of(plan, move, DATA):

@@ -12,8 +12,11 @@ import numpy as np
 
 from popaccounts.engine.bayes.compiling import inlined, inner, kernel, summing
 from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
+from popaccounts.engine.bayes.special import log_gamma, log_quotient
 from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats
+
+_FEW_EVENTS, _BLOCK = 10, 8
 
 
 class Parameters(NamedTuple):
@@ -65,7 +68,7 @@ def log_density(
             error = events[group] - NET_UNIT * at_risk[group] * linear
             total -= 0.5 * (error * error / variance + math.log(variance))
         else:
-            excess = math.log(1 + at_risk[group] * rate * dispersion**2)
+            excess = log_quotient(shape + at_risk[group] * rate, shape)
             total += events[group] * linear - (events[group] + shape) * excess
     for i in range(len(model.term)):
         walk = level = 0.0
@@ -78,15 +81,6 @@ def log_density(
             log_scales[k]
         )
     return total
-
-
-@inlined
-def log_gamma(x: float) -> float:
-    if x < 100:
-        return math.lgamma(x)
-    inverse = 1 / x  # Stirling's series, whose next term is below 1e-17 here
-    series = inverse * (1 / 12 - inverse**2 * (1 / 360 - inverse**2 / 1260))
-    return (x - 0.5) * math.log(x) - x + 0.9189385332046727 + series
 
 
 @inner
@@ -191,31 +185,34 @@ def update(
     size, effects, scales = len(model.term), state.effects, state.log_scales
     expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
     noise, other, turned = np.zeros(size), np.zeros(size), np.zeros(size)
-    proposed, factors = np.zeros(size + 1), np.zeros(size + 1)
+    proposed, factors, block = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size)
     _expand(model, events, at_risk, state.reference, scales[-1], expansion)
     log_determinant = _factor(model, expansion, scales, factor)
-    level = log_density(model, events, at_risk, effects, scales, factors) + math.log(
-        random.random()
-    )
+    density = log_density(model, events, at_risk, effects, scales, factors)
+    # Effects with few events are far from Gaussian, and go in small blocks after the rest.
+    thin = 0
     for i in range(size):
         noise[i], other[i] = -factor[size, i], random.standard_normal()
         for j in range(i, size):
             noise[i] += factor[j, i] * effects[j]
-        level += 0.5 * noise[i] ** 2
+        if expansion[i, i] < _FEW_EVENTS and not model.is_net:
+            block[i], thin = 1 + thin // _BLOCK, thin + 1
 
-    angle = 2 * math.pi * random.random()
-    low, high, density = angle - 2 * math.pi, angle, math.nan
-    for _ in range(200):  # by then the angle is zero, to the last bit
-        length, cosine, sine = 0.0, math.cos(angle), math.sin(angle)
-        for i in range(size):
-            turned[i] = noise[i] * cosine + other[i] * sine
-            length += turned[i] ** 2
-        _effects(factor, turned, effects)
-        density = log_density(model, events, at_risk, effects, scales, factors)
-        if density + 0.5 * length > level:
-            break
-        low, high = (angle, high) if angle < 0 else (low, angle)
-        angle = low + (high - low) * random.random()
+    for number in range(1 + (thin + _BLOCK - 1) // _BLOCK):
+        level, angle = density + math.log(random.random()), 2 * math.pi * random.random()
+        low, high = angle - 2 * math.pi, angle
+        for _ in range(200):  # by then the angle is zero, to the last bit
+            growth, cosine, sine = 0.0, math.cos(angle), math.sin(angle)
+            for i in range(size):
+                turned[i] = noise[i] * cosine + other[i] * sine if block[i] == number else noise[i]
+                growth += turned[i] ** 2 - noise[i] ** 2
+            _effects(factor, turned, effects)
+            density = log_density(model, events, at_risk, effects, scales, factors)
+            if density + 0.5 * growth > level:
+                break
+            low, high = (angle, high) if angle < 0 else (low, angle)
+            angle = low + (high - low) * random.random()
+        _copy(turned, noise)
 
     for k in range(len(scales)):
         old, ratio = scales[k], log_determinant - density
@@ -225,7 +222,7 @@ def update(
             if not model.is_net:
                 ratio += log_gamma_terms(events, scales[k]) - log_gamma_terms(events, old)
         new_determinant = _factor(model, expansion, scales, factor)
-        _effects(factor, turned, proposed)
+        _effects(factor, noise, proposed)
         new_density = log_density(model, events, at_risk, proposed, scales, factors)
         accepted = math.log(random.random()) < ratio + new_density - new_determinant
         if accepted:

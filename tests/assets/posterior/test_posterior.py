@@ -99,7 +99,8 @@ def test_predictive_checks_tell_a_stated_error_from_a_wrong_one(country):
 
 
 def shifted(series, by):
-    return f"UPDATE t SET draws = list_transform(draws, lambda d: d + {by}) WHERE rowid = (SELECT min(rowid) FROM t WHERE series = '{series}')"
+    first = f"SELECT min(rowid) FROM t WHERE series = '{series}'"
+    return f"UPDATE t SET draws = list_transform(draws, lambda d: d + {by}) WHERE rowid = ({first})"
 
 
 FAULTS = {
@@ -159,7 +160,7 @@ def test_a_run_that_has_not_converged_says_so_and_is_not_published(country, tmp_
     edit(study / "study.toml", "draws = 200", 'draws = 50\nmax_sweeps = 100\nmoves = "paper"')
     loaded = load_study(study)
     workspace, stages = Workspace(loaded, study / "out", country[0].sexes), stages_of(loaded)
-    with pytest.raises(CheckError, match="after 100 sweeps. Raise max_sweeps"):
+    with pytest.raises(CheckError, match=r"after 100 sweeps\. Raise max_sweeps"):
         build_and_check(workspace, next(stage for stage in stages if stage.name == "posterior"))
     with pytest.raises(CheckError):
         publish(workspace, stages)

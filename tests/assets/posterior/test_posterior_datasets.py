@@ -33,7 +33,8 @@ def test_every_way_of_counting_a_country_measures_its_true_account(tmp_path):
     for name, (options, keys) in COUNTED.items():
         for file in simulate(tmp_path / name, **COUNTRY, **options).glob("*.csv"):
             shutil.copyfile(file, study / f"{name}_{file.name}")
-            text += f'[[source]]\nname = "{name} {file.stem}"\nseries = "{file.stem}"\nfile = "{name}_{file.name}"\n'
+            text += f'[[source]]\nname = "{name} {file.stem}"\nseries = "{file.stem}"\n'
+            text += f'file = "{name}_{file.name}"\n'
             text += f"{keys}\n" * (file.stem != "population")
             text += 'counts = "moves"\n' * ("migration" in file.stem)
     (study / "study.toml").write_text(text)

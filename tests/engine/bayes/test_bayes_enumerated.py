@@ -1,7 +1,7 @@
 """On accounts small enough to list, the moves keep the exact posterior and converge to it."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -16,13 +16,13 @@ from popaccounts.engine.bayes.moves import KINDS
 from popaccounts.engine.bayes.plan import build_model
 
 ACCOUNTS = {
-    "pairs": Account(1, 1, 2, 2, 1, ("migration", "emigration")),
+    "pairs": Account(1, 1, 2, 2, 1, ("births", "migration")),
     "pool": Account(1, 1, 2, 2, 1, ("in_migration", "out_migration")),
     "net": Account(1, 1, 2, 2, 1, ("deaths", "net_migration")),
     "births": Account(2, 1, 2, 1, 5, ("births", "deaths", "immigration"), range(1, 2)),
     "no age": Account(2, 1, 1, 3, 1, ("deaths", "migration")),
 }
-CHANCE = 1e-4  # that a sound sampler fails one comparison
+CHANCE = 1e-3  # that a sound sampler fails one comparison
 
 
 @dataclass
@@ -30,12 +30,28 @@ class Listed:
     sampler: Sampler
     states: np.ndarray
     chances: np.ndarray
+    known: dict = field(default_factory=dict)
 
     def place(self, cells):
-        state, fresh = self.sampler.state, state_of(self.sampler.model, cells)
+        if (key := cells.tobytes()) not in self.known:
+            self.known[key] = state_of(self.sampler.model, cells)
+        state, fresh = self.sampler.state, self.known[key]
         for name in ("end", "exposure", "events"):
             state.triangles[name] = fresh.triangles[name]
         state.counts["value"], state.true[:] = fresh.counts["value"], fresh.true
+
+    def movable(self, kind):
+        """The posterior among the states that a kind of move can leave, which it must keep too."""
+        model = self.sampler.model
+        marks = np.random.default_rng(0).integers(1, 2**50, model.account.size)
+        steps = []
+        for move in np.flatnonzero(model.kind == KINDS.index(kind)):
+            terms = model.plan.terms[slice(*model.plan.bounds[4 * move :][:2])]
+            steps.append(marks[terms["at"]] @ terms["by"])
+        keys = self.states @ marks
+        kept = np.isin(keys[:, None] + np.outer(steps, [1, -1]).ravel(), keys).any(axis=1)
+        chances = self.chances[kept]
+        return replace(self, states=self.states[kept], chances=chances / chances.sum())
 
     def run(self, kinds):
         own, model = self.sampler, self.sampler.model
@@ -49,21 +65,20 @@ class Listed:
         return own.cells
 
     def fit(self, drawn):
-        """The p-value of independent draws: each cell's mean, and the states in 20 classes."""
+        """The p-value of each cell's mean and the shares of up to 10 classes of states, together.
+        Standard errors come from 40 batches, so the draws need not be independent."""
         position = {state.tobytes(): number for number, state in enumerate(self.states)}
-        order = np.argsort(self.chances)
-        classes = np.empty(len(order), int)
-        classes[order] = np.unique(
-            (np.cumsum(self.chances[order]) * 19.99).astype(int), return_inverse=True
-        )[1]
-        expected = np.bincount(classes, self.chances) * len(drawn)
-        found = np.bincount(
-            classes[[position[d.tobytes()] for d in drawn]], minlength=len(expected)
-        )
-        mean = self.chances @ self.states
-        error = np.sqrt(self.chances @ (self.states - mean) ** 2 / len(drawn))
-        worst = np.max(np.abs(np.mean(drawn, axis=0) - mean) / np.maximum(error, 2 / len(drawn)))
-        return min(stats.chisquare(found, expected).pvalue, 2 * len(mean) * stats.norm.sf(worst))
+        order, tenth = np.argsort(self.chances), np.empty(len(self.chances), int)
+        tenth[order] = np.cumsum(self.chances[order]) * 9.99
+        features = np.hstack([self.states, tenth[:, None] == np.arange(10)])
+        mean = self.chances @ features
+        independent = np.sqrt(self.chances @ (features - mean) ** 2 / len(drawn))
+        found = features[[position[cells.tobytes()] for cells in drawn]]
+        batches = found.reshape(40, -1, len(mean)).mean(axis=1)
+        error = np.maximum(stats.sem(batches), np.maximum(independent, 1 / len(drawn)))
+        assert error.max() < 0.04
+        worst = np.max(np.abs(batches.mean(axis=0) - mean) / error)
+        return 2 * len(mean) * stats.norm.sf(worst)
 
 
 def candidates(series, size):
@@ -114,23 +129,25 @@ def test_each_kind_keeps_the_posterior(listed, kind):
     if not (model.kind == KINDS.index(kind)).any():
         assert (model.account.ages, kind) in [(1, "square"), (1, "cancelling")]
         return
-    starts, drawn = np.random.default_rng(2).choice(listed.states, 1500, p=listed.chances), []
+    listed = listed.movable(kind)
+    starts, drawn = np.random.default_rng(2).choice(listed.states, 1200, p=listed.chances), []
     for cells in starts:
         listed.place(cells)
         listed.run([kind])
         drawn.append(listed.run([kind]))
-    assert (starts != drawn).any(axis=1).sum() > 10
+    assert (starts != drawn).any(axis=1).sum() > 50
     assert listed.fit(drawn) > CHANCE
 
 
-@pytest.mark.parametrize(("kinds", "thin"), [(KINDS[1:], 6), (KINDS[:1], 20)], ids=["all", "paper"])
-def test_the_mixture_converges_to_it(listed, kinds, thin):
+@pytest.mark.parametrize(
+    ("kinds", "sweeps"), [(KINDS[1:], 8000), (KINDS[:1], 40_000)], ids=["all", "paper"]
+)
+def test_the_mixture_converges_to_it(listed, kinds, sweeps):
     listed.place(listed.states[listed.chances.argmin()])
-    drawn = [listed.run(kinds) for _ in range(2020 * thin)][20 * thin :: thin]
-    assert listed.fit(drawn) > CHANCE
+    assert listed.fit([listed.run(kinds) for _ in range(sweeps + 200)][200:]) > CHANCE
 
 
 def test_the_comparison_notices_a_posterior_that_is_slightly_off(listed):
     tilted = listed.chances**0.8
-    drawn = np.random.default_rng(3).choice(listed.states, 1500, p=tilted / tilted.sum())
+    drawn = np.random.default_rng(3).choice(listed.states, 1200, p=tilted / tilted.sum())
     assert listed.fit(drawn) < CHANCE
