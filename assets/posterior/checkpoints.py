@@ -54,7 +54,7 @@ class Checkpoints:
             len(chain.parameters),
             chain.random.bit_generator.state,
         ]
-        arrays = {"cells": chain.cells, "facts": np.array(json.dumps(facts))}
+        arrays = {"cells": chain.cells, "tilts": chain.tilts, "facts": np.array(json.dumps(facts))}
         arrays |= {f"draws_{name}": values for name, values in progress.draws.items()}
         for position, parameters in enumerate(chain.parameters):
             arrays |= {
@@ -79,7 +79,9 @@ class Checkpoints:
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
         draws = {name[6:]: values for name, values in arrays.items() if name.startswith("draws_")}
-        return Progress(Chain(arrays["cells"], parameters, random, sweeps), draws, thin)
+        return Progress(
+            Chain(arrays["cells"], parameters, random, arrays["tilts"], sweeps), draws, thin
+        )
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

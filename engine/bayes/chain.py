@@ -36,6 +36,7 @@ class Chain:
     cells: Ints
     parameters: list[Parameters]
     random: np.random.Generator
+    tilts: Floats
     sweeps: int = 0
 
 
@@ -44,7 +45,8 @@ class Sampler:
 
     def __init__(self, model: Model, chain: Chain) -> None:
         self.model, self.chain, self.plan = model, chain, model.plan
-        self.state = state_of(model, chain.cells)
+        self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
+        self.split = np.flatnonzero(model.plan.splits[:, 0])
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
         self.first = np.cumsum([0, *(len(s.regression.members) for s in model.systems)])
         paper = model.kind == KINDS.index("paper")
@@ -86,6 +88,15 @@ class Sampler:
             np.log(noise, out=noise)
         return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall)
 
+    def update_tilts(self) -> None:
+        """This must be followed by `update_systems`."""
+        random, counts = (
+            self.chain.random,
+            self.state.counts["value"][self.plan.members[self.split]],
+        )
+        gammas = random.standard_gamma(self.plan.splits[self.split] + counts)
+        sweeps.update_tilts(self.plan, self.state, self.split, gammas, random.random(len(gammas)))
+
     def sweep(self, warm_up: int = 0) -> None:
         """Tuning ends with the warm-up, and from then on every step keeps the posterior."""
         done = self.chain.sweeps
@@ -96,6 +107,7 @@ class Sampler:
             sweeps.paper_sweep(
                 self.plan, self.state, self.paper_moves, drawn, self.expected, random
             )
+        self.update_tilts()
         self.chain.sweeps += 1
 
     def obstacle(self) -> NoStart | None:
@@ -116,13 +128,14 @@ def state_of(model: Model, cells: Ints) -> State:
     triangles["end"], triangles["exposure"] = account.ends @ cells, account.exposure @ cells
     triangles["events"] = account.events @ cells
     true = np.concatenate([np.zeros(0, np.int64), *(d.measures @ cells for d in model.datasets)])
-    return State(counts, triangles, true, np.zeros(len(model.plan.members), density.RATE))
+    rates = np.zeros(len(model.plan.members), density.RATE)
+    return State(counts, triangles, true, rates, np.ones((len(rates), 2)))
 
 
 def start_chain(model: Model, seed: int, number: int) -> Chain:
     """A chain at an account that the data allow, spread out from the model's start."""
     random = np.random.default_rng([seed, number])
-    sampler = Sampler(model, Chain(model.start, [], random))
+    sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
     for system, (events, at_risk) in zip(model.systems, sampler.totals(), strict=True):
         own, reference = system.regression, np.zeros(len(system.effects) + 1)
         if not own.is_net:

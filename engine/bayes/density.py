@@ -42,6 +42,7 @@ class State(NamedTuple):
     triangles: np.ndarray
     true: Ints  # by datum
     rates: np.ndarray
+    tilts: Floats  # by rate, each triangle's share over the share that was expected
 
 
 @inlined
@@ -116,22 +117,20 @@ def _likelihood_curve(datum: Any, true: int, wall: float) -> tuple[float, float]
 
 
 @inlined
-def rate_totals(plan: Plan, state: State, rate: int, move: int, step: int) -> tuple[int, float]:
-    """A rate's events now, and its weighted exposure after a step."""
-    events, at_risk = 0, 0.0
-    for member in range(2):
-        count = plan.members[rate, member]
-        if count >= 0:
-            events += state.counts[count].value
-            exposure, triangle = 1, plan.triangle[count]
-            if triangle >= 0:
-                exposure = state.triangles[triangle].exposure
-                if step:
-                    for t in terms_of(plan, move, TRIANGLES):
-                        if plan.terms[t].at == triangle:
-                            exposure += step * plan.terms[t].exposure
-            at_risk += plan.weight[count] * max(exposure, 1)
-    return events, at_risk
+def member(
+    plan: Plan, state: State, rate: int, side: int, move: int, step: int
+) -> tuple[int, float]:
+    """One of a rate's two counts now, and its weighted exposure after a step, with no tilt."""
+    count = plan.members[rate, side]
+    if count < 0:
+        return 0, 0.0
+    exposure, triangle = 1, plan.triangle[count]
+    if triangle >= 0:
+        exposure = state.triangles[triangle].exposure
+        for t in terms_of(plan, move, TRIANGLES):
+            if step and plan.terms[t].at == triangle:
+                exposure += step * plan.terms[t].exposure
+    return state.counts[count].value, plan.weight[count] * max(exposure, 1)
 
 
 @inlined
@@ -177,16 +176,44 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
 
 
 @inlined
+def rescaling(plan: Plan, state: State, term: Any, step: int) -> tuple[float, float, float]:
+    """The factors for a loose rate and its two tilts, so that they follow their counts.
+
+    The rate scales as its prior's shape + events does, and so do the two sides of its split.
+    """
+    rate, counts, members = term.at, state.counts, plan.members
+    lower = counts[members[rate, 0]].value
+    upper = counts[members[rate, 1]].value if members[rate, 1] >= 0 else 0
+    growth = 1 + step * term.by / (state.rates[rate].shape + lower + upper)
+    if not (term.exposure or term.events):
+        return growth, 1.0, 1.0
+    alpha, beta = plan.splits[rate, 0], plan.splits[rate, 1]
+    below = 1 + step * term.exposure / (alpha + lower)
+    above = 1 + step * term.events / (beta + upper)
+    share = state.tilts[rate, 0] * alpha / (alpha + beta)
+    whole = share * below + (1 - share) * above
+    return growth, below / whole, above / whole
+
+
+@inlined
 def log_ratio_of_rates(plan: Plan, state: State, move: int, step: int) -> float:
-    """The further change, with its Jacobian, when loose rates scale as shape + events does."""
+    """The further change, with its Jacobian, from rescaling the loose rates."""
     total = 0.0
     for t in terms_of(plan, move, RATES):
         term = plan.terms[t]
-        rate = state.rates[term.at]
-        events, at_risk = rate_totals(plan, state, term.at, move, step)
-        growth = step * term.by / (rate.shape + events)
-        total += (rate.shape + events + step * term.by) * math.log1p(growth)
-        total -= rate.value * growth * (rate.prior_exposure + at_risk)
+        at, rate = term.at, state.rates[term.at]
+        growth, below, above = rescaling(plan, state, term, step)
+        lower, lower_risk = member(plan, state, at, 0, move, step)
+        upper, upper_risk = member(plan, state, at, 1, move, step)
+        if term.by:
+            total += (rate.shape + lower + upper + step * term.by) * log_quotient(growth, 1.0)
+        if term.exposure or term.events:
+            total += (plan.splits[at, 0] + lower + step * term.exposure) * log_quotient(below, 1.0)
+            total += (plan.splits[at, 1] + upper + step * term.events) * log_quotient(above, 1.0)
+        more = (growth - 1) * rate.prior_exposure
+        more += (growth * below - 1) * state.tilts[at, 0] * lower_risk
+        more += (growth * above - 1) * state.tilts[at, 1] * upper_risk
+        total -= rate.value * more
     return total
 
 
@@ -194,6 +221,8 @@ def log_ratio_of_rates(plan: Plan, state: State, move: int, step: int) -> float:
 def _power(base: float, exponent: int) -> float:
     if exponent == 1:
         return base
+    if exponent == 0:
+        return 1.0
     return 1 / base if exponent == -1 else math.exp(exponent * math.log(base))
 
 
@@ -225,9 +254,21 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
         curvature += term.by * term.by * datum_curvature
     for t in terms_of(plan, move, RATES):
         term = plan.terms[t]
-        rate = state.rates[term.at]
-        events, at_risk = rate_totals(plan, state, term.at, move, step)
-        shape = rate.shape + events + step * term.by
-        odds *= _power(shape / ((rate.prior_exposure + at_risk) * rate.value), term.by)
-        curvature -= term.by * term.by / (shape + 1)
+        at, rate = term.at, state.rates[term.at]
+        lower, lower_risk = member(plan, state, at, 0, move, step)
+        upper, upper_risk = member(plan, state, at, 1, move, step)
+        # What follows the counts is replaced by its expected value, which flattens the curve.
+        if term.by:
+            shape = rate.shape + lower + upper + step * term.by
+            expected = shape / (rate.prior_exposure + lower_risk + upper_risk)
+            odds *= _power(expected / rate.value, term.by)
+            curvature -= term.by * term.by / (shape + 1)
+        if term.exposure or term.events:
+            alpha, beta = plan.splits[at, 0], plan.splits[at, 1]
+            below, above = alpha + lower + step * term.exposure, beta + upper + step * term.events
+            whole = (alpha + beta) / (below + above)
+            odds *= _power(whole * below / (alpha * state.tilts[at, 0]), term.exposure)
+            odds *= _power(whole * above / (beta * state.tilts[at, 1]), term.events)
+            curvature -= term.exposure**2 / (below + 1) + term.events**2 / (above + 1)
+            curvature += (term.exposure + term.events) ** 2 / (below + above + 2)
     return slope + math.log(odds), max(curvature, 1e-18)

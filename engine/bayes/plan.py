@@ -8,14 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from popaccounts.engine.bayes.account import NET, UPPER, Account, matrix
-from popaccounts.engine.bayes.constants import MODELS, TABULATED, TRIANGLES
+from popaccounts.engine.bayes.constants import MODELS, TABULATED
 from popaccounts.engine.bayes.datasets import Dataset, poisson_binomial_table
 from popaccounts.engine.bayes.moves import KINDS, Moves
-from popaccounts.engine.bayes.system import SystemModel, exposures, system_model
+from popaccounts.engine.bayes.system import SystemModel, exposures, split_priors, system_model
 from popaccounts.engine.flows import Floats, Ints
 
 # What one unit of a move adds to a count, a datum's true count, or a rate's events, in `by`. For
-# a triangle, `by` is the change at its end, beside those of its exposure and its events.
+# a triangle, `by` is the change at its end, beside those of its exposure and its events. For
+# a rate whose split is loose, those two are the changes of its lower and its upper count.
 TERM = np.dtype(
     [("at", np.uint32), ("by", np.int8), ("exposure", np.int8), ("events", np.int8)], align=True
 )
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     triangle: Ints  # by count, the triangle exposed to it, or -1
     weight: Floats
     members: Ints  # by rate, its counts
+    splits: Floats  # by rate, the shapes of the beta prior of its split, or zeros
 
 
 @dataclass(frozen=True)
@@ -100,14 +102,16 @@ def build_model(
     exact = stacked @ measures[np.flatnonzero(is_exact)].T
     # One product finds all three changes of a triangle, each in its own byte.
     triangles = account.ends + 2**8 * account.exposure + 2**16 * account.events
-    loose = _loose_rates(account, datasets, start, members, counts) @ counts
-    bounds, terms = _terms(stacked, [counts, triangles, measures, loose])
-
     triangle, weight = exposures(account, start)
     later_stocks = (0, counts.shape[0] - account.size)
+    shapes = np.pad(split_priors(account, start, triangle, weight), later_stocks)
+    splits = np.where(members < 0, 0, shapes[members])
+    loose = _loose_rates(account, datasets, start, members, counts)
+    loose += _loose_splits(counts @ start, members, splits)
+    bounds, terms = _terms(stacked, [counts, triangles, measures, loose @ counts])
     triangle = np.pad(triangle, later_stocks, constant_values=-1)
     weight = np.pad(weight, later_stocks, constant_values=1)
-    plan = Plan(bounds, terms, *_data(datasets), triangle, weight, members)
+    plan = Plan(bounds, terms, *_data(datasets), triangle, weight, members, splits)
     breaks_exact = np.diff(exact.indptr) > 0
     return Model(
         account,
@@ -148,7 +152,7 @@ def _terms(directions: sparse.csr_array, maps: list[sparse.csr_array]) -> tuple[
         shift = np.repeat(bounds[sort:-1:4] - change.indptr[:-1], lengths[:, sort])
         where, packed = shift + np.arange(change.nnz), change.data
         terms["at"][where] = change.indices
-        for field in ("by", "exposure", "events") if sort == TRIANGLES else ("by",):
+        for field in ("by", "exposure", "events"):
             terms[field][where] = byte = packed.astype(np.int8)
             packed = (packed - byte) >> 8
     return bounds, terms
@@ -181,6 +185,15 @@ def _loose_rates(
         loose &= ~np.isin(first, account.cells[series])
     loose &= first < account.size
     return matrix(np.flatnonzero(loose), np.flatnonzero(loose), 1, (len(loose),) * 2) @ groups
+
+
+def _loose_splits(counts: Ints, members: Ints, splits: Floats) -> sparse.csr_array:
+    """As `_loose_rates`, where the counts would pin a split much more tightly than its prior."""
+    loose = np.flatnonzero(
+        (splits[:, 0] > 0) & (counts[members].sum(axis=1) > 1.5 * splits.sum(axis=1))
+    )
+    rates = np.stack([loose, loose], axis=1)
+    return matrix(rates, members[loose], np.array([2**8, 2**16]), (len(members), len(counts)))
 
 
 def _data(datasets: Sequence[Dataset]) -> tuple[np.ndarray, Floats]:

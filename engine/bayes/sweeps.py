@@ -13,11 +13,13 @@ from popaccounts.engine.bayes.density import (
     is_consistent,
     log_ratio,
     log_ratio_of_rates,
-    rate_totals,
+    member,
+    rescaling,
     terms_of,
 )
 from popaccounts.engine.bayes.plan import Plan
 from popaccounts.engine.bayes.regression import Parameters, predictor
+from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats, Ints
 
@@ -69,15 +71,16 @@ def scale_rates(plan: Plan, state: State, move: int, step: int) -> None:
     for t in terms_of(plan, move, RATES):
         term = plan.terms[t]
         rate = state.rates[term.at]
-        growth = step * term.by / (rate.shape + rate_totals(plan, state, term.at, move, 0)[0])
-        for member in range(2):
-            count = plan.members[term.at, member]
+        growth, below, above = rescaling(plan, state, term, step)
+        for side in range(2):
+            count, tilt = plan.members[term.at, side], above if side else below
             if count >= 0:
-                state.counts[count].log_mean += math.log1p(growth)
+                state.counts[count].log_mean += log_quotient(growth * tilt, 1.0)
                 if plan.triangle[count] >= 0:
-                    triangle = state.triangles[plan.triangle[count]]
-                    triangle.hazard += plan.weight[count] * rate.value * growth
-        rate.value *= 1 + growth
+                    mean = rate.value * state.tilts[term.at, side] * plan.weight[count]
+                    state.triangles[plan.triangle[count]].hazard += mean * (growth * tilt - 1)
+                state.tilts[term.at, side] *= tilt
+        rate.value *= growth
 
 
 @inlined
@@ -167,7 +170,36 @@ def paper_sweep(
 def gather(plan: Plan, state: State, events: Floats, at_risk: Floats) -> None:
     """Each rate's events and weighted exposure."""
     for rate in range(len(events)):
-        events[rate], at_risk[rate] = rate_totals(plan, state, rate, 0, 0)
+        events[rate] = at_risk[rate] = 0.0
+        for side in range(2):
+            count, exposure = member(plan, state, rate, side, 0, 0)
+            events[rate] += count
+            at_risk[rate] += state.tilts[rate, side] * exposure
+
+
+@lean_kernel
+def update_tilts(plan: Plan, state: State, rates: Ints, gammas: Floats, uniforms: Floats) -> None:
+    """Redraw how rates are split, from standard gammas of each side's prior shape + count.
+
+    The split would be beta but for a factor exp(-slope x share), which the proposal imitates. The
+    counts' means are stale afterwards, until `set_rates`.
+    """
+    for position, rate in enumerate(rates):
+        alpha, beta = plan.splits[rate, 0], plan.splits[rate, 1]
+        lower, lower_risk = member(plan, state, rate, 0, 0, 0)
+        upper, upper_risk = member(plan, state, rate, 1, 0, 0)
+        whole, value = alpha + beta, state.rates[rate].value
+        below, above = whole * value * lower_risk / alpha, whole * value * upper_risk / beta
+        lean = (whole + below) / (whole + above)
+        old = state.tilts[rate, 0] * alpha / whole
+        new = gammas[position, 0] / (gammas[position, 0] + lean * gammas[position, 1])
+        ratio = (whole + lower + upper) * log_quotient(1 + (lean - 1) * new, 1 + (lean - 1) * old)
+        ratio -= (below - above) * (new - old)
+        if ratio >= 0 or uniforms[position] < math.exp(ratio):
+            state.tilts[rate, 0], state.tilts[rate, 1] = (
+                new * whole / alpha,
+                (1 - new) * whole / beta,
+            )
 
 
 @lean_kernel
@@ -192,10 +224,10 @@ def set_rates(
         rate = state.rates[first + group]
         rate.shape, rate.prior_exposure = shape, shape * math.exp(-linear)
         rate.value = max(gammas[group] / (rate.prior_exposure + at_risk[group]), 1e-100)
-        for member in range(2):
-            cell = model.members[group, member]
+        for side in range(2):
+            cell = model.members[group, side]
             if cell >= 0:
-                mean = rate.value * plan.weight[cell]
+                mean = rate.value * state.tilts[first + group, side] * plan.weight[cell]
                 state.counts[cell].log_mean = math.log(mean)
                 if plan.triangle[cell] >= 0:
                     state.triangles[plan.triangle[cell]].hazard += mean

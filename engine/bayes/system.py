@@ -13,6 +13,7 @@ from popaccounts.engine.bayes.account import NET, NONE, Account
 from popaccounts.engine.flows import Floats, Ints
 
 FERTILE_AGES = (15, 50)  # the women exposed, where births have no mother's age
+_WIDEST_SPLIT = 0.7  # the sd of a split's log odds, at most
 _SEX_BAND = 5  # years of age that share a sex effect
 _PRIOR_EVENTS = 5.0  # pulls the triangles' relative rates towards 1 where events are few
 
@@ -140,3 +141,28 @@ def _relative_rates(events: Ints, at_risk: Floats) -> Floats:
     square = events.sum(axis=3, keepdims=True) / at_risk.sum(axis=3, keepdims=True)
     found, even = (x.sum(axis=(0, 1, 4), keepdims=True) for x in (events, square * at_risk))
     return (found + _PRIOR_EVENTS) / (even + _PRIOR_EVENTS)
+
+
+def split_priors(account: Account, start: Ints, triangle: Ints, weight: Floats) -> Floats:
+    """For each cell, its side's shape in the beta prior of its square's split, or 0 for none.
+
+    How events fall within an age group is known only roughly, and least where rates bend sharply
+    with age, as migration does around 20. A split gets a prior where that matters to the stocks,
+    and where the doubt is not lost in the chance of small counts.
+    """
+    shapes, exposure = np.zeros(account.size), np.maximum(account.exposure @ start, 1)
+    for series in set(account.flows) - {"births", *NET} if account.ages > 1 else ():
+        cells = account.cells[series]
+        at_risk = np.where(triangle[cells] < 0, 1, exposure[triangle[cells]])
+        events, pooled = start[cells], (0, 1, 3)
+        log_rate = np.log((events.sum(axis=pooled) + _PRIOR_EVENTS) / at_risk.sum(axis=pooled))
+        bend = np.pad(np.abs(np.diff(log_rate, 2, axis=0)), [(2, 2), (0, 0)])
+        nearby = np.maximum(np.maximum(bend[:-2], bend[1:-1]), bend[2:])
+        sd = 0.02 + 0.1 * np.abs(np.gradient(log_rate, axis=0)) + 0.2 * nearby
+        variance = np.minimum(sd, _WIDEST_SPLIT)[:, None] ** 2
+        expected = weight[cells] * at_risk
+        share = np.clip(expected / expected.sum(axis=3, keepdims=True), 0.02, 0.98)
+        matters = events.sum(axis=3, keepdims=True) * variance > 0.8
+        matters[:, :, -1] = False
+        shapes[cells] = matters / (variance * (1 - share))
+    return shapes

@@ -198,7 +198,7 @@ def test_exact_sources_that_contradict_each_other_are_refused_at_a_line(tmp_path
 def test_an_error_that_is_stated_too_small_gets_a_warning(tmp_path):
     workspace, _ = build(all_age_study(tmp_path, 1030, '{ model = "normal", sd = 1 }'))
     warnings = [n for n in workspace.store.stamp("posterior").notes if n["kind"] == "warning"]
-    assert [note["source"] for note in warnings] == ["population"]
+    assert [note["source"] for note in warnings] == ["population", "net_migration"]
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,9 @@ def test_every_way_of_counting_a_country_measures_its_true_account(tmp_path):
         assert (dataset.measures @ model.start).tolist() == dataset.observed.tolist(), dataset.name
         sizes[dataset.name] = len(dataset.observed), dataset.coarse
     regions_and_sexes = 6
-    assert sizes["deaths"] == sizes["annual deaths"] == (2 * 18 * regions_and_sexes, False)
+    assert sizes["deaths"] == (2 * 18 * regions_and_sexes, False)
+    # Single years of age that end at 40+ cannot split the open group between its triangles.
+    assert sizes["annual deaths"] == (2 * 17 * regions_and_sexes, False)
     assert sizes["broad deaths"] == (2 * 3 * regions_and_sexes, True)
     assert sizes["uneven deaths"] == (4 * regions_and_sexes, True)  # cut at 15, 30 and 40
 

@@ -106,7 +106,7 @@ def listed(request):
         Dataset("stocks", "population", "normal", np.ones(stocks.shape[0]), stocks, sd=1.5)
     )
     model = build_model(account, datasets, np.zeros(account.size, int), 1, KINDS)
-    sampler = Sampler(model, Chain(model.start, [], random))
+    sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
 
     counts, exposed = sampler.state.counts, model.plan.triangle >= 0
     counts["log_mean"] = random.normal(-0.5, 0.5, account.size) - exposed

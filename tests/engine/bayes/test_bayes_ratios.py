@@ -53,6 +53,7 @@ def paper_ratio(plan, state, move, step, cell, exposure):
 def sampler(request):
     (account, size, every_stock), random = CASES[request.param], np.random.default_rng(1)
     guesses = {s: random.poisson(size, account.shape(s)) * 1.0 for s in account.cells}
+    guesses = {s: g * (1 + np.arange(g.shape[2]) % 2)[:, None, None] for s, g in guesses.items()}
     guesses["population"] *= 10
     truth, datasets = starting_account(account, guesses), []
     for number, series in enumerate(account.reported):
@@ -71,12 +72,16 @@ def sampler(request):
 
 
 def log_density(model, state, cells=None):
-    """With the rates' own prior, and the Jacobian for moves that scale them."""
+    """With the priors of the rates and their splits, and the Jacobian for moves that scale them."""
     counts, rates = state.counts, state.rates[state.rates["shape"] > 0]
     cells = counts["value"][: model.account.size] if cells is None else cells
     prior = stats.gamma.logpdf(rates["value"], rates["shape"], scale=1 / rates["prior_exposure"])
     joint = log_joint(model, cells[None], counts["log_mean"], counts["precision"])[0]
-    return joint + (prior + np.log(rates["value"])).sum()
+    split = model.plan.splits[:, 0] > 0
+    alpha, beta = model.plan.splits[split].T
+    share = state.tilts[split, 0] * alpha / (alpha + beta)
+    splits = stats.beta.logpdf(share, alpha, beta) + np.log(share * (1 - share))
+    return joint + (prior + np.log(rates["value"])).sum() + splits.sum()
 
 
 def after(model, state, move, step):
@@ -116,6 +121,7 @@ def test_a_step_is_taken_exactly_when_the_full_ratio_says(sampler, kind):
         assert tried(model, state, move, step, ratio + 1e-6) is None
         undone = tried(model, new, move, -step, -np.inf)
         np.testing.assert_allclose(undone.rates["value"], state.rates["value"], rtol=1e-12)
+        np.testing.assert_allclose(undone.tilts, state.tilts, rtol=1e-12)
         if (compared := compared + 1) == 8:
             break
     assert compared or (model.account.ages == 1 and kind in ("square", "cancelling"))
@@ -147,6 +153,8 @@ def test_the_running_sums_stay_those_of_the_cells(sampler):
     own = Sampler(model, copy.deepcopy(sampler.chain))
     for _ in range(12):
         own.sweep()
+    own.update_systems()
+    own.update_counts(own.turns[0])
     state, fresh = own.state, state_of(model, own.cells)
     assert (own.cells != sampler.cells).any()
     assert (state.true == fresh.true).all()
@@ -157,3 +165,35 @@ def test_the_running_sums_stay_those_of_the_cells(sampler):
     rates = np.exp(state.counts["log_mean"][exposed])
     hazard = np.bincount(plan.triangle[exposed], rates, len(state.triangles))
     np.testing.assert_allclose(state.triangles["hazard"], hazard, rtol=1e-9)
+    gross = state.rates["shape"] > 0
+    means = state.rates["value"][:, None] * state.tilts * plan.weight[plan.members]
+    held = gross[:, None] & (plan.members >= 0)
+    np.testing.assert_allclose(np.exp(state.counts["log_mean"][plan.members[held]]), means[held])
+
+
+def test_a_split_is_drawn_from_its_conditional_density():
+    account = Account(1, 1, 3, 1, 5, ("deaths",))
+    start = np.array([900, 900, 900, 0, 9, 30, 50, 4, 4])
+    stocks = account.measure("population")[1]
+    model = build_model(
+        account, [Dataset("a", "population", "poisson", stocks @ start, stocks)], start
+    )
+    own = Sampler(model, start_chain(model, 1, 0))
+    own.update_systems()
+    rate = own.split[-1]
+    cells = model.plan.members[rate]
+    own.state.triangles["exposure"][model.plan.triangle[cells[0]]] *= 3  # far from conjugate
+    (alpha, beta), shares = model.plan.splits[rate], np.linspace(0.001, 0.999, 999)
+    exposure = own.state.triangles["exposure"][model.plan.triangle[cells]]
+    tilts = np.stack([shares / alpha, (1 - shares) / beta], axis=1) * (alpha + beta)
+    means = own.state.rates["value"][rate] * tilts * model.plan.weight[cells] * exposure
+    density = stats.poisson.pmf(own.cells[cells], means).prod(axis=1) * stats.beta.pdf(
+        shares, alpha, beta
+    )
+    drawn = []
+    for _ in range(8000):
+        own.update_tilts()
+        drawn.append(own.state.tilts[rate, 0])
+    mean = np.average(tilts[:, 0], weights=density)
+    sd = np.sqrt(np.average((tilts[:, 0] - mean) ** 2, weights=density))
+    assert (np.mean(drawn), np.std(drawn)) == pytest.approx((mean, sd), abs=0.05 * sd)
