@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from popaccounts.assets.posterior.totals import posterior_totals
     from popaccounts.data_contracts.errors import CheckError, InputError
     from popaccounts.pipelines.definitions import build_definitions
     from popaccounts.pipelines.explanation import explain
@@ -22,6 +23,7 @@ __all__ = [
     "diff",
     "explain",
     "load",
+    "posterior_totals",
     "release",
     "run",
     "simulate",
@@ -39,6 +41,7 @@ _HOMES = {
     "release": "pipelines.releases",
     "verify": "pipelines.releases",
     "diff": "pipelines.revisions",
+    "posterior_totals": "assets.posterior.totals",
     "load": "pipelines.results",
     "run": "pipelines.running",
     "simulate": "pipelines.simulation",

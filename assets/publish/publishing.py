@@ -33,7 +33,7 @@ def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:
     try:
         edition = Edition(workspace.out)
         edition.check_files()
-    except (InputError, CheckError):
+    except (InputError, CheckError, KeyError):
         return False
     return bool(edition.manifest["edition"] == wanted)
 

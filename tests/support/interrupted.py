@@ -10,9 +10,11 @@ import resource
 import signal
 import sys
 from itertools import count
+from pathlib import Path
 
 import great_expectations  # noqa: F401
 
+import popaccounts.assets.report.report
 import popaccounts.pipelines.execution  # noqa: F401
 from popaccounts.assets.store import file_digest
 from popaccounts.pipelines import InputError, load, run
@@ -56,10 +58,14 @@ def limited_to(size):
 if __name__ == "__main__":
     study, fault = sys.argv[1:]
     if fault == "kill":
-        # Each attempt takes up where the last was killed, so the kills fall all along the run.
-        for rename in [1, 2, 3, 2, 3, 4] * 20:
-            if attempt(study, killed_at(rename), history=rename == 4) != -signal.SIGKILL:
+        # Each attempt takes up where the last was killed, and goes one rename further whenever
+        # that one built nothing. So the kills fall all along the run.
+        rename, built = 2, None
+        for number in range(100):
+            if attempt(study, killed_at(rename), history=number in (3, 9)) != -signal.SIGKILL:
                 break
+            before, built = built, max(map(os.path.getctime, Path(study).glob("out/work/[!.]*/*")))
+            rename = rename + 1 if built == before else 2
     else:
         for size in (0, 3_000, 12_000, resource.RLIM_INFINITY):
             attempt(study, limited_to(size), history=False)
