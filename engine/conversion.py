@@ -26,6 +26,8 @@ _MOST_GROWTH = 2.0  # between the opening and the mean population; only tiny coh
 _MOST_PASSES = 200
 _DENSE_REGIONS = 50
 
+Surplus = Callable[[Floats], Floats]
+
 
 def surviving_share(
     flows: Flows, people: Floats, deaths: Floats, span: Floats | float = 1.0
@@ -66,31 +68,29 @@ def _between_regions(flows: Flows) -> Mask:
     return (flows.origin < flows.regions) & (flows.destination < flows.regions)
 
 
-def _surplus(flows: Flows, people: Floats, span: Floats) -> Callable[[Floats], Floats]:
+def _surplus(flows: Flows, people: Floats, span: Floats) -> Surplus:
     """From the moves on these pairs to those that a comparison of addresses `span` periods apart
     would miss."""
     internal = _between_regions(flows)
-    if flows.regions <= _DENSE_REGIONS or not internal.any():
+    if not internal.any():
+        return _passing_through(flows, people, span)
+    if flows.regions <= _DENSE_REGIONS:
         return lambda count: _exact_surplus(flows.with_count(count), people, span)
     pairwise = _pairwise_surplus(flows.only(internal), people, span[internal])
     external = np.flatnonzero(~internal)
-    others = flows.only(external)
+    passing = _passing_through(flows.only(external), people, span[external])
 
     def surplus(count: Floats) -> Floats:
         result = np.empty(len(count))
         result[internal] = pairwise(count[internal].astype(float, copy=False))
-        result[external] = _passing_through(
-            others.with_count(count[external]), people, span[external]
-        )
+        result[external] = passing(count[external])
         return result
 
     return surplus
 
 
 def _exact_surplus(moves: Flows, people: Floats, span: Floats) -> Floats:
-    surplus = _passing_through(moves, people, span)
-    if not _between_regions(moves).any():
-        return surplus
+    surplus = _passing_through(moves, people, span)(moves.count)
     located = ~moves.touching(moves.pool)
     surplus[located] = 0.0
     for length in np.unique(span[located & (span > 0)]):
@@ -124,7 +124,7 @@ def _exponential(moves: Flows, people: Floats, span: float) -> Floats:
     return moves.count * ratio(listed, counts)[origin, moves.destination]
 
 
-def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Callable[[Floats], Floats]:
+def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Surplus:
     from popaccounts.engine.kernels import pairwise
 
     origin, destination = (unsigned(end, len(people)) for end in (pairs.origin, pairs.destination))
@@ -133,39 +133,40 @@ def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Callable[[F
     return partial(pairwise.surplus, *layout, ratio(1.0, people), span.astype(float), *limits)
 
 
-def _passing_through(moves: Flows, people: Floats, span: Floats) -> Floats:
+def _passing_through(flows: Flows, people: Floats, span: Floats) -> Surplus:
     """Those who come from outside or the pool and go back there cancel out, region by region."""
-    surplus = np.zeros(len(moves.count))
-    for end in (moves.outside, moves.pool):
-        coming, going = moves.origin == end, moves.destination == end
-        if not (coming.any() and going.any()):
-            continue
-        arrivals = moves.arrivals(moves.count * coming)
-        departures = moves.departures(moves.count * going)
-        both = coming | going
-        region = np.minimum(moves.origin, moves.destination)[both]
-        share = _repeat_share(span[both] * ratio(departures, people)[region])
-        passing = np.minimum(arrivals[region] * share, departures[region])
-        own_total = np.where(coming[both], arrivals[region], departures[region])
-        surplus[both] = passing * ratio(moves.count[both], own_total)
+    regions, crossing = flows.regions, np.flatnonzero(~_between_regions(flows))
+    origin, destination = flows.origin[crossing], flows.destination[crossing]
+    region = np.minimum(origin, destination)
+    # Each region has four totals: from the outside and from the pool, then to each.
+    coming = (np.maximum(origin, destination) - regions) * regions + region
+    going = coming + 2 * regions
+    own, exposure = np.where(origin == region, going, coming), ratio(span[crossing], people[region])
+
+    def surplus(count: Floats) -> Floats:
+        result, moves = np.zeros(len(count)), count[crossing]
+        sums = totals(own, moves, 4 * regions)
+        passing = np.minimum(sums[coming] * _repeat_share(exposure * sums[going]), sums[going])
+        result[crossing] = passing * ratio(moves, sums[own])
+        return result
+
     return surplus
 
 
 def _keeping_net(original: Flows, converted: Floats, changed: Mask) -> Floats:
     """Scale the `changed` flows so that each region has the net gain of the original ones."""
     scaled = changed & ~original.touching(original.pool) & (original.count > 0)
-    pairs, start = original.only(scaled), converted[scaled]
-    ends = pairs.regions + 1  # the outside gains what the regions lose
-    net = totals(pairs.destination, pairs.count, ends) - totals(pairs.origin, pairs.count, ends)
-    if (np.abs(pairs.net(start) - net[:-1]) <= 1e-11 + 1e-13 * np.abs(net[:-1])).all():
+    # Other flows take part as empty cells, which spares picking these out and putting them back.
+    count, start = original.count * scaled, converted * scaled
+    net = original.net(count)
+    if (np.abs(original.net(start) - net) <= 1e-11 + 1e-13 * np.abs(net)).all():
         return converted
-    constraints = Network(pairs.origin, pairs.destination, net)
-    slack = Slack.either_way(np.arange(ends), 1.0)
-    result = converted.copy()
-    tolerance = 1e-9 + 1e-14 * float(pairs.count.sum())
-    seed = np.maximum(start, 1e-6 * pairs.count)
-    result[scaled] = fit_nearest(seed, constraints, slack, tolerance).cells
-    return result
+    abroad = count[original.emigration].sum() - count[original.immigration].sum()
+    network = Network(original.origin, original.destination, np.append(net, [abroad, 0.0]))
+    slack = Slack.either_way(np.arange(original.regions + 1), 1.0)
+    tolerance = 1e-9 + 1e-14 * float(count.sum())
+    cells = fit_nearest(np.maximum(start, 1e-6 * count), network, slack, tolerance).cells
+    return np.where(scaled, cells, converted)
 
 
 def infant_migrants(children: Flows, opening: Floats, births: Floats) -> Floats:

@@ -110,7 +110,7 @@ def within_deaths(migrants: Flows, non_surviving: Floats, deaths: Floats) -> Flo
     share = np.minimum(ratio(deaths, migrants.arrivals(non_surviving), 1.0), 1.0)
     non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
     coming, going = migrants.origin == migrants.pool, migrants.destination == migrants.pool
-    if (arrivals := migrants.count[coming].sum()) > 0:
+    if coming.any() and (arrivals := migrants.count[coming].sum()) > 0:
         non_surviving[going] = migrants.count[going] * (non_surviving[coming].sum() / arrivals)
     return non_surviving
 

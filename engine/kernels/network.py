@@ -11,6 +11,7 @@ from popaccounts.engine.kernels import kernel
 
 _MOST_ITERATIONS = 1000
 _FOREST_RIDGE = 1e-11
+_FAR = 100.0  # a log factor past which the line search would keep little of a better direction
 
 
 @kernel
@@ -170,7 +171,7 @@ def direction(
             search[node] = eased[node] + keep * search[node]
             image[node] = ridge * scale[node] * search[node]
         _add_product(tail, head, runs, cells, search, image)
-        curvature, outside = 0.0, 0
+        curvature, outside, far = 0.0, 0, 0
         for node in range(size):
             curvature += search[node] * image[node]
         if not curvature > 0:
@@ -180,8 +181,9 @@ def direction(
             found[node] += length * search[node]
             residual[node] -= length * image[node]
             outside += abs(residual[node]) > 0.1 * allowed[node]
+            far += abs(found[node]) > _FAR
         now = _precondition(parent, weight, order, inverse, residual, eased)
-        if outside == 0 or now <= accuracy * accuracy * first:
+        if far or outside == 0 or now <= accuracy * accuracy * first:
             break
         keep, last = now / last, now
     return found

@@ -8,7 +8,8 @@ from popaccounts.engine.flows import Floats, Ints
 from popaccounts.engine.kernels import kernel
 
 # The series of (exp(-z) - 1 + z) / z^2, exact to rounding up to z = 3. Unlike exp, it vectorises.
-_SERIES = tuple((-1) ** power / factorial(power + 2) for power in reversed(range(26)))
+_SERIES = np.array([(-1) ** power / factorial(power + 2) for power in reversed(range(27))])
+_BLOCK = 512  # pairs whose series stay in the nearest cache
 
 
 @kernel
@@ -49,6 +50,23 @@ def twins(origin: Ints, destination: Ints, regions: int) -> tuple[Ints, Ints]:
 
 
 @kernel
+def _missed(count: Floats, again: Floats, growth: Floats, most_growth: float, out: Floats) -> None:
+    """Moves less migrants, given the rate of moving again and the origin's rate of net gain."""
+    for pair in range(len(out)):
+        out[pair] = 0.0
+    for term in range(0, len(_SERIES), 3):
+        a, b, c = _SERIES[term], _SERIES[term + 1], _SERIES[term + 2]
+        for pair in range(len(out)):
+            out[pair] = ((out[pair] * again[pair] + a) * again[pair] + b) * again[pair] + c
+    for pair in range(len(out)):
+        counted = 1 - again[pair] * out[pair]
+        # Moves come from the mean population, but migrants from the opening one. Over half of a
+        # net gain is in the mean, as the gain slows.
+        opening = min(max(1 - growth[pair] * out[pair] / counted, 1 / most_growth), most_growth)
+        out[pair] = count[pair] * (1 - opening * counted)
+
+
+@kernel
 def surplus(
     origin: Ints,
     destination: Ints,
@@ -62,24 +80,22 @@ def surplus(
 ) -> Floats:
     """By pair, the moves less the migrants. `per_person` is 1 over each mean population."""
     pairs, regions = len(count), len(per_person)
-    leaving, arriving, pair_rate = np.zeros(regions), np.zeros(regions), np.zeros(pairs + 1)
+    leaving, gain, pair_rate = np.zeros(regions), np.zeros(regions), np.zeros(pairs + 1)
     for pair in range(pairs):
         leaving[origin[pair]] += count[pair]
-        arriving[destination[pair]] += count[pair]
+        gain[destination[pair]] += count[pair]
         pair_rate[own[pair]] += count[pair] * per_person[origin[pair]]
-    again, result = np.empty(pairs), np.empty(pairs)
-    for pair in range(pairs):
-        start, end = origin[pair], destination[pair]
-        rate = (leaving[start] + count[pair]) * per_person[start] + leaving[end] * per_person[end]
-        again[pair] = span[pair] * (rate + pair_rate[opposite[pair]]) / 2
-        result[pair] = span[pair] * (arriving[start] - leaving[start]) * per_person[start]
-    for pair in range(pairs):
-        rate, gain, series = min(again[pair], highest_rate), result[pair], 0.0
-        for coefficient in _SERIES:
-            series = series * rate + coefficient
-        counted = 1 - rate * series
-        # Moves come from the mean population, but migrants from the opening one. Over half of a
-        # net gain is in the mean, as the gain slows.
-        opening = min(max(1 - gain * series / counted, 1 / most_growth), most_growth)
-        result[pair] = count[pair] * (1 - opening * counted)
+    for region in range(regions):
+        gain[region] = (gain[region] - leaving[region]) * per_person[region]
+        leaving[region] *= per_person[region]
+    again, growth, result = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(pairs)
+    for first in range(0, pairs, _BLOCK):
+        last = min(first + _BLOCK, pairs)
+        for at in range(np.uint64(last - first)):
+            pair = np.uint64(first) + at
+            start, end = origin[pair], destination[pair]
+            both_ways = count[pair] * per_person[start] + pair_rate[opposite[pair]]
+            rate = span[pair] * (leaving[start] + leaving[end] + both_ways) / 2
+            again[at], growth[at] = min(rate, highest_rate), span[pair] * gain[start]
+        _missed(count[first:last], again, growth, most_growth, result[first:last])
     return result
