@@ -2,7 +2,8 @@
 
 Accounts are generated: movers go mostly to regions nearby, and the closing stock is that of other
 flows than those observed. Times are CPU time on one thread, after a first call has loaded the
-kernels. "Run" is the mean times the number of cohort-periods in a national run.
+kernels. "Run" is the mean times the number of cohort-periods in a national run. The last column
+is that run's wall time on two threads, which needs two idle cores.
 """
 
 import os
@@ -11,6 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -114,7 +116,11 @@ def timed(work: Callable[[Any], Any], items: Sequence[Any]) -> tuple[float, list
 def report(size: Size, name: str, work: Callable[[Any], Any], items: Sequence[Any]) -> Any:
     timed(work, items)
     seconds, results = timed(work, items)
-    print(f"  {name:34}{1e3 * seconds:10.2f}{seconds * size.in_a_run:10.1f}")
+    with ThreadPoolExecutor(2) as threads:
+        start = time.perf_counter()
+        list(threads.map(work, items))
+        wall = size.in_a_run * (time.perf_counter() - start) / len(items)
+    print(f"  {name:34}{1e3 * seconds:10.2f}{seconds * size.in_a_run:10.1f}{wall:12.1f}")
     return seconds, results
 
 
@@ -141,7 +147,7 @@ def measure(size: Size, kind: Kind) -> None:
     histories = [history(size, kind, seed) for seed in range(size.samples)]
     pairs = np.mean([len(h.events[0].migrants.count) for h in histories])
     print(f"\n{size.name}, {kind}: {size.regions:,} regions, {pairs:,.0f} pairs")
-    print(f"  {'':34}{'CPU ms':>10}{'run, s':>10}")
+    print(f"  {'':34}{'CPU ms':>10}{'run, s':>10}{'2 threads':>12}")
     _, estimates = report(size, "model", lambda h: next(h.estimates()), histories)
     seconds, results = report(size, "balancing", partial(balance, kind), estimates)
     accounts = [result.account for result in results]

@@ -12,7 +12,7 @@ from popaccounts.engine.systems import RIDGE
 Axes = tuple[int, ...]
 _MOST_ITERATIONS = 1000
 _SAFE_LOG_STEP = 1.5  # up to here, a Newton step is sure to lower the dual objective
-_GOOD_SWEEP = 0.2  # the share of the gap that a sweep may leave and still beat Newton's method
+_GOOD_SWEEP = 0.05  # the share of the gap that a sweep may leave and still beat Newton's method
 
 
 def positions(shape: Sequence[int], axes: Axes, over: Sequence[int]) -> Ints:
@@ -25,7 +25,7 @@ def positions(shape: Sequence[int], axes: Axes, over: Sequence[int]) -> Ints:
 
 
 class TableSystem:
-    """Scales one table in place. At most two margins may keep its last axis, and as their last.
+    """Scales one table in place. One or two margins must keep its last axis, and as their last.
 
     It sweeps the margins in turn while that is quick, as it is unless stayers dominate.
     """
@@ -43,11 +43,8 @@ class TableSystem:
             first = start + positions(shape, axes, (*shape[:-1], 1))
             (along if table.ndim - 1 in axes else whole).append(first)
         self.two_way = table.ndim == 2 and sorted(margins) == [(0,), (1,)]
-        # Spare totals after the real ones stand in for margins that are not there.
-        spare = [np.full(len(self.rows), self.size + k * width) for k in range(2 - len(along))]
-        self.spare = len(spare) * width
         self.whole = np.array(whole, np.uint64).reshape(-1, len(self.rows))
-        self.along = np.array(along + spare, np.uint64)
+        self.along = np.array(along, np.uint64)
         self.gap_before_sweep = np.inf
         self._rescale(np.ones(self.size))
 
@@ -67,12 +64,7 @@ class TableSystem:
         return cells
 
     def _rescale(self, factor: Floats) -> None:
-        self.totals = self._pass(self.kernels.rescale, factor, 1.0)
-
-    def _pass(self, kernel: Callable[..., Floats], values: Floats, neutral: float) -> Floats:
-        if self.spare:
-            values = np.concatenate([values, np.full(self.spare, neutral)])
-        return kernel(self.rows, self.whole, self.along, values)[: self.size]
+        self.totals = self.kernels.rescale(self.rows, self.whole, self.along, factor)
 
     def _newton(self, gap: Floats, scale: Floats, allowed: Floats) -> bool:
         """Take a Newton step, unless it is so long that the margins can hardly be met."""
@@ -91,7 +83,7 @@ class TableSystem:
         last, ridge, within = dot(search, gap), RIDGE * scale, 0.3 * allowed
         enough = last * np.clip(last / scale.sum(), 1e-8, 1e-2)
         for _ in range(_MOST_ITERATIONS):
-            image = self._pass(self.kernels.product, search, 0.0) + ridge * search
+            image = self.kernels.product(self.rows, self.whole, self.along, search) + ridge * search
             if not (curvature := dot(search, image)) > 0:
                 break
             found += last / curvature * search

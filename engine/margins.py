@@ -87,7 +87,8 @@ def balance_table(
         raise MarginError("there are no totals to balance the table to")
     tolerance = _tolerance(margins) if tolerance is None else tolerance
     kept = [axes for axes in targets if seed.ndim - 1 in axes]
-    if seed.size >= _COMPILED_CELLS and len(kept) <= 2 and all(a[-1] == max(a) for a in kept):
+    in_runs = len(kept) in (1, 2) and all(axes[-1] == seed.ndim - 1 for axes in kept)
+    if seed.size >= _COMPILED_CELLS and in_runs:
         table, target = (
             np.array(seed, float, order="C"),
             np.concatenate([m.target for m in margins]),
