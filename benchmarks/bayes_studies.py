@@ -16,8 +16,9 @@ SHARED = Path(os.environ.get("POPACCOUNTS_SHARED") or Path(__file__).parents[2] 
 
 def copy_of(name: str, folder: Path) -> Path:
     folder.mkdir()
-    for file in (SHARED / "studies" / name).glob("*.*"):
-        shutil.copyfile(file, folder / file.name)
+    for file in (SHARED / "studies" / name).iterdir():
+        if file.is_file():
+            shutil.copyfile(file, folder / file.name)
     return folder
 
 

@@ -141,7 +141,7 @@ def start_chain(model: Model, seed: int, number: int) -> Chain:
         if not own.is_net:
             reference[0] = np.log((events.sum() + 0.5) / at_risk.sum())
         log_scales = np.log(1 / own.scale_rates) + random.normal(0, 0.5, len(system.scales))
-        parameters = Parameters(reference, log_scales, reference, np.full(len(log_scales), 0.5))
+        parameters = Parameters(reference, log_scales, reference, np.full(len(log_scales), 0.1))
         for _ in range(30):
             regression.approach_mode(own, events, at_risk, parameters, 1.0)
         sampler.chain.parameters.append(parameters._replace(effects=reference.copy()))

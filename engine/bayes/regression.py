@@ -17,6 +17,7 @@ from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats
 
 _FEW_EVENTS, _BLOCK = 10, 8
+_ACCEPTANCE = 0.6  # what the warm-up tunes the scales' steps to
 
 
 class Parameters(NamedTuple):
@@ -215,8 +216,14 @@ def update(
         _copy(turned, noise)
 
     for k in range(len(scales)):
-        old, ratio = scales[k], log_determinant - density
-        scales[k] += state.steps[k] * (0.5 + random.random())
+        # Steps are in the scale's square root, since its logarithm has a long lower tail.
+        old = scales[k]
+        root = math.exp(old / 2) + state.steps[k] * (0.5 + random.random())
+        if root <= 0:
+            state.steps[k] *= -math.exp(-gain * _ACCEPTANCE)
+            continue
+        scales[k] = 2 * math.log(root)
+        ratio = log_determinant - density + (old - scales[k]) / 2
         if k == len(scales) - 1:
             _expand(model, events, at_risk, state.reference, scales[k], expansion)
             if not model.is_net:
@@ -231,4 +238,4 @@ def update(
         else:
             # A walk that turns only when it is refused goes further than a random one.
             scales[k], state.steps[k] = old, -state.steps[k]
-        state.steps[k] *= math.exp(gain * (accepted - 0.6))
+        state.steps[k] *= math.exp(gain * (accepted - _ACCEPTANCE))

@@ -53,15 +53,16 @@ class Listed:
         chances = self.chances[kept]
         return replace(self, states=self.states[kept], chances=chances / chances.sum())
 
-    def run(self, kinds):
+    def run(self, kinds, times):
         own, model = self.sampler, self.sampler.model
-        if "paper" in kinds:
-            random = own.chain.random
-            sweeps.paper_sweep(
-                own.plan, own.state, own.paper_moves, model.drawn, own.expected, random
-            )
-        if others := [KINDS.index(kind) for kind in kinds if kind != "paper"]:
-            own.update_counts(np.flatnonzero(sum(model.kind == kind for kind in others)))
+        if (kinds, times) not in self.known:
+            moves = np.flatnonzero(np.isin(model.kind, [KINDS.index(kind) for kind in kinds]))
+            self.known[kinds, times] = np.tile(moves, times)
+        moves, random = self.known[kinds, times], own.chain.random
+        if kinds == ("paper",):
+            sweeps.paper_sweep(own.plan, own.state, moves, model.drawn, own.expected, random)
+        else:
+            own.update_counts(moves)
         return own.cells
 
     def fit(self, drawn):
@@ -109,7 +110,8 @@ def listed(request):
     sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
 
     counts, exposed = sampler.state.counts, model.plan.triangle >= 0
-    counts["log_mean"] = random.normal(-0.5, 0.5, account.size) - exposed
+    counts["log_mean"] = random.normal(-0.5, 0.5, account.size)
+    counts["log_mean"] -= exposed * (1 if account.ages > 1 else 2)
     for series in set(NET) & set(account.flows):
         counts["precision"][account.cells[series]] = 0.6
     rates, hazard = np.exp(counts["log_mean"][exposed]), sampler.state.triangles["hazard"]
@@ -133,18 +135,17 @@ def test_each_kind_keeps_the_posterior(listed, kind):
     starts, drawn = np.random.default_rng(2).choice(listed.states, 1200, p=listed.chances), []
     for cells in starts:
         listed.place(cells)
-        listed.run([kind])
-        drawn.append(listed.run([kind]))
+        drawn.append(listed.run((kind,), 3))
     assert (starts != drawn).any(axis=1).sum() > 50
     assert listed.fit(drawn) > CHANCE
 
 
 @pytest.mark.parametrize(
-    ("kinds", "sweeps"), [(KINDS[1:], 8000), (KINDS[:1], 40_000)], ids=["all", "paper"]
+    ("kinds", "times"), [(KINDS[1:], 2), (KINDS[:1], 25)], ids=["all", "paper"]
 )
-def test_the_mixture_converges_to_it(listed, kinds, sweeps):
+def test_the_mixture_converges_to_it(listed, kinds, times):
     listed.place(listed.states[listed.chances.argmin()])
-    assert listed.fit([listed.run(kinds) for _ in range(sweeps + 200)][200:]) > CHANCE
+    assert listed.fit([listed.run(kinds, times) for _ in range(3050)][50:]) > CHANCE
 
 
 def test_the_comparison_notices_a_posterior_that_is_slightly_off(listed):

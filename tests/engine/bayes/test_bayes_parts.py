@@ -80,7 +80,7 @@ def test_the_parameters_have_the_posterior_that_weighting_the_prior_gives(series
     mean = np.average(values, 0, weights)
     sd = np.sqrt(np.average((values - mean) ** 2, 0, weights))
 
-    state = regression.Parameters(np.zeros(6), np.full(3, -1.0), np.zeros(6), np.ones(3))
+    state = regression.Parameters(np.zeros(6), np.full(3, -1.0), np.zeros(6), np.full(3, 0.2))
     for _ in range(20):
         regression.approach_mode(model, events, years, state, 1.0)
     draws = np.empty((30_000, 8))
