@@ -59,7 +59,7 @@ def test_any_estimates_give_a_consistent_start(shape, internal, births, seed):
 
 @pytest.mark.parametrize("series", ["deaths", "net_immigration"])
 def test_the_parameters_have_the_posterior_that_weighting_the_prior_gives(series):
-    account, random, size = Account(2, 1, 1, 2, 1, (series,)), np.random.default_rng(1), 400_000
+    account, random, size = Account(2, 1, 1, 2, 1, (series,)), np.random.default_rng(1), 200_000
     model = system_model(account, series, account.cells[series]).regression
     events, years = np.array([0.0, 7, 3, 12]), np.array([20.0, 50, 30, 40])
 
@@ -67,15 +67,16 @@ def test_the_parameters_have_the_posterior_that_weighting_the_prior_gives(series
     scales = random.gamma(2, 1 / np.array([time_rate, 2, 5]), (size, 3))
     time = random.normal(0, 0.01, (size, 1)) + random.normal(0, scales[:, :1]) * [-0.5, 0.5]
     region = random.normal(0, scales[:, 1:2], (size, 2))
-    guess = stats.norm(10, 8) if model.is_net else stats.norm(-2, 1.5)
-    intercept = guess.rvs(size, random)
+    guess = stats.t(4, 14, 6) if model.is_net else stats.t(4, -2, 0.4)
+    level = guess.rvs(size, random)
+    intercept = level - region.mean(axis=1)
     linear = (intercept[:, None, None] + time[:, :, None] + region[:, None]).reshape(size, 4)
     variance = scales[:, 2:] ** 2
     if model.is_net:
         fit = stats.norm.pdf(events, years * linear / 100, np.sqrt(0.5 + years * variance))
     else:
         fit = stats.nbinom.pmf(events, 1 / variance, 1 / (1 + years * np.exp(linear) * variance))
-    weights = fit.prod(axis=1) * stats.norm.pdf(intercept, 0, 10) / guess.pdf(intercept)
+    weights = fit.prod(axis=1) * stats.norm.pdf(intercept, 0, 10) / guess.pdf(level)
     values = np.column_stack([intercept, time, region, np.log(scales)])
     mean = np.average(values, 0, weights)
     sd = np.sqrt(np.average((values - mean) ** 2, 0, weights))
