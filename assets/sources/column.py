@@ -3,6 +3,7 @@
 Labels are parsed, matched and recoded once each, however many rows have them.
 """
 
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[Any]
+_CACHED_ROWS = 32_768
 SPACES = " \t\n\r\v\f\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
@@ -56,7 +58,7 @@ class Column:
         """Tidies the labels, and merges those that are then the same."""
         merged = _tidied(labels).dictionary_encode()
         recoded = _narrow(merged.indices.to_numpy(), len(merged.dictionary))
-        return cls(merged.dictionary, recoded.take(codes))
+        return cls(merged.dictionary, looked_up(recoded, codes))
 
     @classmethod
     def stacked(cls, columns: Sequence[Self]) -> Self:
@@ -65,7 +67,9 @@ class Column:
         merged = pa.concat_arrays([column.labels for column in columns]).dictionary_encode()
         recoded = _narrow(merged.indices.to_numpy(), len(merged.dictionary))
         starts = np.cumsum([0, *(len(column.labels) for column in columns)])
-        codes = [recoded[start:].take(c.codes) for start, c in zip(starts, columns, strict=False)]
+        codes = [
+            looked_up(recoded[start:], c.codes) for start, c in zip(starts, columns, strict=False)
+        ]
         return cls(merged.dictionary, np.concatenate(codes))
 
     def __len__(self) -> int:
@@ -83,7 +87,7 @@ class Column:
     def rows(self, of_labels: pa.Array | Mask) -> Mask:
         """From a truth about each label to one about each row."""
         chosen = np.asarray(of_labels, dtype=bool)
-        return chosen.take(self.codes) if chosen.any() else np.zeros(len(self), bool)
+        return looked_up(chosen, self.codes) if chosen.any() else np.zeros(len(self), bool)
 
     def among(self, labels: Iterable[str]) -> Mask:
         return self.rows(pc.is_in(self.labels, pa.array(list(labels), pa.string())))
@@ -104,15 +108,27 @@ class Column:
 
 def first_rows(codes: Numbers, size: int) -> Numbers:
     first = np.full(size, len(codes), np.int32)
-    np.minimum.at(first, codes, np.arange(len(codes), dtype=np.int32))
+    for start in range(0, len(codes), _CACHED_ROWS):
+        some = codes[start : start + _CACHED_ROWS]
+        np.minimum.at(first, some, np.arange(start, start + len(some), dtype=np.int32))
     return np.sort(first[first < len(codes)])
+
+
+def looked_up(values: Numbers, codes: Numbers) -> Numbers:
+    """`values[codes]`, without numpy's widening of all the codes to eight bytes at once."""
+    found = np.empty(len(codes), values.dtype)
+    for start in range(0, len(codes), _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
+        found[rows] = values.take(codes[rows])
+    return found
 
 
 def combined(columns: Sequence[Column], rows: int) -> tuple[Numbers, int]:
     """A code for each row's combination of labels, and a bound on the codes."""
     if len(columns) == 1:
         return columns[0].codes, len(columns[0].labels)
-    codes, size = np.zeros(rows, np.int64), 1
+    fits = math.prod(len(column.labels) for column in columns) < 2**31
+    codes, size = np.zeros(rows, np.int32 if fits else np.int64), 1
     for column in columns:
         if size * len(column.labels) >= 2**62:
             codes, size = _renumbered(codes)
@@ -132,7 +148,7 @@ def grouped(columns: Sequence[Column], rows: int) -> tuple[Numbers, Numbers]:
     firsts = columns[0].firsts if len(columns) == 1 else first_rows(codes, size)
     groups = np.zeros(size, np.min_scalar_type(len(firsts)))
     groups[codes[firsts]] = np.arange(len(firsts))
-    return groups.take(codes), firsts
+    return looked_up(groups, codes), firsts
 
 
 def _renumbered(codes: Numbers) -> tuple[Numbers, int]:

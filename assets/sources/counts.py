@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from popaccounts.assets.sources.cells import LINES_IN_A_FILE
-from popaccounts.assets.sources.column import Column, Mask, Numbers
+from popaccounts.assets.sources.column import Column, Mask, Numbers, looked_up
 from popaccounts.assets.sources.extract import Extract
 from popaccounts.assets.sources.sheet import Sheet, toml
 from popaccounts.data_contracts.errors import InputError
@@ -51,7 +51,7 @@ class Figures:
     def by_row(self, values: Numbers) -> Numbers:
         by_label = np.zeros(len(self.column.labels), values.dtype)
         by_label[self.column.codes[self.firsts]] = values
-        return by_label.take(self.column.codes)
+        return looked_up(by_label, self.column.codes)
 
 
 def read_counts(extract: Extract, header: str, signed: bool) -> Numbers:

@@ -11,6 +11,7 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.categories import is_sex_total
 from popaccounts.data_contracts.labels.headers import (
     names_measures,
+    names_times,
     role_named,
     role_shown,
     series_named,
@@ -135,7 +136,7 @@ def check_other_columns(extract: Extract, roles: Roles) -> None:
             and plain(header) not in chosen
             and not _is_alias(extract, roles, header)
         ):
-            _refuse_to_add(extract, header, labels)
+            _refuse_to_add(extract, roles, header, labels)
     if summed := [h for h in samples if chosen.get(plain(h)) != 1]:
         extract.note("info", "summed over", f"columns with no role: {quoted(summed)}")
 
@@ -143,15 +144,22 @@ def check_other_columns(extract: Extract, roles: Roles) -> None:
 def _is_alias(extract: Extract, roles: Roles, header: str) -> bool:
     """A row of codes above a row of names."""
     key = roles.get("region", [])
-    if not key or not UNNAMED.fullmatch(header):
-        return False
+    return bool(key and UNNAMED.fullmatch(header)) and _follows(extract, key, header)
+
+
+def _follows(extract: Extract, key: list[str], header: str) -> bool:
+    """Whether a column has one label for each value of the key."""
     return len(extract.groups([*key, header])[1]) == len(extract.groups(key)[1])
 
 
-def _refuse_to_add(extract: Extract, header: str, labels: list[str]) -> None:
+def _refuse_to_add(extract: Extract, roles: Roles, header: str, labels: list[str]) -> None:
     """Columns of a wide table are added together only if a total shows that they are parts."""
     unknown = header.startswith("header") and UNNAMED.fullmatch(header)
-    if _is_measure(extract, header) or (unknown and not any(map(is_total_of_anything, labels))):
+    is_part = not unknown or any(map(is_total_of_anything, labels))
+    # A year's months make its flow, but not its stock.
+    if extract.source.series == "population" and names_times(header):
+        is_part = _follows(extract, roles["year"], header)
+    if _is_measure(extract, header) or not is_part:
         likely = next((x for x in labels if series_named(x) == extract.source.series), labels[0])
         problem = f"has figures for {quoted(labels)}, which may not be parts of one count"
         remedy = (

@@ -44,6 +44,7 @@ _NAMES = {
 _MEASURE = re.compile(
     r"measures?|units?|unit (of )?measure|indic( de)?|indicators?|variable|components?|contents?"
     r"( ?code)?|concept|statistikkvariabel|tabellinnehall|tiedot|series|statistics?|events?"
+    r"|variant|scenario"
 )
 # Also tried in order. Rates and balances are no series, so they come first.
 _SERIES = {
@@ -79,6 +80,12 @@ def role_named(header: str) -> str | None:
 
 def names_measures(header: str) -> bool:
     return bool(_MEASURE.fullmatch(_words(header)))
+
+
+def names_times(header: str) -> bool:
+    """Years and dates, or parts of a year."""
+    parts = r"months?|kvartal|quartal|trimestre|monat|mois|mes|mese|maand|ma[a]?n[ae]d"
+    return role_named(header) == "year" or bool(re.fullmatch(parts, _words(header)))
 
 
 def names_no_count(header: str) -> bool:

@@ -139,7 +139,7 @@ def _read(text: bytes, separator: str, width: int, name: str) -> tuple[pa.Table,
         skipped[row.number - 1] = row.text
         return "skip" if len(skipped) <= limits.UNEVEN_ROWS else "error"
 
-    names = [str(position) for position in range(width)]
+    names, has_quotes = [str(position) for position in range(width)], b'"' in text
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),
@@ -148,7 +148,8 @@ def _read(text: bytes, separator: str, width: int, name: str) -> tuple[pa.Table,
             ),
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
-                newlines_in_values=True,
+                quote_char=has_quotes and '"',
+                newlines_in_values=has_quotes,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),

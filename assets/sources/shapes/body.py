@@ -188,7 +188,8 @@ def _place_labels(
     stubs: dict[str, Column], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
 ) -> Mask:
     """Give each row the labels that stand above it. Returns the rows that are not headings."""
-    data, names = np.ones(len(lone), bool), list(stubs)
+    data, names, written = np.ones(len(lone), bool), list(stubs), dict(stubs)
+    told: list[Remark] = []
     for position, header in enumerate(names):
         column = stubs[header]
         blank = column.among([""])
@@ -199,9 +200,14 @@ def _place_labels(
             if _is_staircase(column, blank, outer, inner):
                 stubs[header], data = _filled_down(column, ~blank), data & ~headings
                 detail = f'in {name}, a blank under "{header}" was read as the label above it'
-                remarks.append(("info", "blank labels", detail))
+                told.append(("info", "blank labels", detail))
         elif is_wide and headings[0] and _repeats([*outer, column, *inner], ~lone):
             stubs["heading"], data = _filled_down(column, headings), data & ~headings
+    # A blank that would make two rows alike means something else, such as "not stated".
+    if told and not is_wide and _repeats(list(stubs.values()), data):
+        stubs.update(written)
+    else:
+        remarks += told
     return data
 
 

@@ -80,8 +80,11 @@ def _header_rows(grid: Grid, rows: Rows, source: Source) -> list[int]:
     ] or [next(number for number, count in enumerate(filled) if count)]
     # A plain header needs no search, and one that is found cannot be mistaken for data.
     for number in tabular[:30]:
-        if _count_column(rows[number], source) and len(_roles(rows[number])) > 1:
-            if not _is_spanning(rows[number]):
+        row = rows[number]
+        if any(map(is_figure, row)) and sum(map(bool, row)) >= usual:
+            break
+        if _count_column(row, source) and len(_roles(row)) > 1:
+            if not _is_spanning(row):
                 return [number]
             break
     first = _first_data_row(rows, tabular, usual)
@@ -129,6 +132,8 @@ def _heads_columns(row: list[str], above: list[str]) -> bool:
     if not numbers or (row[0] and above[0] and row[0] != above[0] and not role_named(row[0])):
         return False
     if all(map(is_time, numbers)):
+        if row[0] and role_shown(above[1:]) == "year":
+            return False
         return len(numbers) > 1 or not row[0]
     if role_shown(numbers) != "age":
         return False
@@ -140,7 +145,7 @@ def _spans(rows: Rows, chosen: list[int], figures: list[int], grid: Grid) -> boo
     """Whether the row above those chosen is another level of the header."""
     row = rows[chosen[0] - 1]
     over = [row[at] for at in figures]
-    levels = [spread([rows[number][at] for at in figures]) for number in chosen]
+    levels = spread([[rows[number][at] for at in figures] for number in chosen])
     if len(set(zip(*levels, strict=True))) < len(figures):
         return any(over)
     if not any(over) or NOTE.match(next(filter(None, row))) or len(figures) < 2:
@@ -150,12 +155,16 @@ def _spans(rows: Rows, chosen: list[int], figures: list[int], grid: Grid) -> boo
     return bool(over[0])
 
 
-def spread(cells: list[str]) -> list[str]:
-    """A merged header has its text in its first cell alone."""
-    spread = cells[:1]
-    for cell in cells[1:]:
-        spread.append(cell or spread[-1])
-    return spread
+def spread(rows: Rows) -> Rows:
+    """A merged header has its text in its first cell alone, and stops where one above it does."""
+    filled: Rows = []
+    for cells in rows:
+        row = cells[:1]
+        for at, cell in enumerate(cells[1:], 1):
+            goes_on = all(above[at] == above[at - 1] for above in filled)
+            row.append(cell or (row[-1] if goes_on else ""))
+        filled.append(row)
+    return filled
 
 
 def _count_column(names: list[str], source: Source) -> list[int]:

@@ -28,7 +28,7 @@ _WORD = re.compile(r"(?i)both sexes|[^\W\d_]+")
 def unpivot(sheet: Sheet, header: Header, figures: list[Column]) -> Sheet:
     height, width = len(sheet.lines), len(figures)
     limits.check(height * width, limits.STREAMED_CELLS // 10, "figures in a wide table", sheet.name)
-    rows = [spread([cells[at] for at in header.figures]) for cells in header.cells]
+    rows = spread([[cells[at] for at in header.figures] for cells in header.cells])
     _refuse_repeats(sheet, rows)
     stubs = sheet.columns
     sheet.columns = {name: Column(c.labels, c.codes.repeat(width)) for name, c in stubs.items()}

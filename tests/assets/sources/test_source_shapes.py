@@ -125,3 +125,21 @@ def test_letters_of_another_code_page_are_warned_of(read):
     for name, encoding in (("Москва", "cp1251"), ("Köln", "cp850"), ("Wrocław", "cp1250")):
         text = f"year,region,count\n2000,{name},1\n".encode(encoding)
         assert read(text).notes["encoding"].kind == "warning"
+
+
+def test_a_total_column_is_not_taken_into_the_merged_header_before_it(read):
+    assert read(",2000,,2005,,Total\nregion,M,F,M,F,\nA,1,2,3,4,10\n").count == [1, 2, 3, 4]
+
+
+def test_a_row_of_data_that_sounds_like_a_header_is_data(read):
+    assert read("area,unit,2000,2005\nCapital region,Number,1999,2001\n").count == [1999, 2001]
+
+
+def test_a_blank_that_would_repeat_a_row_is_not_filled(refusal):
+    assert "is empty" in refusal("year,region,sex,count\n2000,A,F,1\n2000,B,F,2\n2000,,F,3\n")
+
+
+def test_the_months_of_a_stock_are_not_added_together(read, refusal):
+    text = "year,month,count\n2000,1,5\n2000,7,6\n"
+    assert 'where = { "month" = "1" }' in refusal(text, series="population")
+    assert read(text).count == [5, 6]
