@@ -128,7 +128,8 @@ def combined(columns: Sequence[Column], rows: int) -> tuple[Numbers, int]:
     if len(columns) == 1:
         return columns[0].codes, len(columns[0].labels)
     fits = math.prod(len(column.labels) for column in columns) < 2**31
-    codes, size = np.zeros(rows, np.int32 if fits else np.int64), 1
+    codes: Numbers = np.zeros(rows, np.int32 if fits else np.int64)
+    size = 1
     for column in columns:
         if size * len(column.labels) >= 2**62:
             codes, size = _renumbered(codes)

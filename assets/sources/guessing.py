@@ -37,6 +37,9 @@ def guess_columns(extract: Extract, role: str, free: list[str]) -> list[str]:
         return finest_key(extract, named or unnamed)
     found = [h for h in named if _could_hold(role, extract.columns[h].distinct(SAMPLE))]
     found = found or [h for h in free if not role_named(h) and _shows(extract, role, h)]
+    if role == "age":  # beside "0-4", plain numbers are its code, its start or its width
+        worded = [h for h in found if not all(map(is_figure, extract.columns[h].distinct(SAMPLE)))]
+        found = worded or found
     if len(found) > 1 and role != "count" and not _name_the_same(extract, found):
         remedy = f"Name one, as in columns = {{ {role} = {toml(found[0])} }}."
         raise extract.cells.header_fault(f"the {role} could be any of {quoted(found)}", remedy)
@@ -99,10 +102,20 @@ def finest_key(extract: Extract, headers: list[str]) -> list[str]:
 def implied_column(extract: Extract, role: str) -> tuple[Column, list[str]] | None:
     """The year or the sex that each sheet's name or title gives to all its rows."""
     read = {"year": _year_of, "sex": _sex_of}[role]
-    labels = [read(sheet) for sheet in extract.cells.sheets]
+    labels = [read(sheet) or _stated(sheet, role) for sheet in extract.cells.sheets]
     if not all(labels):
         return None
     return Column.of(labels).take(extract.places // LINES_IN_A_FILE), labels
+
+
+def _stated(sheet: Sheet, role: str) -> str:
+    """From a line above the table such as "Sex: Females" or "Date, 2020"."""
+    for title in sheet.titles:
+        name, _, label = title.replace(":", " ").partition(" ")
+        label = re.sub(r"\[\w+\]", "", label).strip()
+        if role_named(name) == role and role_shown([label]) == role and " " not in label:
+            return label
+    return ""
 
 
 def _year_of(sheet: Sheet) -> str:

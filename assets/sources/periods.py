@@ -12,6 +12,7 @@ from popaccounts.assets.sources.extract import Extract, Labels
 from popaccounts.assets.sources.lookups import Lookup, joined, parse_labels
 from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
 from popaccounts.data_contracts.labels.years import (
+    YEAR_END,
     OffDateError,
     PartOfYear,
     parse_period,
@@ -37,11 +38,25 @@ def _stock_years(
     dated = [labels for labels in parsed if possible_dates(joined(labels))]
     if parts := [joined(labels) for labels in dated if part_of_year(joined(labels))]:
         extract.note("info", "dates", f'a stock of "{parts[0]}" is taken to be of its first day')
+    if not dated and frame.reference_date == "01-01":
+        _question_year_end(extract)
     if offset and dated:
         year = parsed[dated[0]][0]
         detail = f'"{joined(dated[0])}" opens {year}, and year_offset makes that {year + offset}'
         extract.note("warning", "dates", detail)
     return {labels: (year + offset, 0) for labels, (year, _) in parsed.items()}
+
+
+def _question_year_end(extract: Extract) -> None:
+    sheet = extract.cells.sheets[0]
+    measures = sheet.columns["measure"].distinct(5) if "measure" in sheet.columns else []
+    found = YEAR_END.search(" ".join([*sheet.titles, *sheet.columns, *measures]))
+    if found and "year_offset" not in extract.source.model_fields_set:
+        detail = (
+            f'{sheet.name} says "{found[0]}", and its years were read as 1 January. '
+            "Set year_offset = 1 if a stock ends the year that it names, or else year_offset = 0"
+        )
+        extract.note("warning", "dates", detail)
 
 
 def on_reference_date(extract: Extract, columns: list[str], frame: Frame, people: Numbers) -> Mask:

@@ -28,9 +28,9 @@ _NAMES = {
     "mother_age": rf"(?=.*\b({_MOTHER})\b).*\b({_AGE})\b.*|motherage|modersalder",
     "triangle": r"(lexis )?triangle|lexis",
     "origin": r"(.* )?(origin|origine|origen|herkunft[a-z]*|fraflyt[a-z]*|outla)( .*)?"
-    r"|from( .*)?|.* from|(prev|previous) (region|residence|area)",
+    rf"|from( ({_PLACE}|code|name))*|.* from|(prev|previous) (region|residence|area)",
     "destination": r"(.* )?(destination|destino|dest|ziel[a-z]*|tilflyt[a-z]*|inla)( .*)?"
-    r"|to( .*)?|.* to",
+    rf"|to( ({_PLACE}|code|name))*|.* to",
     "sex": r".*\b(sex(es|e|o)?|gender|geschlecht|geslacht|ko[e]?n|kjonn?|sesso|sukupuoli|kyn|plec"
     r"|pohlavi)\b.*",
     "age": rf"(?!.*\b(fathers?|median|mean|average)\b).*\b({_AGE})\b.*",

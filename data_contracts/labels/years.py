@@ -35,6 +35,7 @@ _IN_TEXT = re.compile(
     r"|[^\W\d]{3,10} [0-9]{1,2}, [0-9]{4}"
     r"|(?:1[7-9]|2[01])[0-9]{2}(?:-?[QKM][0-9]{1,2}| ?[-–/] ?(?:[0-9]{4}|[0-9]{2}))?)(?![0-9])"
 )
+YEAR_END = re.compile(r"(?i)\b31(st)?[./ ]+(de )?(12|d[eéi][czs])\w*|\bdec\w* 31\b|year[- ]end\b")
 _OPEN_COHORT = re.compile(
     r"(-|<=?|≤|before|pre-?|up to) ?[0-9]{4}|[0-9]{4} ?(-|\+|(and|or) (earlier|before))"
 )

@@ -90,7 +90,10 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
     figured = [row for row in split if any(is_figure_or_marker(cell.strip()) for cell in row)]
     if not split:
         return (0, 0), 1
-    [(width, alike)] = Counter(map(len, figured or split)).most_common(1)
+    widths, lengths = Counter(map(len, figured or split)), Counter(map(len, split))
+    [(width, alike)] = widths.most_common(1)
+    # Numbered footnotes may outnumber the rows of a small table.
+    width = max([width, *(w for w in widths if lengths[w] > 1 and 10 * widths[w] >= alike)])
     # Programs that leave off a row's empty cells still write the whole header.
     above = rows[: rows.index(figured[0]) + 1] if figured else []
     filled = [len(row) for row in above[-2:] if len(row) > width and row[-1].strip()]

@@ -11,7 +11,9 @@ from popaccounts.assets.sources.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.headers import role_named
 
-_ALIGNED_HEADER = re.compile(rb"(?:.*\n){0,5}?(?= *(?:PopName +)?Year +(?:Age|Female)\b[\w ]*\n)")
+_ALIGNED_HEADER = re.compile(
+    rb"(?i)(?:.*\n\n)? *(?:PopName +)?Year +\w[\w ]*\n[^,;\t|\n]*\d[^,;\t|\n]*\n"
+)
 _SDMX_METADATA = re.compile(r"(?i)DATAFLOW|STRUCTURE(_ID|_NAME|\[.\])?|ACTION|LAST UPDATE")
 _EUROSTAT_CORNER = re.compile(r"\w+(,\w+)*\\\w+")
 _TITLE_ROWS = 10
@@ -23,9 +25,7 @@ def is_aligned(text: bytes) -> bool:
 
 
 def with_tabs(text: str) -> bytes:
-    title, end, table = (
-        text.partition("\n") if not text.lstrip().startswith("Year") else ("", "", text)
-    )
+    title, end, table = text.partition("\n\n") if re.match(r".*\n\n", text) else ("", "", text)
     table = re.sub(r" +", "\t", re.sub(r"(?m)^ +| +$", "", table))
     return (title.replace("\t", " ") + end + table).encode()
 

@@ -46,11 +46,15 @@ def find_header(grid: Grid, source: Source) -> Header:
     else:
         chosen = _header_rows(grid, rows, source)
     cells = [rows[row] for row in chosen]
-    names = _names(cells)
+    names = ["" if name == "Row Labels" else name for name in _names(cells)]  # a pivot table's
     stubs, figures = _divide(names, cells, rows[chosen[-1] + 1 :], source)
     is_wide = len(figures) > 1 or any(
         len(cells) > 1 or times_in(names[at]) or role_shown([names[at]]) for at in figures
     )
+    numbers = list(filter(is_figure, names))
+    if is_figure(names[0]) and not role_shown(numbers) and not source.header_rows:
+        remedy = "Add a row that names the columns, or give its line, as in header_rows = 3."
+        raise InputError("has figures and no header", remedy, grid.name, grid.line(chosen[-1]))
     is_wide &= not _count_column(names, source)
     titles = [" ".join(filter(None, grid.uneven.get(n, rows[n]))) for n in range(chosen[0])]
     return Header(chosen, cells, names, stubs, figures, is_wide, list(filter(None, titles)))

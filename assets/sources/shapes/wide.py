@@ -17,7 +17,7 @@ from popaccounts.data_contracts.labels.headers import (
     series_named,
     share_read,
 )
-from popaccounts.data_contracts.labels.words import plain
+from popaccounts.data_contracts.labels.words import is_total, plain
 from popaccounts.data_contracts.labels.years import times_in
 
 Level = tuple[str | None, list[str]]  # what a level of the header holds, and each column's label
@@ -67,17 +67,20 @@ def _levels(labels: list[str], stubs: dict[str, Column]) -> Iterator[Level]:
     if role := role_shown(labels):
         yield role, labels
         return
-    times = [times_in(label) for label in labels]
+    times = [sorted(set(times_in(label))) for label in labels]
     if 2 * sum(len(found) == 1 for found in times) > len(labels):
         years = [found[0] if len(found) == 1 else "" for found in times]
         yield "year", years
         labels = [_without(label, year) for label, year in zip(labels, years, strict=True)]
-    sexes = [_sex_in(label) for label in labels]
+    spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) for label in labels]
+    sexes = [_sex_in(label) for label in spaced]
     if all(sexes) and role_shown(sexes) == "sex":
         yield "sex", sexes
-        labels = [_without(label, sex) for label, sex in zip(labels, sexes, strict=True)]
-    if any(labels):
-        is_measure = any(series_named(label) or role_named(label) == COUNT for label in labels)
+        labels = [_without(label, sex) for label, sex in zip(spaced, sexes, strict=True)]
+    if not all(is_total(label) for label in labels if label):
+        is_measure = len(set(labels)) == 1 or any(
+            series_named(label) or role_named(label) == COUNT for label in labels
+        )
         yield role_shown(labels) or ("measure" if is_measure else None), labels
 
 
@@ -100,5 +103,5 @@ def _sex_in(label: str) -> str:
 
 def _without(label: str, part: str) -> str:
     letters = r"[^\W\d_]" if part[:1].isalpha() else r"\d"
-    rest = re.sub(rf"(?<!{letters}){re.escape(part)}(?!{letters})", "", label, count=1)
+    rest = re.sub(rf"(?<!{letters}){re.escape(part)}(?!{letters})", "", label)
     return " ".join(rest.strip(_JOINS).split()) if part else label

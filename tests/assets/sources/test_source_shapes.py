@@ -143,3 +143,26 @@ def test_the_months_of_a_stock_are_not_added_together(read, refusal):
     text = "year,month,count\n2000,1,5\n2000,7,6\n"
     assert 'where = { "month" = "1" }' in refusal(text, series="population")
     assert read(text).count == [5, 6]
+
+
+def test_row_numbers_are_neither_ages_nor_regions(read):
+    assert read(",year,sex,count\n0,2000,F,1\n1,2000,M,2\n2,2005,F,3\n").roles == (
+        "year",
+        "sex",
+        "count",
+    )
+
+
+def test_lines_above_the_table_may_state_its_sex_and_year(read):
+    rows = read('Copyright 2022\n"Date :",2000\n"Gender :",Male\n\narea,id,0-4,5+\nA,x,1,2\n')
+    assert (rows.year, rows.sex) == ([2000, 2000], ["male", "male"])
+
+
+def test_a_file_with_no_header_is_refused(refusal):
+    assert "no header" in refusal("2000,A,0-4,5\n2000,A,5-9,6\n")
+
+
+def test_stocks_of_31_december_under_bare_years_are_questioned(read):
+    text = "Population 31 December\nregion,2000,2001\nA,5,6\n"
+    assert "year_offset = 1" in read(text, series="population").notes["dates"].detail
+    assert "dates" not in read(text, series="population", year_offset=1).notes
