@@ -1,6 +1,6 @@
 """Life tables: for one region alone, and multiregional from rates or from survivorship.
 
-Arrays are by (age, region), and rates are for a year. The last age group is open.
+Arrays are by (table, age, region), and rates are for a year. The last age group is open.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,9 +12,10 @@ from scipy import special
 
 from popaccounts.engine import schedules
 from popaccounts.engine.flows import Floats, Mask, ratio
-from popaccounts.engine.life_table_moves import Moves
+from popaccounts.engine.life_table_moves import DenseMoves, Moves
 
-# From people by state at an exact age, to those alive at the next and the years lived between.
+# From people by table, cohort and state at an exact age, to those alive at the next and the years
+# that they live in between.
 Interval = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -79,15 +80,34 @@ def _single(surviving: Floats, lived: Floats) -> Columns:
 
 def from_rates(death_rates: Floats, moves: Sequence[Moves], step: int) -> list[Interval]:
     """P = (I + nM/2)^-1 (I - nM/2), L = n (l_x + l_x+n) / 2, and in the open group L = M^-1 l."""
-    intervals: list[Interval] = []
-    for age, (deaths, moving) in enumerate(zip(death_rates, moves, strict=True)):
-        exits = deaths + moving.leaving
-        if age == len(moves) - 1:
-            intervals.append(partial(_open_group, moving, exits, 1.0, 0.0))
-        else:
-            form = _exponential if step * exits.max() > 2 else _linear
-            intervals.append(partial(form, moving, exits, step))
-    return intervals
+    exits = [death_rates[:, age, None] + moving.leaving for age, moving in enumerate(moves)]
+    intervals: list[Interval] = [
+        *(partial(_closed_group, *own, step) for own in zip(moves[:-1], exits, strict=False)),
+        partial(_open_group, moves[-1], exits[-1], 1.0, 0.0),
+    ]
+    return _tabulated(intervals, moves)
+
+
+def _tabulated(intervals: list[Interval], moves: Sequence[Moves]) -> list[Interval]:
+    """For a few states, work each interval out once, as the matrices P and L."""
+    if not isinstance(moves[0], DenseMoves):
+        return intervals
+    everyone = np.broadcast_to(np.eye(moves[0].matrix.shape[1]), moves[0].matrix.shape)
+    return [partial(_by_matrices, *interval(everyone)) for interval in intervals]
+
+
+def _by_matrices(alive: Floats, lived: Floats, people: Floats) -> tuple[Floats, Floats]:
+    return people @ alive, people @ lived
+
+
+def _closed_group(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
+    """Linear, but exponential in a table where that would send away more than everyone."""
+    alive, lived = _linear(moves, exits, step, people)
+    steep = step * exits.max(axis=2, keepdims=True) > 2
+    if not steep.any():
+        return alive, lived
+    exact = _exponential(moves, exits, step, people)
+    return np.where(steep, exact[0], alive), np.where(steep, exact[1], lived)
 
 
 def _linear(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
@@ -119,10 +139,7 @@ def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> li
     Both arguments are by cohort, infants first. `moves` are of survivors. Infants have lived half
     an interval at the period's end, and take the other half from the next cohort.
     """
-    staying = [
-        np.maximum(alive - moving.leaving, 0.0)
-        for alive, moving in zip(survival, moves, strict=True)
-    ]
+    staying = [np.maximum(survival[:, c, None] - m.leaving, 0.0) for c, m in enumerate(moves)]
 
     def survive(cohort: int, people: Floats) -> Floats:
         return people * staying[cohort] + moves[cohort].arrivals(people)
@@ -133,29 +150,28 @@ def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> li
         return alive, step * (people + alive) / 2
 
     closed: list[Interval] = [partial(interval, age) for age in range(len(moves) - 2)]
-    return [*closed, partial(_open_group, moves[-1], 1 - staying[-1], step, 0.5)]
+    return _tabulated([*closed, partial(_open_group, moves[-1], 1 - staying[-1], step, 0.5)], moves)
 
 
 def by_birth(intervals: Sequence[Interval], starts: Floats) -> Columns:
-    """By age, origin and state, for cohorts born in the shares of the states in `starts[0]`."""
-    survivors, lived, people = [], [], starts[0]
-    for interval in intervals:
-        survivors.append(people)
-        people, years = interval(people)
-        lived.append(years)
-    remaining = np.cumsum(lived[::-1], axis=0)[::-1]
-    alive = np.sum(survivors, axis=2, keepdims=True)
-    return Columns(np.array(survivors), np.array(lived), ratio(remaining, alive))
+    """By table, age, origin and state, for cohorts born in the shares that `starts` has at 0."""
+    survivors, lived, people = np.zeros(starts.shape), np.zeros(starts.shape), starts[:, 0]
+    for age, interval in enumerate(intervals):
+        survivors[:, age] = people
+        people, lived[:, age] = interval(people)
+    remaining = np.cumsum(lived[:, ::-1], axis=1)[:, ::-1]
+    return Columns(survivors, lived, ratio(remaining, survivors.sum(axis=3, keepdims=True)))
 
 
 def by_residence(intervals: Sequence[Interval], starts: Floats) -> Columns:
-    """By age, origin and state, for a new cohort at each exact age that `starts` in the given
-    shares of the states."""
-    _, origins, states = starts.shape
-    people, lived, expectancy = starts.copy(), np.zeros(starts.shape), np.zeros(starts.shape)
+    """By table, age, origin and state, for a new cohort at each exact age, which `starts` in the
+    given shares of the states."""
+    tables, _, origins, states = starts.shape
+    people = starts.reshape(tables, -1, states).copy()
+    lived, expectancy = np.zeros(starts.shape), np.zeros(people.shape)
     for age, interval in enumerate(intervals):
-        alive, years = interval(people[: age + 1].reshape(-1, states))
-        people[: age + 1] = alive.reshape(-1, origins, states)
-        expectancy[: age + 1] += years.reshape(-1, origins, states)
-        lived[age] = years[-origins:]
-    return Columns(starts, lived, expectancy)
+        begun = (age + 1) * origins
+        people[:, :begun], years = interval(people[:, :begun])
+        expectancy[:, :begun] += years
+        lived[:, age] = years[:, -origins:]
+    return Columns(starts, lived, expectancy.reshape(starts.shape))

@@ -13,7 +13,7 @@ from popaccounts.engine.projection import (
     Schedule,
     at_risk_before_deaths,
 )
-from popaccounts.engine.rates import Changes, smoothed
+from popaccounts.engine.rates import Changes, arrivals_of, smoothed
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,7 @@ def destinations_of(pairs: sparse.csr_array, leaving: Floats, arriving: Floats) 
     listed = pairs.sum(axis=1)
     total = np.where(leaving.ravel() > listed + NEGLIGIBLE, leaving.ravel(), listed)
     shares = sparse.csr_array(sparse.diags_array(ratio(1.0, total)) @ pairs)
-    cohort = np.arange(leaving.size) // leaving.shape[2]
-    by_cohort = sparse.csr_array((np.ones(leaving.size), (cohort, np.arange(leaving.size))))
-    pooled = arriving - (by_cohort @ pairs).toarray().reshape(arriving.shape)
+    pooled = arriving - arrivals_of(pairs).reshape(arriving.shape)
     return Destinations(shares, pool_shares(pooled, arriving))
 
 

@@ -11,25 +11,25 @@ from popaccounts.engine.life_table_moves import Migration
 from popaccounts.engine.projection import Assumptions, Destinations, Schedule
 
 
-def period_rates(assumed: Assumptions, sex: int, step: int) -> tuple[Floats, Migration]:
+def period_rates(assumed: Assumptions, sexes: slice, step: int) -> tuple[Floats, Migration]:
     """Yearly rates of death and migration, from assumptions that hold each age group's rates
     under the cohort that starts in it."""
-    _, cohorts, regions = assumed.deaths.rate.shape
-    leaving, going = assumed.out_migration.rate[sex, 1:] / step, assumed.destinations
-    rows = going.pairs[(sex * cohorts + 1) * regions : (sex + 1) * cohorts * regions]
-    pairs = sparse.csr_array(sparse.diags_array(leaving.ravel()) @ rows)
-    pooled = leaving * going.to_pool[sex, 1:], going.from_pool[sex, 1:]
-    return assumed.deaths.rate[sex, 1:] / step, Migration(np.ones(leaving.shape), pairs, *pooled)
+    cells, going = (sexes, slice(1, None)), assumed.destinations
+    leaving = assumed.out_migration.rate[cells] / step
+    rows = np.arange(going.from_pool.size).reshape(going.from_pool.shape)[cells].ravel()
+    pairs = sparse.csr_array(sparse.diags_array(leaving.ravel()) @ going.pairs[rows])
+    pooled = leaving * going.to_pool[cells], going.from_pool[cells]
+    return assumed.deaths.rate[cells] / step, Migration(np.ones(leaving.shape), pairs, *pooled)
 
 
-def survivorship(intervals: list[life_table.Interval], regions: int) -> Floats:
-    """By cohort, origin and destination: L_0 / n for infants, then S_x = L_x+n L_x^-1, with L in
-    units of n. The open group has none of its own."""
-    alive, lived = zip(*(interval(np.eye(regions)) for interval in intervals), strict=True)
-    onward = [
-        np.linalg.solve(lived[age], alive[age] @ lived[age + 1]) for age in range(len(lived) - 1)
-    ]
-    return np.array([lived[0], *onward])
+def survivorship(assumed: Assumptions, step: int) -> Floats:
+    """By sex, cohort, origin and destination: L_0 / n for infants, then S_x = L_x+n L_x^-1. The
+    open group has none of its own."""
+    deaths, migration = period_rates(assumed, slice(None), step)
+    intervals = life_table.from_rates(deaths, migration.by_age(), step)
+    alive, lived = zip(*(interval(np.eye(deaths.shape[2])) for interval in intervals), strict=True)
+    onward = [np.linalg.solve(lived[a], alive[a] @ lived[a + 1]) for a in range(len(lived) - 1)]
+    return np.maximum(np.stack([lived[0] / step, *onward], axis=1), 0.0)
 
 
 def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptions:
@@ -38,15 +38,9 @@ def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptio
     Rogers feeds the open group from the group below alone. Its members are shared here between
     the two cohorts that end in it, so that neither has more survivors than starters.
     """
-    sexes, _, regions = stock.shape
-    blocks = []
-    for sex in range(sexes):
-        deaths, migration = period_rates(assumed, sex, step)
-        block = survivorship(life_table.from_rates(deaths, migration.by_age(), step), regions)
-        block[0] /= step
-        block[-1] *= ratio(stock[sex, -2], stock[sex, -2:].sum(axis=0))[:, None]
-        blocks.append(np.maximum(np.concatenate([block, block[-1:]]), 0.0))
-    shares = np.array(blocks)
+    shares, regions = survivorship(assumed, step), stock.shape[2]
+    shares[:, -1] *= ratio(stock[:, -2], stock[:, -2:].sum(axis=1))[..., None]
+    shares = np.concatenate([shares, shares[:, -1:]], axis=1)
     shares /= np.maximum(shares.sum(axis=3, keepdims=True), 1.0)
     staying = np.diagonal(shares, axis1=2, axis2=3)
     moving = shares * (1 - np.eye(regions))

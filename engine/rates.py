@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from popaccounts.engine import schedules
-from popaccounts.engine.flows import Floats, ratio
+from popaccounts.engine.flows import Floats, ratio, totals
 
 _LEAST_EXPOSURE = 1 / 12  # of a period, for each event
 
@@ -46,6 +47,14 @@ def aged(closing: Floats) -> Floats:
     stock = closing[..., :-1, :].copy()
     stock[..., -1, :] += closing[..., -1, :]
     return stock
+
+
+def arrivals_of(pairs: sparse.csr_array) -> Floats:
+    """From a row for each cohort and origin, and a column for each destination, to the totals by
+    cohort and destination, flattened."""
+    cells, regions = pairs.shape
+    first = np.repeat(np.arange(cells) // regions * regions, np.diff(pairs.indptr))
+    return totals(first + pairs.indices, pairs.data, cells)
 
 
 def by_age(upper: Floats, lower: Floats) -> Floats:

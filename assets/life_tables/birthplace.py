@@ -8,6 +8,7 @@ from scipy import sparse
 from popaccounts.assets.harmonise.regions import folded
 from popaccounts.assets.projection.supplied import SuppliedFile
 from popaccounts.assets.rates.axes import Axes
+from popaccounts.engine.flows import Ints
 from popaccounts.engine.life_table_moves import Migration
 
 
@@ -23,13 +24,16 @@ class Birthplaces:
     def has(self, origin: str) -> bool:
         return folded(origin) in self.files
 
-    def migration(self, origin: str, year: int, sex: int, general: Migration) -> Migration:
+    def migration(self, origin: str, years: Ints, sexes: Ints, general: Migration) -> Migration:
         """For each age and region left, supplied rates replace all the general ones."""
-        _, cohorts, regions = self.axes.shape
-        rows = slice((sex * cohorts + 1) * regions, (sex + 1) * cohorts * regions)
-        own, kept = sparse.csr_array(general.pairs.shape), np.ones(general.people.shape)
-        for file in self.files[folded(origin)]:
-            if given := file.in_period(year, np.ones(self.axes.shape)):
-                own, kept = own + given.values[rows], kept * ~given.covered[sex, 1:]
-        pairs = sparse.csr_array(sparse.diags_array(kept.ravel()) @ general.pairs + own)
-        return replace(general, pairs=pairs, to_pool=general.to_pool * kept)
+        cells = np.arange(np.prod(self.axes.shape)).reshape(self.axes.shape)
+        kept, supplied = np.ones(general.people.shape), []
+        for table, (year, sex) in enumerate(zip(years, sexes, strict=True)):
+            own = sparse.csr_array((kept[table].size, len(self.axes.regions)))
+            for file in self.files[folded(origin)]:
+                if given := file.in_period(year, np.ones(self.axes.shape)):
+                    own = own + given.values[cells[sex, 1:].ravel()]
+                    kept[table] *= ~given.covered[sex, 1:]
+            supplied.append(own)
+        pairs = sparse.diags_array(kept.ravel()) @ general.pairs + sparse.vstack(supplied)
+        return replace(general, pairs=sparse.csr_array(pairs), to_pool=general.to_pool * kept)

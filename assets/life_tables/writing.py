@@ -1,12 +1,13 @@
 """Life tables as rows: whose lives they follow, and their columns for 100,000 people."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from popaccounts.assets.harmonise.regions import folded
 from popaccounts.assets.rates.axes import Axes, Labelled, TableWriter, positions
-from popaccounts.engine.flows import Floats, ratio
+from popaccounts.engine.flows import Floats, Ints, ratio
 from popaccounts.engine.life_table import Columns, by_birth, by_residence
 from popaccounts.engine.life_table_moves import DENSE_REGIONS
 
@@ -33,51 +34,47 @@ class Origins:
         return cls(names, np.array(members, float).reshape(-1, len(axes.regions)))
 
     def starts(self, people: Floats, states: int) -> Floats:
-        """By age, origin and state. A group's cohort is spread as its people of that age are."""
-        weights = self.members * (people[:, None] + 1e-9)
-        shares = ratio(weights, weights.sum(axis=2, keepdims=True))
-        return np.pad(shares, ((0, 0), (0, 0), (0, states - shares.shape[2])))
+        """By table, age, origin and state. A group's cohort is spread as its people are."""
+        weights = self.members * (people[:, :, None] + 1e-9)
+        shares = ratio(weights, weights.sum(axis=3, keepdims=True))
+        return np.pad(shares, ((0, 0), (0, 0), (0, 0), (0, states - shares.shape[3])))
 
 
 @dataclass(frozen=True)
-class Page:
-    """The rows of one year and sex."""
+class Pages:
+    """The rows of some life tables, each of one year and sex."""
 
     table: TableWriter
     axes: Axes
-    year: int
-    sex: int
+    years: Ints
+    sexes: Ints
 
     def single(self, method: str, names: list[str], columns: Columns) -> None:
-        age, origin = positions(columns.survivors.shape)
+        page, age, origin = positions(columns.survivors.shape)
         ends = dict.fromkeys(("origin", "destination"), Labelled(names, origin))
-        self._add(method, "single", columns, {"age": Labelled(self.axes.ages, age), **ends})
+        self._add(method, "single", columns, self._keys(page, age) | ends)
 
     def multiregional(self, method: str, basis: str, origins: Origins, columns: Columns) -> None:
-        self._add(method, basis, columns, self._keys(origins, columns.survivors))
+        self._add(method, basis, columns, self._pair_keys(origins, columns.survivors))
 
     def probabilities(self, origins: Origins, shares: Floats) -> None:
-        keys = {"year": self.year, "sex": self.axes.sexes[self.sex], **self._keys(origins, shares)}
-        self.table.add({**keys, "probability": shares}, shares > 0)
+        self.table.add(self._pair_keys(origins, shares) | {"probability": shares}, shares > 0)
 
-    def _keys(self, origins: Origins, values: Floats) -> dict[str, Labelled]:
-        age, origin, state = positions(values.shape)
-        return {
-            "age": Labelled(self.axes.ages, age),
+    def _keys(self, page: Ints, age: Ints) -> dict[str, Any]:
+        sex = Labelled(self.axes.sexes, self.sexes[page])
+        return {"year": self.years[page], "sex": sex, "age": Labelled(self.axes.ages, age)}
+
+    def _pair_keys(self, origins: Origins, values: Floats) -> dict[str, Any]:
+        page, age, origin, state = positions(values.shape)
+        return self._keys(page, age) | {
             "origin": Labelled(origins.names, origin),
             "destination": Labelled(self.axes.places, state),
         }
 
-    def _add(self, method: str, basis: str, columns: Columns, keys: dict[str, Labelled]) -> None:
-        self.table.add(
-            {
-                "method": method,
-                "basis": basis,
-                "year": self.year,
-                "sex": self.axes.sexes[self.sex],
-                **keys,
-                "survivors": RADIX * columns.survivors,
-                "years_lived": RADIX * columns.years_lived,
-                "expectancy": columns.expectancy,
-            }
-        )
+    def _add(self, method: str, basis: str, columns: Columns, keys: dict[str, Any]) -> None:
+        numbers = {
+            "survivors": RADIX * columns.survivors,
+            "years_lived": RADIX * columns.years_lived,
+            "expectancy": columns.expectancy,
+        }
+        self.table.add({"method": method, "basis": basis} | keys | numbers)

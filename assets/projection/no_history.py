@@ -10,7 +10,7 @@ import pandas as pd
 
 from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.harmonise.assets import cohort_inputs
-from popaccounts.assets.life_tables.writing import FOLLOW, Origins, Page
+from popaccounts.assets.life_tables.writing import FOLLOW, Origins, Pages
 from popaccounts.assets.projection.files import file_hashes, is_period_rates, refuse_bad_life_table
 from popaccounts.assets.projection.scenario import Projection
 from popaccounts.assets.rates.axes import Axes, Labelled, positions, writing
@@ -95,20 +95,26 @@ def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
     refuse_bad_life_table(workspace.study, axes.regions)
     projection = Projection(workspace, workspace.study.scenarios[0], by_age=True)
     assumed, origins = projection.assumer.in_period(frame.first_year), Origins.of(axes)
-    outside = workspace.study.life_table.outside
     with writing(folder, tables.LIFE_TABLE) as table:
-        for basis, sex in product(("birth", "residence", "single"), range(len(axes.sexes))):
-            page, people = Page(table, axes, frame.first_year, sex), projection.stock[sex]
-            deaths, migration = period_rates(assumed, sex, frame.step)
+        for basis, sex in product((*FOLLOW, "single"), range(len(axes.sexes))):
+            own = slice(sex, sex + 1)
+            pages = Pages(table, axes, np.array([frame.first_year]), np.array([sex]))
+            people, (deaths, migration) = (
+                projection.stock[own],
+                period_rates(assumed, own, frame.step),
+            )
             if basis == "single":
-                page.single("rates", axes.regions, life_table.single_from_rates(deaths, frame.step))
-                continue
-            if outside:
-                national = np.average(deaths, axis=1, weights=people + 1e-9)
-                deaths = np.column_stack([deaths, national])
-                migration = replace(migration, abroad=assumed.emigration.rate[sex, 1:] / frame.step)
-            if origins.names:
+                pages.single(
+                    "rates", axes.regions, life_table.single_from_rates(deaths, frame.step)
+                )
+            elif origins.names:
+                if workspace.study.life_table.outside:
+                    national = np.average(deaths, axis=2, weights=people + 1e-9, keepdims=True)
+                    deaths = np.concatenate([deaths, national], axis=2)
+                    migration = replace(
+                        migration, abroad=assumed.emigration.rate[own, 1:] / frame.step
+                    )
                 chain = life_table.from_rates(deaths, migration.by_age(), frame.step)
-                starts = origins.starts(people, deaths.shape[1])
-                page.multiregional("rates", basis, origins, FOLLOW[basis](chain, starts))
+                columns = FOLLOW[basis](chain, origins.starts(people, deaths.shape[2]))
+                pages.multiregional("rates", basis, origins, columns)
     return Built(figures={"rows": table.rows})

@@ -56,14 +56,13 @@ class SuppliedFile:
     def _read(self, start: int, end: int) -> pd.DataFrame:
         study, source = self.axes.study, self.source
         frame = study.frame.model_copy(update={"first_year": start, "last_year": end})
+        if source.measure != "count":  # a rate that equals the sum of others is no sign of a total
+            source = source.model_copy(update={"find_totals": False})
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "rows.parquet"
             reading = read_source(study.model_copy(update={"frame": frame}), source, file)
             rows = self._found = pd.read_parquet(file)
-        # A rate that equals the sum of the others is no sign of a total.
-        self.notes += [
-            n for n in reading.notes if source.measure == "count" or n.step != "possible total"
-        ]
+        self.notes += reading.notes
         self.refuse(rows["count"].isna(), "the value is missing", "Give it, or drop the row.")
         self.refuse(
             rows["triangle"].notna() | rows["cohort"].notna(),
@@ -78,7 +77,9 @@ class SuppliedFile:
         if source.measure == "rate":
             most = 1 if source.series == "births" else 12
             above = "the rate {count:g} is too high to be events for each person and year"
-            self.refuse(rows["count"].abs() > most, above, "If it is for 1,000 people, divide it.")
+            self.refuse(
+                rows["count"].abs() > most, above, "For rates per 1,000, set scale = 0.001."
+            )
         boys = rows["sex"] == "male"
         by_sex = source.series == "births" and "sex" in reading.roles
         if by_sex and self.axes.sexes != ("female",) and not rows["count"][boys].any():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.life_tables.from_accounts import LifeTables
+from popaccounts.assets.life_tables.inputs import Inputs
 from popaccounts.assets.projection.files import (
     file_hashes,
     refuse_bad_life_table,
@@ -47,7 +48,7 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
         rows = write_rates(folder, accounts, found)
         write_total_fertility(folder, accounts, found)
         write_mortality_measures(folder, accounts, survival)
-        notes = LifeTables(accounts, found, survival).write(folder)
+        notes = LifeTables(Inputs(accounts, found, survival)).write(folder)
     files = file_hashes(study, study.life_table.sources)
     return Built({"files": files}, {"rows": rows}, [*found.notes, *notes])
 
