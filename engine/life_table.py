@@ -65,7 +65,7 @@ def single_from_survivorship(survival: Floats, step: int, /) -> Columns:
     surviving = (survival[..., :-1, :] + survival[..., 1:, :]) / 2
     surviving[..., 0, :] = survival[..., 0, :] * (1 + survival[..., 1, :]) / 2
     lived = step * (1 + surviving) / 2
-    lived[..., -1, :] = step * (1 / (1 - survival[..., -1, :]) - 0.5)
+    lived[..., -1, :] /= 1 - survival[..., -1, :]
     return _single(surviving, lived)
 
 
@@ -83,7 +83,7 @@ def from_rates(death_rates: Floats, moves: Sequence[Moves], step: int) -> list[I
     exits = [death_rates[:, age, None] + moving.leaving for age, moving in enumerate(moves)]
     intervals: list[Interval] = [
         *(partial(_closed_group, *own, step) for own in zip(moves[:-1], exits, strict=False)),
-        partial(_open_group, moves[-1], exits[-1], 1.0, 0.0),
+        partial(_open_group, moves[-1], exits[-1]),
     ]
     return _tabulated(intervals, moves)
 
@@ -127,10 +127,8 @@ def _exponential(moves: Moves, exits: Floats, step: int, people: Floats) -> tupl
     return alive, lived
 
 
-def _open_group(
-    moves: Moves, exits: Floats, step: float, unlived: float, people: Floats
-) -> tuple[Floats, Floats]:
-    return np.zeros(people.shape), step * (moves.solve(people, exits) - unlived * people)
+def _open_group(moves: Moves, exits: Floats, people: Floats) -> tuple[Floats, Floats]:
+    return np.zeros(people.shape), moves.solve(people, exits)
 
 
 def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> list[Interval]:
@@ -149,8 +147,12 @@ def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> li
         alive = (younger + survive(age + 1, people if age else younger)) / 2
         return alive, step * (people + alive) / 2
 
+    def open_group(people: Floats) -> tuple[Floats, Floats]:
+        """The years lived in its first interval recur, by its own survivorship, in every later."""
+        return _open_group(moves[-1], 1 - staying[-1], interval(len(moves) - 2, people)[1])
+
     closed: list[Interval] = [partial(interval, age) for age in range(len(moves) - 2)]
-    return _tabulated([*closed, partial(_open_group, moves[-1], 1 - staying[-1], step, 0.5)], moves)
+    return _tabulated([*closed, open_group], moves)
 
 
 def by_birth(intervals: Sequence[Interval], starts: Floats) -> Columns:

@@ -33,7 +33,7 @@ class Birthplaces:
             for file in self.files[folded(origin)]:
                 if given := file.in_period(year, np.ones(self.axes.shape)):
                     own = own + given.values[cells[sex, 1:].ravel()]
-                    kept[table] *= ~given.covered[sex, 1:]
+                    kept[table] *= 1 - given.covered[sex, 1:]
             supplied.append(own)
         pairs = sparse.diags_array(kept.ravel()) @ general.pairs + sparse.vstack(supplied)
         return replace(general, pairs=sparse.csr_array(pairs), to_pool=general.to_pool * kept)

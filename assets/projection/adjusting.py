@@ -78,10 +78,8 @@ class Adjuster:
     def _to_fertility(
         self, change: Adjustment, period: int, assumed: Assumptions, mean: Floats, regions: Floats
     ) -> float:
-        if self.axes.sexes[0] != "female":
-            raise self._fault(
-                "has a total fertility target, but the stocks do not tell women apart"
-            )
+        if len(self.axes.sexes) < 2:
+            raise self._fault("has a total fertility target, which needs stocks of both sexes")
         level = targets.total_fertility(assumed.births, mean, regions)
         if level <= 0:
             raise self._fault("has a total fertility target, but no births to give it their ages")

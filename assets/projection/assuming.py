@@ -15,7 +15,7 @@ from popaccounts.assets.stage import Workspace
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.scenarios import Scenario
 from popaccounts.engine import schedules
-from popaccounts.engine.flows import Floats, Mask, ratio
+from popaccounts.engine.flows import Floats, ratio
 from popaccounts.engine.projection import Assumptions, Destinations, Schedule
 from popaccounts.engine.projection_base import Base, Calibration, pool_shares
 from popaccounts.engine.rates import Changes
@@ -46,10 +46,6 @@ def base_of(workspace: Workspace, axes: Axes, timing: Timing) -> tuple[Base, set
         pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
         changes = accounts.changes.map(lambda values: values.sum(axis=0))
         births, died = accounts.births_by_mother(), accounts.non_surviving()[0]
-    if not axes.infants_apart:  # their pairs are shared as their out-migration is
-        share = ratio(changes.out_migration, changes.out_migration.sum(axis=1, keepdims=True))
-        everyone = np.arange(cells).reshape(axes.shape)[:, [1, 1]].ravel()
-        pairs = sparse.diags_array(share.ravel()) @ pairs[everyone]
     net = {name for name in ("net_migration", "net_immigration") if any(accounts.is_net(name))}
     pairs = sparse.csr_array(pairs)
     return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
@@ -92,7 +88,7 @@ class Assumer:
         """Supplied values replace the base's in the cells that they cover, and add up."""
         found = [(f, f.in_period(year, self.patterns[f.source.series])) for f in self.files]
         given = [(file, values) for file, values in found if values]
-        added: dict[str, list[tuple[Schedule, Mask]]] = {}
+        added: dict[str, list[tuple[Schedule, Floats]]] = {}
         for file, values in given:
             for name, sign in zip(_SETS[file.source.series], (1, -1), strict=False):
                 amounts = np.maximum(sign * values.by_cell, 0.0)
@@ -100,16 +96,16 @@ class Assumer:
                 added.setdefault(name, []).append((schedule, values.covered))
         assumed, arriving = self.constant, added.pop("in_migration", [])
         for name, parts in added.items():
-            schedule = getattr(assumed, name).scaled(~np.any([c for _, c in parts], axis=0))
+            schedule = getattr(assumed, name).scaled(_uncovered([c for _, c in parts]))
             summed = {
                 k: v + sum(getattr(s, k) for s, _ in parts) for k, v in vars(schedule).items()
             }
             assumed = assumed.with_schedule(name, Schedule(**summed))
-        dead = np.any([covered for _, covered in added.get("deaths", [])], axis=0)
+        unset = _uncovered([covered for _, covered in added.get("deaths", [])])
         if assumed.on_arrival is not None:
-            assumed = replace(assumed, on_arrival=np.where(dead, np.nan, assumed.on_arrival))
+            assumed = replace(assumed, on_arrival=np.where(unset < 1, np.nan, assumed.on_arrival))
         if not self.has_history:
-            self._refuse_immortals(year, np.broadcast_to(dead, self.axes.shape))
+            self._refuse_immortals(year, np.broadcast_to(unset, self.axes.shape))
         if self.by_age and not assumed.deaths.rate[:, -1].all():
             problem = f'the scenario "{self.scenario.name}" has an open group that never dies'
             raise fault(self.axes.study, self.scenario.name, problem, "Give it a rate above 0.")
@@ -134,7 +130,7 @@ class Assumer:
         return replace(none, share=rate) if name == "immigration" else replace(none, rate=rate)
 
     def _destinations(
-        self, given: list[tuple[SuppliedFile, Given]], arriving: list[tuple[Schedule, Mask]]
+        self, given: list[tuple[SuppliedFile, Given]], arriving: list[tuple[Schedule, Floats]]
     ) -> Destinations:
         base = self.constant.destinations
         paired = [values for file, values in given if file.source.series == "migration"]
@@ -143,15 +139,16 @@ class Assumer:
         pairs, from_pool = base.pairs, base.from_pool
         if arriving:
             # Regions that the files leave out keep drawing as many as in the base period.
-            covered = np.any([covered for _, covered in arriving], axis=0)
-            others = self.base.changes.in_migration / self.base.periods * ~covered
+            unset = _uncovered([covered for _, covered in arriving])
+            others = self.base.changes.in_migration / self.base.periods * unset
             pairs = sparse.csr_array(pairs.shape)
             from_pool = pool_shares(others + sum(schedule.count for schedule, _ in arriving))
         if paired:
             flows = sum((values.values for values in paired[1:]), paired[0].values)
-            kept = ~np.any([values.covered for values in paired], axis=0).ravel()
-            shares = sparse.diags_array(ratio(1.0, flows.sum(axis=1))) @ flows
-            pairs = sparse.csr_array(sparse.diags_array(1.0 * kept) @ pairs + shares)
+            leaving, unset = flows.sum(axis=1), _uncovered([values.covered for values in paired])
+            kept = np.where(leaving > 0, unset.ravel(), 1.0) if self.has_history else 0 * leaving
+            shares = sparse.diags_array(ratio(1 - kept, leaving)) @ flows
+            pairs = sparse.csr_array(sparse.diags_array(kept) @ pairs + shares)
         return Destinations(pairs, from_pool)
 
     def _pattern(self, series: str) -> Floats:
@@ -162,13 +159,14 @@ class Assumer:
         if curve and frame.open_age:
             people = people * (curve(np.arange(people.shape[1])[:, None] * 1.0 * frame.step) + 1e-9)
         if series == "births":
-            return self.base.births + 1e-9 * people[:1] * self.axes.at_birth[:, None, None] + 1e-30
+            births = self.base.births.sum(axis=0) + 1e-9 * people[0] + 1e-30
+            return np.asarray(births * self.axes.at_birth[:, None, None])
         gross = _SETS[series]
         events = getattr(self.base.changes, gross[0]) if len(gross) == 1 else 0.0
         return np.asarray(events + 1e-9 * people + 1e-30)
 
-    def _refuse_immortals(self, year: int, covered: Mask) -> None:
-        missing = np.argwhere(~covered[:, self.by_age :])
+    def _refuse_immortals(self, year: int, unset: Floats) -> None:
+        missing = np.argwhere(unset[:, self.by_age :] > 1e-9)
         if len(missing):
             axes, (sex, cohort, region) = self.axes, missing[0]
             cell = axes.cell_name(sex, cohort + self.by_age, region)
@@ -195,6 +193,11 @@ class Assumer:
         if not self.has_history and "births" not in self.patterns:
             notes.append(Note("warning", "", "assumptions", None, "no source gives births"))
         return notes
+
+
+def _uncovered(covers: list[Floats]) -> Floats:
+    """The share of each cell that no file speaks for."""
+    return np.asarray(np.maximum(1 - np.sum(covers, axis=0), 0.0))
 
 
 def _smoothing_notes(calibration: Calibration) -> list[Note]:

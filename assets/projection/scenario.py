@@ -74,7 +74,7 @@ class Projection:
         name, observed = self.scenario.name, self.observed.sum(axis=(1, 2))
         write_backtest(folder, self.workspace, name, self.timing, self.base, observed, totals)
         figures = {"rows": projection.rows, "last_year": self.timing.horizon}
-        return Built(figures={k: float(v) for k, v in figures.items()}, notes=self._notes())
+        return Built(figures={k: float(v) for k, v in figures.items()}, notes=self.notes())
 
     def _add_stock(self, table: TableWriter, year: int, stock: Floats) -> None:
         axes, count = self.axes, stock.transpose(2, 0, 1)
@@ -119,7 +119,7 @@ class Projection:
             cell = f"{year}, {self.axes.cell_name(*map(int, worst))}"
             self.capped.append((capped.sum(), capped.max(), cell))
 
-    def _notes(self) -> list[Note]:
+    def notes(self) -> list[Note]:
         notes = list(self.assumer.notes)
         if self.capped:
             _, most, cell = max(self.capped, key=lambda found: found[1])
@@ -135,5 +135,8 @@ class Projection:
         if self.assumer.totals:
             detail = "migration with the rest of the world is adjusted to meet the given totals"
             notes.append(Note("estimate", "", "totals", float(self.constrained), detail))
+        if seen := [str(year) for year in self.timing.base_years if year >= self.timing.start]:
+            detail = f"its rates are from {', '.join(seen)}, so its back-test sees the answer"
+            notes.append(Note("warning", "", "back-test", None, detail))
         named = f"scenario {self.scenario.name}"
         return [replace(n, source=f"{named}, {n.source}" if n.source else named) for n in notes]

@@ -16,7 +16,7 @@ from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.scenarios import Supplied
 from popaccounts.data_contracts.source_rows import BORN, OPEN
-from popaccounts.engine.flows import Floats, Mask, ratio
+from popaccounts.engine.flows import Floats, ratio, totals
 from popaccounts.engine.projection_ages import cohort_cover
 
 EVERY = -9  # the sex, region or age of a row that names none
@@ -26,10 +26,12 @@ _KEYS = ["year", "sex", "region", "destination", "age_from", "age_to"]
 @dataclass(frozen=True)
 class Given:
     """`values` has a row for each sex, cohort and region, and a column for each destination or
-    else one. Counts are for a period, rates for a year. `covered` are the cells that it sets."""
+    else one. Counts are for a period, rates for a year. `covered` is the share of each
+    cell's ages that it speaks for.
+    """
 
     values: sparse.csr_array
-    covered: Mask
+    covered: Floats
 
     @property
     def by_cell(self) -> Floats:
@@ -72,6 +74,11 @@ class SuppliedFile:
         if source.measure == "probability":
             above = "the probability {count:g} is above 1"
             self.refuse(rows["count"].abs() > 1, above, "Give it as a share of 1.")
+            self.refuse(
+                rows["age_from"].notna() & (source.age_at not in ("start", "end")),
+                "a probability is that of a cohort, so its age is not the age at the event",
+                'Set age_at = "start" or "end", or give rates.',
+            )
             span = "a probability for {years} years is not one for a period"
             self.refuse(rows["years"] != frame.step, span, "Give rates, or correct interval.")
         if source.measure == "rate":
@@ -149,8 +156,8 @@ class SuppliedFile:
         parts = [(self._of_year(y, pattern), n) for y, n in latest.items() if y is not None]
         if not parts:
             return None
-        values = sum(given.values * n for given, n in parts) / sum(n for _, n in parts)
-        covered = np.any([given.covered for given, _ in parts], axis=0)
+        values = sum(given.values * (n / len(years)) for given, n in parts)
+        covered = np.sum([given.covered * (n / len(years)) for given, n in parts], axis=0)
         return Given(sparse.csr_array(values), covered)
 
     def _of_year(self, year: int, pattern: Floats) -> Given:
@@ -160,34 +167,34 @@ class SuppliedFile:
 
     def _laid_out(self, rows: pd.DataFrame, pattern: Floats) -> Given:
         source, shape = self.source, self.axes.shape
-        entries = self._entries(rows)
-        row, cover = entries["row"].to_numpy(), entries["cover"].to_numpy()
+        entries, size = self._entries(rows), int(np.prod(shape))
+        row, cover, value = (entries[name].to_numpy() for name in ("row", "cover", "value"))
         cell = np.ravel_multi_index(tuple(entries[["sex", "cohort", "region"]].to_numpy().T), shape)
-        value, size = entries["value"].to_numpy(), int(np.prod(shape))
         if source.measure == "count":
             weight = cover * pattern.ravel()[cell]
-            value = value * ratio(weight, np.bincount(row, weight)[row])
-            value = value * self.axes.study.frame.step / entries["years"].to_numpy()
-        elif source.series == "births":
-            value = (
-                value * cover * np.where(entries["any_sex"], self.axes.at_birth[entries["sex"]], 1)
-            )
+            periods = entries["years"].to_numpy() / self.axes.study.frame.step
+            value = value / periods * ratio(weight, np.bincount(row, weight)[row])
         else:
-            _, same = np.unique(
-                entries["destination"].to_numpy() * size + cell, return_inverse=True
-            )
-            value = value * ratio(cover, np.bincount(same, cover)[same])
+            value = value * cover
+            if source.series == "births":
+                value = value * np.where(entries["any_sex"], self.axes.at_birth[entries["sex"]], 1)
         columns = shape[2] if source.series == "migration" else 1
         values = sparse.csr_array((value, (cell, entries["destination"])), shape=(size, columns))
-        covered = (np.bincount(cell, minlength=size) > 0).reshape(shape)
+        once = ~entries.duplicated(["sex", "cohort", "region", "age_from", "age_to"]).to_numpy()
+        covered = np.minimum(totals(cell[once], cover[once], size), 1.0).reshape(shape)
         if source.measure == "count" or source.series == "births":  # other ages have none
-            covered = np.broadcast_to(covered.any(axis=1, keepdims=True), shape)
+            covered = np.ones(shape) * covered.any(axis=1, keepdims=True)
         return Given(values, covered)
 
     def _entries(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A row for each cell that a row of the file covers, with the share that it covers."""
         frame, source = self.axes.study.frame, self.source
         timing = "start" if self.by_age else source.age_at or "event"
+        oldest = rows["age_to"].max()
+        # The oldest rate that reaches the open group serves all the ages above it.
+        in_open_group = oldest > frame.open_age + (timing == "end") * (frame.step - 1)
+        if source.measure != "count" and source.series != "births" and in_open_group:
+            rows = rows.assign(age_to=rows["age_to"].replace(oldest, OPEN))
         bands = []
         for lower, upper in set(zip(rows["age_from"], rows["age_to"], strict=True)):
             cover = cohort_cover(max(lower, BORN), upper, timing, frame.step, frame.open_group)

@@ -143,10 +143,13 @@ class Accounts:
 
 
 def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats]) -> Changes:
-    """Share an all-age account's flows between infants and the rest, by their time at risk."""
-    infants = ratio(births / 2, opening + births / 2)
-    shares = np.concatenate([infants, 1 - infants], axis=2)
-    start = np.concatenate([births, opening], axis=2)
-    gain = found.pop("closing") - opening - births
-    flows = {name: values * shares for name, values in found.items()}
-    return Changes(start=start, closing=start + gain * shares, **flows)
+    """Share an all-age account's flows between infants and the rest, by their time at risk.
+
+    Migration between regions stays whole with the rest, so that it still nets to zero.
+    """
+    share, closing = ratio(births / 2, opening + births / 2), found.pop("closing")
+    infants = {n: v * share * (n not in _NET["net_migration"]) for n, v in found.items()}
+    alive = births + infants["immigration"] - infants["emigration"] - infants["deaths"]
+    parts = {name: (infants[name], found[name] - infants[name]) for name in found}
+    parts |= {"start": (births, opening), "closing": (alive, closing - alive)}
+    return Changes(**{name: np.concatenate(pair, axis=2) for name, pair in parts.items()})
