@@ -10,8 +10,7 @@ import pyarrow.parquet as pq
 from scipy import sparse
 
 from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.harmonise.rows import UPPER, step_bit
-from popaccounts.assets.layout import COHORT_INPUTS, SEXES, Layout
+from popaccounts.assets.layout import COHORT_INPUTS, Layout
 from popaccounts.assets.rates.axes import Axes
 from popaccounts.assets.stage import Workspace
 from popaccounts.engine.flows import Floats, ratio
@@ -47,8 +46,7 @@ class Accounts:
         self.database.run(sql_file("rates/periods"), periods=list(self.periods), years=self.years)
         for table in ("accounts", "survivorship"):
             self.database.view(table, self.workspace.file(table, table))
-        for table in ("events", "lineage"):
-            self.database.view(table, self.workspace.file(COHORT_INPUTS, table))
+        self.database.view("events", self.workspace.file(COHORT_INPUTS, "events"))
 
     def is_net(self, series: str) -> list[bool]:
         return [period in getattr(self.layout, series) for period in self.periods]
@@ -86,27 +84,6 @@ class Accounts:
         found = self._array("non_surviving")
         return found["arrived"], found["left"]
 
-    def upper_shares(self) -> dict[str, Floats]:
-        """For each series, the share of a cohort's events in its upper Lexis triangle. It is NaN
-        where the sources do not tell."""
-        study = self.workspace.study
-        whole = [n for n, s in enumerate(study.sources) if s.interval in (None, study.frame.step)]
-        found = self._columns(
-            "triangles", whole=whole, split=step_bit("Lexis split"), upper=UPPER, sexes=list(SEXES)
-        )
-        shares = {}
-        for code, name in enumerate(
-            ("births", "deaths", *_NET["net_migration"], *_NET["net_immigration"])
-        ):
-            own = found["series"] == code
-            known, upper = (
-                self._dense(found["cell"][own], found[c][own]) for c in ("known", "upper")
-            )
-            if name == "births":
-                known, upper = known.sum(axis=1, keepdims=True), upper.sum(axis=1, keepdims=True)
-            shares[name] = np.minimum(ratio(upper, known, np.nan), 1.0)
-        return shares
-
     def pairs(self) -> sparse.csr_array:
         """Migration between regions, with a column for each destination."""
         return self._sparse(self._columns("pairs"), len(self.axes.regions))
@@ -125,9 +102,9 @@ class Accounts:
         from_pool = self._dense(found["cell"][pooled], found["count"][pooled])
         return self._sparse({k: v[~pooled] for k, v in found.items()}, regions + 2), from_pool
 
-    def _columns(self, query: str, **values: Any) -> dict[str, Any]:
+    def _columns(self, query: str) -> dict[str, Any]:
         ends = {"earliest": min(self.years), "latest": max(self.years)}
-        return self.database.run(sql_file(f"rates/{query}"), **ends, **values).fetchnumpy()
+        return self.database.run(sql_file(f"rates/{query}"), **ends).fetchnumpy()
 
     def _array(self, query: str) -> dict[str, Floats]:
         found = self._columns(query)

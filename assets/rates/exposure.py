@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from popaccounts.assets.rates.accounts import Accounts
+from popaccounts.assets.rates.triangles import upper_shares
 from popaccounts.data_contracts.notes import Note
 from popaccounts.engine import rates, schedules
 from popaccounts.engine.flows import Floats, ratio
@@ -53,7 +54,7 @@ def _upper_shares(accounts: Accounts) -> dict[str, Floats]:
     """Where the sources do not tell, births and deaths follow a standard schedule."""
     frame = accounts.workspace.frame
     curves = {"births": schedules.fertility, "deaths": rates.force_of_mortality}
-    shares = accounts.upper_shares()
+    shares = upper_shares(accounts.workspace, accounts.axes)
     for name, known in shares.items():
         curve = curves.get(name, np.ones_like)
         standard = rates.standard_upper_share(curve, frame.open_group + 1, frame.step)

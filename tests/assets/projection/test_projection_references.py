@@ -180,6 +180,6 @@ def test_rates_keep_the_registered_deaths_at_each_age(country):
         registered = pd.read_csv(country.study.folder / "deaths.csv").query("age == '0'")
     else:
         registered = pd.read_csv(country.study.folder / "rc13_dths9716_rr3.csv", encoding="cp1252")
-        registered = registered.query("year <= 2006 and rc13 != 99 and age_grp == '60-64'")
+        registered = registered.query("year <= 2006 and rc13 != 99 and age_grp == '60–64'")
     age = "0" if country.frame.step == 1 else "60-64"
     assert deaths[deaths["age"] == age]["events"].sum() == pytest.approx(registered["count"].sum())

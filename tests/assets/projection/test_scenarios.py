@@ -51,7 +51,8 @@ def rates_of(found, name):
 
 def test_scales_and_trends_change_only_what_they_name(country):
     held, _ = project(country)
-    keys = 'emigration = { scale = 2, by = 2020 }\nmigration = { trend = 0.01, regions = "First", sex = "male" }'
+    keys = "emigration = { scale = 2, by = 2020 }\n"
+    keys += 'migration = { trend = 0.01, regions = "First", sex = "male" }'
     found, _ = project(country, keys)
     cell = np.s_[:, :, 6]
     doubled = rates_of(found, "emigration")[cell] / rates_of(held, "emigration")[cell]
