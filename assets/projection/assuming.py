@@ -109,7 +109,7 @@ class Assumer:
         if self.by_age and not assumed.deaths.rate[:, -1].all():
             problem = f'the scenario "{self.scenario.name}" has an open group that never dies'
             raise fault(self.axes.study, self.scenario.name, problem, "Give it a rate above 0.")
-        return replace(assumed, destinations=self._destinations(given, arriving))
+        return replace(assumed, destinations=self._destinations(assumed, given, arriving))
 
     def _schedule(self, name: str, measure: str, amounts: Floats) -> Schedule:
         none = Schedule.none(amounts.shape)
@@ -130,10 +130,13 @@ class Assumer:
         return replace(none, share=rate) if name == "immigration" else replace(none, rate=rate)
 
     def _destinations(
-        self, given: list[tuple[SuppliedFile, Given]], arriving: list[tuple[Schedule, Floats]]
+        self,
+        assumed: Assumptions,
+        given: list[tuple[SuppliedFile, Given]],
+        arriving: list[tuple[Schedule, Floats]],
     ) -> Destinations:
         base = self.constant.destinations
-        paired = [values for file, values in given if file.source.series == "migration"]
+        paired = [(file, values) for file, values in given if file.source.series == "migration"]
         if not paired and not arriving:
             return base
         pairs, from_pool = base.pairs, base.from_pool
@@ -144,17 +147,28 @@ class Assumer:
             pairs = sparse.csr_array(pairs.shape)
             from_pool = pool_shares(others + sum(schedule.count for schedule, _ in arriving))
         if paired:
-            flows = sum((values.values for values in paired[1:]), paired[0].values)
-            leaving, unset = flows.sum(axis=1), _uncovered([values.covered for values in paired])
-            kept = np.where(leaving > 0, unset.ravel(), 1.0) if self.has_history else 0 * leaving
-            shares = sparse.diags_array(ratio(1 - kept, leaving)) @ flows
-            pairs = sparse.csr_array(sparse.diags_array(kept) @ pairs + shares)
+            # Supplied pairs take their part of a cell's out-migrants. The rest go as they did.
+            flows = sum((values.values for _, values in paired[1:]), paired[0][1].values)
+            leaving, people = flows.sum(axis=1), self._people() + 1e-9
+            own = self._schedule(
+                "out_migration", paired[0][0].source.measure, leaving.reshape(people.shape)
+            )
+            part = ratio(
+                own.events(people, people), assumed.out_migration.events(people, people)
+            ).ravel()
+            shares = sparse.diags_array(ratio(part, leaving)) @ flows
+            pairs = sparse.csr_array(sparse.diags_array(np.maximum(1 - part, 0.0)) @ pairs + shares)
         return Destinations(pairs, from_pool)
+
+    def _people(self) -> Floats:
+        """Roughly each cohort's people at risk. With no ages, births are taken as 1% a year."""
+        infants = 0.5 if self.axes.study.frame.open_age else self.step / 200
+        return np.concatenate([self.stock[:, :1] * infants, self.stock], axis=1)
 
     def _pattern(self, series: str) -> Floats:
         """How a count for several cells is shared: as the base's events, or else as the stock."""
         frame = self.axes.study.frame
-        people = np.concatenate([self.stock[:, :1] / (2 if frame.open_age else 50), self.stock], 1)
+        people = self._people()
         curve = {"births": schedules.fertility, "deaths": schedules.mortality}.get(series)
         if curve and frame.open_age:
             people = people * (curve(np.arange(people.shape[1])[:, None] * 1.0 * frame.step) + 1e-9)
@@ -190,6 +204,11 @@ class Assumer:
             if file.source.series in ("in_migration", "net_migration"):
                 detail = "its arrivals are scaled to equal the departures from all regions"
                 notes.append(Note("info", source, "assumptions", None, detail))
+        closing = {year + self.step for year in timing.years}
+        for file in self.totals:
+            if unused := [str(year) for year in file.years if year not in closing]:
+                detail = f"totals for {', '.join(unused)}, which close no projected period"
+                notes.append(Note("left_out", file.source.name, "totals", None, detail))
         if not self.has_history and "births" not in self.patterns:
             notes.append(Note("warning", "", "assumptions", None, "no source gives births"))
         return notes

@@ -57,6 +57,9 @@ def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
     born = [source.born_in for source in options.sources]
     for name in (*options.origins, *born):
         _refuse_unknown(study, "[life_table]", name, [*regions, *study.regions.groups])
+    if born and not frame.periods:
+        problem = "rates by region of birth need a study with accounts"
+        raise fault(study, "born_in", problem, "Remove the [[life_table.source]].")
     followed = options.origins or (regions if len(regions) <= DENSE_REGIONS else [])
     for name in born:
         if folded(name) not in map(folded, followed):

@@ -115,6 +115,10 @@ class SuppliedFile:
             rows = rows[rows["region"] != rows["destination"]]
             self.refuse(pd.Series(rows.empty, found.index), "every row is of stayers", "")
         if source.measure != "count":
+            for key, role in (("sex", "sex"), ("age_from", "age")):
+                unnamed = rows[key] == EVERY
+                problem = f"this {source.measure} has no {role}, though others have"
+                self.refuse(unnamed & (not unnamed.all()), problem, "Give it one, or drop the row.")
             self.refuse(
                 rows.duplicated(_KEYS),
                 f"a second {source.measure} is given for the same cell",

@@ -127,6 +127,8 @@ def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats
     share, closing = ratio(births / 2, opening + births / 2), found.pop("closing")
     infants = {n: v * share * (n not in _NET["net_migration"]) for n, v in found.items()}
     alive = births + infants["immigration"] - infants["emigration"] - infants["deaths"]
-    parts = {name: (infants[name], found[name] - infants[name]) for name in found}
+    parts: dict[str, tuple[Floats, Floats]] = {
+        name: (infants[name], found[name] - infants[name]) for name in found
+    }
     parts |= {"start": (births, opening), "closing": (alive, closing - alive)}
     return Changes(**{name: np.concatenate(pair, axis=2) for name, pair in parts.items()})

@@ -145,7 +145,8 @@ net_immigration = {{ target = -700 }}
 )
 def country(request, tmp_path_factory):
     name, *years = request.param
-    return build(add(shared_study(name, tmp_path_factory.mktemp("study")), THREE.format(*years)))[0]
+    study = add(shared_study(name, tmp_path_factory.mktemp("study")), THREE.format(*years))
+    return build(study)[0]
 
 
 def test_thirty_years_under_three_scenarios(country):

@@ -65,11 +65,10 @@ def test_scales_and_trends_change_only_what_they_name(country):
     assert_allclose(found.immigration, held.immigration)
 
 
-def test_a_closed_population_led_to_its_targets_shows_them(country):
-    """Long after the targets are met, they can be read from the stocks alone."""
+def test_a_closed_population_led_to_a_life_expectancy_shows_it(country):
+    """Long after the target is met, it can be read from the stocks alone."""
     keys = """
-        horizon = 2415
-        fertility = { target = 2.5, by = 2030 }
+        horizon = 2165
         mortality = { target = 70, by = 2030 }
         immigration = { scale = 0 }
         emigration = { scale = 0 }
@@ -79,15 +78,17 @@ def test_a_closed_population_led_to_its_targets_shows_them(country):
     lived = 5 * np.cumprod(survival[:, :-1], axis=1)
     lived[:, -1] /= 1 - survival[:, -1]
     assert lived.sum(axis=1).mean() == pytest.approx(70, abs=0.02)
-    # Cohorts bear at the same ages as in the base period, so the births fix the level.
-    held = project(country, keys.replace("fertility = { target = 2.5", "fertility = { target = 1"))[
-        0
-    ]
-    first = project(country, "fertility = { target = 2.5, by = 2015 }")[0].start[0, :, 0].sum()
-    base = project(country)[0].start[0, :, 0].sum()
-    observed = table(country, "total_fertility").query("year == 2010")["total_fertility"].mean()
-    assert first / base == pytest.approx(2.5 / observed, rel=0.05)
-    assert held.closing[-1].sum() < 1e-3 * found.closing[-1].sum()
+
+
+def test_a_fertility_target_scales_births_from_the_observed_level(country):
+    led = project(country, "fertility = { target = 2.5, by = 2015 }")[0].start[0, :, 0].sum()
+    held = project(country)[0].start[0, :, 0].sum()
+    rates = table(country, "rates").query("year == 2010 and event == 'births'")
+    national = rates.groupby("age")[["events", "exposure"]].sum()
+    observed = 5 * (national["events"] / national["exposure"]).sum()
+    assert led / held == pytest.approx(2.5 / observed, rel=0.01)
+    by_region = table(country, "total_fertility").query("year == 2010")["total_fertility"]
+    assert by_region.min() < observed < by_region.max()
 
 
 @pytest.mark.parametrize("target", [2000, 0, -3000])
@@ -183,8 +184,10 @@ def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):
 
 
 def test_a_rate_for_some_ages_is_shared_by_the_cohorts_that_live_them(pair):
-    rows = "year,origin,destination,age,count\n2005,B,A,5-9,0.02"
-    found, _ = project(pair, supplied(pair.study.folder, "migration", "rate", rows))
+    rows = "year,origin,destination,age,count\n2000,B,A,5-9,0.02"
+    found, _ = project(
+        pair, "start = 2000" + supplied(pair.study.folder, "migration", "rate", rows)
+    )
     assert_allclose(found.out_migration[0, 0, 1:, 1] / mean_of(found)[0, 0, 1:, 1], [0.05, 0.05, 0])
 
 
@@ -221,6 +224,8 @@ def test_counts_of_moves_between_regions_are_kept(pair):
         ("deaths", "probability", "year,count\n2005,1.5", "line 2: the probability 1.5 is above 1"),
         ("births", "rate", "year,age,count\n2005,5-9,85", "line 2: the rate 85 is too high"),
         ("deaths", "rate", "year,count\n2005,..", "line 2: the value is missing"),
+        ("deaths", "rate", "year,age,count\n2005,0-4,0.1\n2005,unknown,0.1", "line 3: .*no age"),
+        ("deaths", "probability", "year,age,count\n2005,0-4,0.1", 'Set age_at = "start"'),
         ("deaths", "rate", "year,count\n2505,0.1", "every year is past 2030"),
         ("population", "count", "year,age,count\n2010,0-6,5", "cut across"),
     ],

@@ -78,7 +78,8 @@ def test_both_methods_give_britain_the_life_expectancy_of_its_time(britain):
     at_birth = table(britain, "life_table").query("age == '0-4'")
     totals = at_birth.groupby(["basis", "origin", "method"])["expectancy"].sum().unstack()
     assert totals.stack().between(70, 75).all()
-    assert_allclose(totals["rates"], totals["survivorship"], atol=0.7)
+    alike = totals.drop("birth")  # only one method takes the rates by birthplace
+    assert_allclose(alike["rates"], alike["survivorship"], atol=0.7)
     single = totals.loc["single", "rates"]
     assert single["South East"] < single["South"] < single["East Anglia"]
 
