@@ -1,5 +1,7 @@
 """Which cohorts an assumption's age group speaks of."""
 
+from functools import cache
+
 import numpy as np
 
 from popaccounts.engine import schedules
@@ -7,6 +9,7 @@ from popaccounts.engine.flows import Floats, ratio, totals
 from popaccounts.engine.schedules import OLDEST
 
 
+@cache
 def cohort_cover(lower: int, upper: int, timing: str, step: int, open_group: int) -> Floats:
     """By cohort, infants first, the share of its person-years that have ages from `lower` up to
     `upper`, at the period's `start`, its `end` or the `event`. Ages below 0 mean infants."""

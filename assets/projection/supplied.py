@@ -15,7 +15,7 @@ from popaccounts.assets.sources.reading import read_source
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.scenarios import Supplied
-from popaccounts.data_contracts.source_rows import BORN, OPEN
+from popaccounts.data_contracts.source_rows import OPEN
 from popaccounts.engine.flows import Floats, ratio, totals
 from popaccounts.engine.projection_ages import cohort_cover
 
@@ -201,9 +201,9 @@ class SuppliedFile:
             rows = rows.assign(age_to=rows["age_to"].replace(oldest, OPEN))
         bands = []
         for lower, upper in set(zip(rows["age_from"], rows["age_to"], strict=True)):
-            cover = cohort_cover(max(lower, BORN), upper, timing, frame.step, frame.open_group)
-            if lower == EVERY:
-                cover[:] = 1.0
+            cover = np.ones(len(self.axes.cohorts))
+            if lower != EVERY:
+                cover *= cohort_cover(lower, upper, timing, frame.step, frame.open_group)
             if self.by_age or (source.series == "births" and frame.open_age):
                 cover[0] = 0.0
             if not cover.any():
@@ -215,6 +215,8 @@ class SuppliedFile:
         entries = rows.assign(row=np.arange(len(rows)), any_sex=rows["sex"] == EVERY).merge(ages)
         for key, size in (("sex", len(self.axes.sexes)), ("region", len(self.axes.regions))):
             every = entries[key] == EVERY
+            if not every.any():
+                continue
             spread = (
                 entries[every].drop(columns=key).merge(pd.DataFrame({key: range(size)}), "cross")
             )

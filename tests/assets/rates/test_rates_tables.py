@@ -46,7 +46,7 @@ def britain(built):
 def test_britains_mortality_measures_are_close_to_table_3(britain):
     found = table(britain, "mortality_measures").query("age == '20-24'")
     published = [[3683, 3694, 3687], [3689, 3699, 3692], [3412, 3405, 3399]]
-    assert_allclose(found.iloc[:, -3:], np.array(published) / 1e6, rtol=0, atol=2e-5)
+    assert_allclose(found.iloc[:, -3:], np.array(published) / 1e6, rtol=0, atol=1e-5)
 
 
 def test_britains_survival_probabilities_are_close_to_table_5(britain):
@@ -54,7 +54,7 @@ def test_britains_survival_probabilities_are_close_to_table_5(britain):
         "age == '20-24' and origin == 'East Anglia'"
     )
     assert_allclose(
-        found["probability"], [0.803374, 0.070387, 0.076313, 0.046149], rtol=0, atol=1e-4
+        found["probability"], [0.803374, 0.070387, 0.076313, 0.046149], rtol=0, atol=1e-5
     )
 
 
