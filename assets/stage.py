@@ -88,9 +88,7 @@ class Workspace:
         self.store = Store(out / "work")
         self.partitions: dict[str, Partition] = partitions(study.frame, sexes)
         # A cluster's `map`, for a stage that has independent pieces of work inside it.
-        self.spread: (
-            Callable[[Callable[..., Any], Sequence[Sequence[Any]]], Iterator[Any]] | None
-        ) = None
+        self.spread: Callable[..., Iterator[Any]] | None = None
         self.cache: dict[Any, Any] = {}
         self._current: dict[tuple[str, str], Stamp] = {}
         self._settings: dict[str, str] = {}

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 Gaps = dict[str, list[float]]  # by rule, each cell's gap over its tolerance
@@ -14,12 +14,17 @@ _helpers: list["subprocess.Popen[str]"] = []
 
 
 def within_tolerance(gaps: Gaps) -> dict[str, bool]:
+    return dict(_answer(json.dumps(gaps)))
+
+
+@lru_cache(maxsize=256)  # sound sources all bring the same evidence
+def _answer(request: str) -> dict[str, bool]:
     for helper in _helpers:
         assert helper.stdin and helper.stdout
         with suppress(OSError, ValueError):  # if it has died, this process does the work
-            print(json.dumps(gaps), file=helper.stdin, flush=True)
+            print(request, file=helper.stdin, flush=True)
             return dict(json.loads(helper.stdout.readline()))
-    return _validate(gaps)
+    return _validate(json.loads(request))
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Spreading partitions, scenarios and chains over a Dask cluster with shared storage."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,17 +48,20 @@ class Cluster(Workers):
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
     ) -> Iterator[tuple[Stamp, bool]]:
         if stage.partitioned or stage.keys:
-            yield from self.map(_build_part, [(open_workspace, stage.name, part) for part in parts])
+            yield from self.map(partial(_build_part, open_workspace, stage.name), parts)
             return
         workspace = open_workspace()
         workspace.spread = self.map
         yield from (workspace.ensure(stage, part) for part in parts)
 
-    def map(self, function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> Iterator[Any]:
+    def map(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
         """Results in order. Dask gives a lost worker's tasks to the others."""
         from distributed import KilledWorker
 
-        futures = [self.client.submit(function, *call, pure=False) for call in calls]
+        futures = [
+            self.client.submit(function, *call, pure=False)
+            for call in zip(*arguments, strict=False)
+        ]
         try:
             for future in futures:
                 yield self._result(future)

@@ -14,6 +14,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # DuckDB, Arrow and SQLite pass on only the words.
 _NO_ROOM_WORDS = (
     "No space left",
+    "No usable temporary directory",
     "disk is full",
     "quota exceeded",
     "File too large",

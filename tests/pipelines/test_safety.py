@@ -38,7 +38,7 @@ def attempts(study, tmp_path, fault):
     done = subprocess.run(
         [sys.executable, SCRIPT, copy, fault], capture_output=True, text=True, timeout=600
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr[-3000:]
     return copy, [json.loads(line) for line in done.stdout.splitlines()]
 
 

@@ -91,7 +91,7 @@ def postgres():
         options = f"-h 127.0.0.1 -p {port} -k {data} -c fsync=off"
         call("pg_ctl", "start", "-w", "-l", f"{data}/log", "-o", options)
         try:
-            yield f"postgresql://dagster@127.0.0.1:{port}/postgres"
+            yield f"postgresql+psycopg2://dagster@127.0.0.1:{port}/postgres"
         finally:
             call("pg_ctl", "stop", "-m", "immediate")
 

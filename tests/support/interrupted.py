@@ -9,6 +9,7 @@ import os
 import resource
 import signal
 import sys
+import traceback
 from itertools import count
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def attempt(study, hinder, history):
             status = 0
         except InputError as error:
             status = 2 if "no room" in str(error) else 3
+        except Exception:
+            traceback.print_exc()
         finally:
             os._exit(status)
     status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
