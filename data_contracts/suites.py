@@ -4,6 +4,7 @@ A stage's tables can be too large for a data frame, so SQL reduces them to evide
 the cells that come nearest to breaking it, and by how much.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -55,20 +56,19 @@ def validate(suite: Suite, evidence: pd.DataFrame) -> list[Verdict]:
     """`evidence` has `rule`, `cell`, `gap` and `tolerances`: the gap over what it is allowed."""
     if unknown := set(evidence["rule"]) - set(suite.rules):
         raise KeyError(f"evidence for rules that the suite lacks: {sorted(unknown)}")
-    # Great Expectations passes NaN, so it is made the worst of gaps.
-    evidence = evidence.assign(tolerances=evidence["tolerances"].fillna(float("inf")))
-    ranked = evidence.sort_values("tolerances", ascending=False, kind="stable")
-    cells = {rule: ranked[ranked["rule"] == rule].reset_index() for rule in suite.rules}
-    gaps = pd.DataFrame({rule: found["tolerances"] for rule, found in cells.items()})
-    gaps = gaps.reindex(range(max(len(gaps), 1))).astype(float).fillna(0.0)
-    passed = within_tolerance(gaps.to_dict("list"))
+    cells: dict[str, list[tuple[float, float, str]]] = {rule: [] for rule in suite.rules}
+    for row in evidence.to_dict("records"):
+        # Great Expectations passes NaN, so it is made the worst of gaps.
+        tolerances = math.inf if pd.isna(row["tolerances"]) else float(row["tolerances"])
+        cells[row["rule"]].append((tolerances, float(row["gap"]), str(row["cell"])))
+    length = max(1, *map(len, cells.values()))
+    padded = {
+        rule: found + [(0.0, 0.0, "")] * (length - len(found)) for rule, found in cells.items()
+    }
+    passed = within_tolerance({rule: [cell[0] for cell in found] for rule, found in padded.items()})
+    worst = {
+        rule: max(found, key=lambda cell: (cell[0], cell[2])) for rule, found in padded.items()
+    }
     return [
-        Verdict(
-            rule,
-            meaning,
-            passed[rule],
-            float(cells[rule]["gap"][0]) if len(cells[rule]) else 0.0,
-            str(cells[rule]["cell"][0]) if len(cells[rule]) else "",
-        )
-        for rule, meaning in suite.rules.items()
+        Verdict(rule, text, passed[rule], *worst[rule][1:]) for rule, text in suite.rules.items()
     ]
