@@ -67,15 +67,15 @@ def test_a_failed_check_stops_this_run_and_later_ones_and_keeps_the_last_outputs
     study = copy_of_britain(tmp_path)
     before = run(study, history=False).table("components")
     edit(study / "deaths.csv", "born,15-19,530", "born,15-19,531")
-    write = accounts.write_records
+    write = accounts.write_blocks
 
-    def losing_deaths(folder, partition, records, moves):
-        records[0].account.deaths.flags.writeable = True
-        records[0].account.deaths[0] -= 1
-        return write(folder, partition, records, moves)
+    def losing_deaths(folder, table, partition, blocks):
+        if "deaths" in blocks[0]:
+            blocks[0]["deaths"] = blocks[0]["deaths"] - [1, 0, 0]
+        return write(folder, table, partition, blocks)
 
     with monkeypatch.context() as patch:
-        patch.setattr(accounts, "write_records", losing_deaths)
+        patch.setattr(accounts, "write_blocks", losing_deaths)
         with pytest.raises(CheckError, match=r"account_estimates failed its checks.*East Anglia"):
             run(study, history=False)
     for later in ("balanced_accounts", "published"):

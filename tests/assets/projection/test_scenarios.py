@@ -218,7 +218,7 @@ def test_counts_of_moves_between_regions_are_kept(pair):
         (
             "deaths",
             "rate",
-            "year,variant,count\n2005,low,0.1\n2005,high,0.2",
+            "year,count\n2005,0.1\n2005,0.2",
             "line 3: a second rate",
         ),
         ("deaths", "probability", "year,count\n2005,1.5", "line 2: the probability 1.5 is above 1"),
