@@ -92,10 +92,10 @@ def surplus(
     for first in range(0, pairs, _BLOCK):
         last = min(first + _BLOCK, pairs)
         for at in range(np.uint64(last - first)):
-            pair = np.uint64(first) + at
-            start, end = origin[pair], destination[pair]
-            both_ways = count[pair] * per_person[start] + pair_rate[opposite[pair]]
-            rate = span[pair] * (leaving[start] + leaving[end] + both_ways) / 2
-            again[at], growth[at] = min(rate, highest_rate), span[pair] * gain[start]
+            entry = np.uint64(first) + at
+            start, end = origin[entry], destination[entry]
+            both_ways = count[entry] * per_person[start] + pair_rate[opposite[entry]]
+            rate = span[entry] * (leaving[start] + leaving[end] + both_ways) / 2
+            again[at], growth[at] = min(rate, highest_rate), span[entry] * gain[start]
         _missed(count[first:last], again, growth, most_growth, result[first:last])
     return result
