@@ -23,7 +23,6 @@ def pyramid() -> Any:
     base = rows(OF_SEX).transform_calculate(
         side="datum.sex == 'male' ? -datum.count : datum.count",
         upper="datum.age + datum.width",
-        colour=style.SEX_COLOUR,
     )
     axis = alt.Axis(labelExpr="format(abs(datum.value), ',')")
     x = alt.X("side:Q", title="Persons in the age group", axis=axis)

@@ -9,6 +9,7 @@ import altair as alt
 import pyarrow.compute as pc
 
 from popaccounts.assets.report import account_charts as accounts
+from popaccounts.assets.report import posterior_charts as posterior
 from popaccounts.assets.report import rate_charts as rates
 from popaccounts.assets.report.datasets import ALL, Datasets
 from popaccounts.assets.report.style import BOTH, CONFIG
@@ -57,7 +58,10 @@ CHARTS = {
     "flows": Chart("flows", accounts.flows, "Largest flows", width=560, height={"step": 22}),
     "mortality": Chart("age_rates", rates.mortality, "Death rates"),
     "fertility": Chart(
-        "age_rates", rates.fertility, "Birth rates by mother's age", "{place}, {period}"
+        "age_rates",
+        rates.fertility,
+        "Birth rates by mother's age",
+        "{place}, {period}. Of women, where the sexes are apart",
     ),
     "migration_rates": Chart("age_rates", rates.migration_rates, "Migration rates"),
     "life_expectancy": Chart(
@@ -66,6 +70,20 @@ CHARTS = {
     "projection": Chart(
         "projected", rates.projection, "Projected population", "{whom}", height=280
     ),
+    "fan": Chart(
+        "fan",
+        posterior.fan,
+        "Projection from the posterior",
+        "{whom}: mean and 95% interval",
+        height=280,
+    ),
+    "posterior_stock": Chart(
+        "posterior_stock",
+        posterior.stock,
+        "Posterior less the balanced stock",
+        "{whom}, at the last date: mean and 95% interval",
+    ),
+    "rhat": Chart("rhat", posterior.rhat, "Agreement between chains", "All cells", national=True),
 }
 
 

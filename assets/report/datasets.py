@@ -29,6 +29,9 @@ NEEDS = {
     "age_rates": {"rates"},
     "expectancy": {"life_table"},
     "projected": {"projection"},
+    "fan": {"posterior_projection"},
+    "posterior_stock": {"posterior_projection", "population"},
+    "rhat": {"posterior"},
 }
 
 
@@ -50,7 +53,8 @@ class Datasets(Database):
         self.banded = bool(by_age and pq.read_metadata(tables[by_age]).num_rows > _MOST_CELLS)
         self.register("places", pa.table(list(zip(*members, strict=True)), ["place", "region"]))
         self.register("ages", _ages(self._age_labels(), _BAND if self.banded else 1))
-        self.constants({"all_regions": ALL, "most_in_matrix": MOST_IN_MATRIX})
+        self.by_region = len({region for _, region in members}) <= MOST_IN_MATRIX
+        self.constants({"all_regions": ALL, "by_region": self.by_region})
         self.run("SET VARIABLE outside = $outside", outside=outside or "outside")
         self._has_pairs = False
 
@@ -64,7 +68,7 @@ class Datasets(Database):
         return self.connection.sql(sql_file(f"report/{name}")).to_arrow_table()
 
     def _age_labels(self) -> set[str]:
-        tables = self.tables & {"population", "components", "rates", "posterior"}
+        tables = self.tables & {"population", "components", "rates"}
         found = (self.records(f"SELECT DISTINCT age FROM {table}") for table in tables)
         return {label for rows in found for (label,) in rows if label}
 

@@ -10,6 +10,7 @@ from popaccounts.assets.report.style import OF_PERIOD, OF_SEX, persons, rows
 _AGE = "Age at the start of the group (years)"
 _RATE = alt.Tooltip("rate:Q", title="Per 1,000", format=",.2f")
 _MIGRATION = ["in_migration", "out_migration", "immigration", "emigration"]
+_MIGRATION += ["net_migration", "net_immigration"]
 
 
 def _rates(events: list[str], *keys: str, sexes: str = OF_SEX) -> alt.Chart:
@@ -24,13 +25,17 @@ def _rates(events: list[str], *keys: str, sexes: str = OF_SEX) -> alt.Chart:
 
 
 def mortality() -> Any:
-    scale = alt.Scale(type="log")
+    scale, axis = (
+        alt.Scale(type="log"),
+        alt.Axis(values=[10.0**n for n in range(-3, 5)], format=",~r"),
+    )
     return (
         _rates(["deaths"], "sex")
         .transform_filter("datum.rate > 0")
-        .transform_calculate(colour=style.SEX_COLOUR)
         .encode(
-            alt.Y("rate:Q", title="Deaths per 1,000 person-years (log scale)", scale=scale),
+            alt.Y(
+                "rate:Q", title="Deaths per 1,000 person-years (log scale)", scale=scale, axis=axis
+            ),
             style.by_sex(),
         )
     )
@@ -45,23 +50,27 @@ def fertility() -> Any:
 
 
 def migration_rates() -> Any:
-    legend = alt.Legend(labelExpr="replace(datum.label, '_', '-')")
-    return _rates(_MIGRATION, "event").encode(
-        alt.Y("rate:Q", title="Per 1,000 person-years"),
-        alt.Color("event:N", title=None, scale=alt.Scale(domain=_MIGRATION), legend=legend),
+    legend = alt.Legend(labelExpr="replace(replace(datum.label, 'net_', 'net '), '_', '-')")
+    return (
+        _rates(_MIGRATION, "event")
+        .transform_calculate(leaving="test(/^(out_|e)migration/, datum.event)")
+        .encode(
+            alt.Y("rate:Q", title="Per 1,000 person-years"),
+            alt.Color("event:N", title=None, sort=_MIGRATION, legend=legend),
+            # Departures are dashed: in the country as a whole they lie on top of the arrivals.
+            strokeDash=alt.StrokeDash(
+                "leaving:N", legend=None, scale=alt.Scale(domain=[False, True])
+            ),
+        )
     )
 
 
 def life_expectancy() -> Any:
-    base = (
-        rows(OF_SEX)
-        .transform_calculate(colour=style.SEX_COLOUR)
-        .encode(
-            alt.X("year:O", title="Period starting", axis={"labelAngle": 0, "labelOverlap": True}),
-            alt.XOffset("sex:N"),
-            style.by_sex(),
-            tooltip=["year:O", "sex:N", "expectancy:Q", "lowest:Q", "highest:Q"],
-        )
+    base = rows(OF_SEX).encode(
+        alt.X("year:O", title="Period starting", axis={"labelAngle": 0, "labelOverlap": True}),
+        alt.XOffset("sex:N", scale=alt.Scale(padding=2)),
+        style.by_sex(),
+        tooltip=["year:O", "sex:N", "expectancy:Q", "lowest:Q", "highest:Q"],
     )
     y = alt.Y("expectancy:Q", title="Years", scale=alt.Scale(zero=False))
     spread = base.mark_rule().encode(alt.Y("lowest:Q", title="Years"), y2="highest:Q")

@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.report.charts import CHARTS, specification
-from popaccounts.assets.report.datasets import ALL, MOST_IN_MATRIX, NEEDS, Datasets
+from popaccounts.assets.report.datasets import ALL, NEEDS, Datasets
 from popaccounts.assets.report.packing import pack
 from popaccounts.assets.report.pages import page_file, records, write_page
 
-_BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates"}
+_BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates", "posterior_stock"}
 _FINDINGS = {
     "residual_size": "components",
     "worst_regions": "components",
     "worst_cohorts": "components",
+    "convergence": "posterior",
+    "worst_parameters": "posterior_parameters",
 }
 
 
@@ -40,7 +42,7 @@ def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], tar
         "step": frame["step"],
         "outside": frame.get("outside") or "Outside",
         "movement": description["kind"] == "movement",
-        "matrix": len(regions) <= MOST_IN_MATRIX,
+        "matrix": data.by_region,
         "datasets": {name: pack(table) for name, table in datasets.items()},
         "charts": charts,
     }
@@ -57,7 +59,7 @@ def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], tar
         content=content,
         library=gzip.decompress(page_file("vega.js.gz")).decode(),
         **findings,
-        **{name: _rows(tables, name) for name in ("checks", "notes")},
+        **{name: _rows(tables, name) for name in ("checks", "notes", "posterior_checks")},
     )
 
 
@@ -70,6 +72,11 @@ def _charts(
         pointless.add("components_over_time")
     if regions < 2:
         pointless.add("residuals_by_region")
+    if "age_rates" in datasets:
+        events = _labels(datasets["age_rates"], "event")
+        pointless |= {"mortality"} if "deaths" not in events else set()
+        pointless |= {"fertility"} if "births" not in events else set()
+        pointless |= {"migration_rates"} if set(events) <= {"births", "deaths"} else set()
     if "lexis" not in datasets:
         pointless.add("balancing")
     return {

@@ -32,7 +32,6 @@ CONFIG: dict[str, Any] = {
     "title": {"anchor": "start", "fontSize": 14, "subtitleColor": GREY, "subtitlePadding": 4},
 }
 
-SEX_COLOUR = f"datum.sex == 'female' ? '{ORANGE}' : datum.sex == 'male' ? '{BLUE}' : '{GREEN}'"
 OF_SEX = f"sex == '{BOTH}' || datum.sex == sex"
 OF_PERIOD = "datum.year == year"
 
@@ -55,6 +54,7 @@ def persons(field: str, title: str = "Persons") -> alt.Tooltip:
 
 
 def by_sex() -> alt.Color:
-    """Needs the field `colour`, from `SEX_COLOUR`, so that a sex keeps its colour when alone."""
-    legend = alt.Legend(labelExpr="datum.label == 'all' ? 'both sexes' : datum.label")
-    return alt.Color("sex:N", title=None, scale=alt.Scale(range={"field": "colour"}), legend=legend)
+    """Males keep their colour when they are shown alone."""
+    colours: list[Any] = [alt.ExprRef(f"sex == 'male' ? '{ORANGE}' : '{BLUE}'"), ORANGE]
+    legend = alt.Legend(labelExpr="replace(datum.label, 'all', 'both sexes')", symbolOpacity=1)
+    return alt.Color("sex:N", title=None, scale=alt.Scale(range=colours), legend=legend)

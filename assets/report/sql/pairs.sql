@@ -5,15 +5,13 @@ FROM (SELECT DISTINCT region FROM places)
 UNION ALL VALUES (-2, getvariable('outside')), (-3, 'pool');
 
 CREATE TABLE pairs AS
-SELECT year, sex = 'male' AS male, born, origins.code AS origin, destinations.code AS destination,
-    died, estimate, balanced
-FROM (
-    SELECT year, sex, age = 'born' AS born, origin, destination, outcome = 'died' AS died,
-        sum(estimate) AS estimate, sum(balanced) AS balanced
-    FROM accounts GROUP BY ALL
-)
-JOIN ends AS origins ON origins.name = origin
-JOIN ends AS destinations ON destinations.name = destination;
+SELECT year, sex = 'male' AS male, age = 'born' AS born, outcome = 'died' AS died,
+    origins.code AS origin, destinations.code AS destination,
+    sum(estimate) AS estimate, sum(balanced) AS balanced
+FROM accounts
+JOIN ends AS origins ON origins.name = accounts.origin
+JOIN ends AS destinations ON destinations.name = accounts.destination
+GROUP BY 1, 2, 3, 4, 5, 6;
 
 CREATE TABLE sexes AS SELECT sex, sex = 'male' AS male FROM (SELECT DISTINCT sex FROM accounts);
 CREATE TABLE regions AS SELECT place, code FROM places JOIN ends ON name = region WHERE place >= 0;

@@ -1,0 +1,1 @@
+SELECT * FROM posterior_parameters ORDER BY rhat DESC, series, parameter, level LIMIT 6

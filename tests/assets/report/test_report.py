@@ -1,0 +1,115 @@
+import pandas as pd
+import pyarrow as pa
+import pytest
+from small_country import HOSTILE, country, hostile
+
+from popaccounts.assets.publish.edition import Edition
+from popaccounts.assets.report import datasets
+from popaccounts.assets.report.failure import write_failure_report
+from popaccounts.assets.report.report import write_report
+from popaccounts.data_contracts.tables import CHECKS
+
+
+def rewritten(results, file, keep=None):
+    edition = Edition(results.folder)
+    write_report(edition.manifest, {t: edition.file(t) for t in keep or edition.tables}, file)
+    return file
+
+
+def test_charts_are_drawn_and_follow_the_region(browse):
+    report = browse(country().folder / "report.html")
+    checks = len(country().table("checks"))
+    assert f"All {checks} checks passed" in report.page.inner_text(".verdict")
+    before = report.charts()
+    assert len(before) == 13 and all(before.values())
+    report.choose(region=country().table("population").region[0])
+    after = report.charts()
+    assert [name for name in after if after[name] == before[name]] == ["residuals_by_region"]
+    assert all(after.values())
+
+
+def test_the_figures_shown_are_those_of_the_tables(browse):
+    region = country().table("population").region.iloc[-1]
+    report = browse(country().folder / "report.html")
+    report.choose(region=region, sex="Male", year="2000–2005")
+    own = country().table("components", region=region, sex="male", year=2000).sum(numeric_only=True)
+    columns = ["opening", "births", "deaths", "net_migration", "net_immigration", "unattributed"]
+    expected = own[[*columns, "closing", "residual"]].tolist()
+    assert report.numbers("change", 0) == pytest.approx(expected, abs=0.51)
+    row = own[["out_migration", "emigration", "deaths", "opening"]].tolist()
+    assert report.numbers("account", 0)[1:] == pytest.approx(row, abs=0.6)
+    assert report.numbers("account", -1) == pytest.approx([own.closing, own.deaths], abs=0.6)
+    stock = country().table("population", region=region, sex="male", year=2005)["count"]
+    bars = [mark for mark in report.charts()["pyramid"] if "Persons: " in mark]
+    assert [float(m.split("Persons: ")[1].split(";")[0].replace(",", "")) for m in bars] == list(
+        stock
+    )
+
+
+@pytest.mark.parametrize("most", [6, 2], ids=["region by region", "the country as one"])
+def test_the_transition_accounts_columns_are_stocks_and_deaths(browse, tmp_path, monkeypatch, most):
+    monkeypatch.setattr(datasets, "MOST_IN_MATRIX", most)
+    found = country(counts="migrants", age_at="end", stocks="opening")
+    report = browse(rewritten(found, tmp_path / "report.html", ["accounts", "components"]))
+    assert "there is no residual" in report.page.inner_text("#verdict")
+    assert set(report.charts()) == {"components", "components_over_time", "flows"}
+    last = found.table("components", year=2005)
+    totals = last.groupby("region" if most == 6 else "year")[["closing", "deaths"]].sum()
+    assert report.numbers("account", -1) == pytest.approx(
+        [*totals.closing, *totals.deaths], abs=1.5
+    )
+
+
+def test_an_all_age_study_has_no_charts_by_age(browse):
+    found = country(migration="net", stocks="ends", open_age=0)
+    charts = browse(found.folder / "report.html").charts()
+    assert "pyramid" not in charts and all(charts.values())
+
+
+def test_a_posterior_gets_a_fan_and_diagnostics(browse, tmp_path):
+    edition, stock = Edition(country().folder), country().table("population", year=2010)
+    interval = {"mean": stock["count"] + 7, "lower": stock["count"], "upper": stock["count"] + 9}
+    cells = stock.assign(**interval).drop(columns="count")
+    total = {"region": "all", "sex": "all", "age": "all", "mean": 5, "lower": 4, "upper": 8}
+    totals = pd.DataFrame([total | {"year": year} for year in (2010, 2015)])
+    rhat = [1.2] * (len(cells) // 4) + [1.0] * (len(cells) * 3 // 4)
+    tables = {
+        "posterior": cells.assign(series="population", rhat=rhat, ess=400.0),
+        "posterior_projection": pd.concat([cells, totals]),
+    }
+    files = {name: tmp_path / name for name in tables} | {"population": edition.file("population")}
+    for name, table in tables.items():
+        table.to_parquet(files[name], index=False)
+    write_report(edition.manifest, files, tmp_path / "report.html")
+    report = browse(tmp_path / "report.html")
+    assert "Mean: 5; 2.5%: 4; 97.5%: 8" in report.charts()["fan"][-1]
+    row = report.page.locator("#sampler td").all_text_contents()
+    assert row == ["population", str(len(cells)), "75.0", "1.200", "400", "400"]
+    report.choose(region=stock.region[0])
+    assert "Mean: 7; 2.5%: 0; 97.5%: 9" in report.charts()["posterior_stock"][-1]
+
+
+def test_names_stay_text(browse):
+    report = browse(hostile().folder / "report.html")
+    assert report.page.inner_text("h1") == "=<img src=x onerror=alert(1)>"
+    assert set(report.page.locator("[name=region] option").all_text_contents()[1:]) == set(HOSTILE)
+    report.page.click("#verdict a >> text=<script>x</script>")
+    report.wait()
+    assert "<script>x</script>" in report.page.text_content("[data-chart=pyramid] svg")
+    assert "<script>x</script>" in report.page.inner_text("[data-table=account]")
+    report.page.hover("[data-chart=residuals_by_region] .role-mark > path >> nth=0")
+    assert any(name in report.page.inner_text("#vg-tooltip-element") for name in HOSTILE)
+    assert report.page.locator("script").count() == 3 and not report.page.locator("img").count()
+
+
+def test_a_failed_run_shows_what_failed(browse, tmp_path):
+    row = {"asset": "components", "rule": "r", "meaning": "It adds up", "largest_gap": 0.0}
+    rows = [row | {"passed": True}, row | {"passed": False, "largest_gap": 12.5, "cell": "<b>A"}]
+    file = tmp_path / "failed.html"
+    write_failure_report("", "a.csv, line 3: <i>", pa.Table.from_pylist(rows, CHECKS.schema), file)
+    page = browse(file, charts=False).page
+    assert page.inner_text("pre") == "a.csv, line 3: <i>"
+    first = page.locator("tbody tr").first.locator("td").all_text_contents()
+    assert first == ["components", "It adds up", "FAILED", "12.5", "<b>A"]
+    write_failure_report("", "bad input", None, file)
+    assert "bad input" in file.read_text(encoding="utf-8")
