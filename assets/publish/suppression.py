@@ -112,7 +112,8 @@ class Suppression:
                 self._group_cells[measure, group] = np.full(len(values), -1)
                 self._group_cells[measure, group][inside] = cells[total]
             else:
-                is_small = (sums != 0) & (np.abs(sums) < self.limit)
+                # That net flows cancel out is common knowledge.
+                is_small = (np.abs(sums) < self.limit) & ((sums != 0) | (measure not in _SIGNED))
                 cost = np.where(is_small, 0.0, _TOTAL_COST)
                 cells = self.equations.cells(sums, _room(measure, sums), False, cost, -1, ~is_small)
                 self._totals.append((measure, group, kept, first[~is_small], cells[~is_small]))

@@ -104,6 +104,7 @@ def _residuals(chart: alt.Chart, *keys: str) -> alt.Chart:
     return (
         chart.transform_aggregate(residual="sum(residual)", groupby=[*keys, "age", "width"])
         .transform_calculate(upper="datum.age + datum.width")
+        .transform_calculate(from_age="datum.age < 0 ? 'born' : datum.age")
         .transform_joinaggregate(lowest="min(residual)", highest="max(residual)")
         .transform_calculate(reach="max(1, -datum.lowest, datum.highest)")
         .mark_rect()
@@ -111,7 +112,7 @@ def _residuals(chart: alt.Chart, *keys: str) -> alt.Chart:
             alt.Color("residual:Q", title="Residual (persons)", scale=scale, legend=legend),
             tooltip=[
                 *(f"{key}:N" for key in keys),
-                alt.Tooltip("age:Q", title="From age"),
+                alt.Tooltip("from_age:N", title="From age"),
                 persons("residual", "Residual"),
             ],
         )
@@ -128,7 +129,7 @@ def _with_even_colours(cells: alt.Chart) -> Any:
         .mark_rect(opacity=0, aria=False, width=0, height=0)
         .encode(color="residual:Q")
     )
-    return alt.layer(cells, ends)
+    return alt.layer(ends, cells)  # underneath, or they would take the pointer
 
 
 def residuals() -> Any:

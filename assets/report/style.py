@@ -21,6 +21,8 @@ CONFIG: dict[str, Any] = {
         "titleFontWeight": "normal",
         "gridColor": "#e8e8e8",
         "labelLimit": 300,
+        "labelSeparation": 6,
+        "labelFlush": False,
     },
     "axisQuantitative": {"tickCount": 6},
     "legend": {

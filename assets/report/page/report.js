@@ -12,6 +12,11 @@ function currentChoice() {
 const views = new Map();
 const ERRORS_ONLY = 1;  // Vega warns of a chart with no rows, which is no fault here
 
+// Axes with no data have no size, and cannot be drawn.
+function hasMarks({ role, aria, items = [] }) {
+  return role === "mark" ? aria !== false && items.length > 0 : items.some(hasMarks);
+}
+
 async function drawChart(figure, choice) {
   const { dataset, national, spec } = content.charts[figure.dataset.chart];
   const chosen = {
@@ -22,11 +27,14 @@ async function drawChart(figure, choice) {
   };
   // Drawn aside and swapped in, so that the page does not jump.
   const holder = document.createElement("div");
-  const drawn = await vegaEmbed(holder, chosen, { mode: "vega-lite", renderer: "svg", actions: false, logLevel: ERRORS_ONLY });
+  const drawn = await vegaEmbed(holder, chosen, { mode: "vega-lite", renderer: "none", actions: false, logLevel: ERRORS_ONLY });
+  const isEmpty = !hasMarks(drawn.view.scenegraph().root);
+  if (isEmpty) holder.textContent = `${spec.title.text}: nothing to show for this choice.`;
+  else await drawn.view.renderer("svg").initialize(holder).runAsync();
   views.get(figure)?.finalize();
   views.set(figure, drawn);
   figure.replaceChildren(holder);
-  figure.classList.toggle("empty", !holder.querySelector(".role-mark > [aria-label]"));
+  figure.classList.toggle("empty", isEmpty);
 }
 
 async function draw() {

@@ -67,11 +67,12 @@ def known_totals(cells, limit, shown, withheld):
         for kept in (c for size in range(3) for c in combinations(keys, size)):
             for key, members in part.groupby(["measure", "year", *kept]):
                 total = members.value.sum()
+                cancels = total == 0 and key[0] not in (*GROSS, "count")
                 is_group_row = part is not cells and len(kept) == 2
                 label = [key[0], *(["Pair"] if part is not cells else []), *key[1:]]
                 if ", ".join(map(str, label)) in withheld:
                     continue
-                if key in shown if is_group_row else total == 0 or abs(total) >= limit:
+                if key in shown if is_group_row else cancels or abs(total) >= limit:
                     found.append(dict.fromkeys(members.index, 1))
     return found
 
@@ -128,7 +129,7 @@ def test_suppressed_counts_cannot_be_worked_out_from_the_totals(name, limit):
     group_keys = set(groups.set_index(["measure", "year", "sex", "age"]).index)
     withheld = set(pattern.withheld())
     equations = known_totals(cells, limit, group_keys, withheld)
-    assert len(withheld) < len(equations) / 50
+    assert len(withheld) < len(equations) / 20  # the reader keeps nearly all the totals
     equations += identities(cells) if name == "components" else []
     assert given_away(cells, hidden, equations, limit) == 0
     assert given_away(cells, is_small(cells, limit), equations, limit) > 0  # the attack can work

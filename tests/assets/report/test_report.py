@@ -86,6 +86,7 @@ def test_a_posterior_gets_a_fan_and_diagnostics(browse, tmp_path):
     row = report.page.locator("#sampler td").all_text_contents()
     assert row == ["population", str(len(cells)), "75.0", "1.200", "400", "400"]
     report.choose(region=stock.region[0])
+    assert "nothing to show" in report.page.inner_text("[data-chart=fan]")
     assert "Mean: 7; 2.5%: 0; 97.5%: 9" in report.charts()["posterior_stock"][-1]
 
 
@@ -97,7 +98,7 @@ def test_names_stay_text(browse):
     report.wait()
     assert "<script>x</script>" in report.page.text_content("[data-chart=pyramid] svg")
     assert "<script>x</script>" in report.page.inner_text("[data-table=account]")
-    report.page.hover("[data-chart=residuals_by_region] .role-mark > path >> nth=0")
+    report.page.hover("[data-chart=residuals_by_region] .role-mark > [aria-label] >> nth=0")
     assert any(name in report.page.inner_text("#vg-tooltip-element") for name in HOSTILE)
     assert report.page.locator("script").count() == 3 and not report.page.locator("img").count()
 
