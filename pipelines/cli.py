@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import time
 from typing import Any
 
@@ -32,6 +33,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         logger, handler = logging.getLogger("popaccounts"), _Progress()
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
+        # Partitions have threads of their own, and BLAS would only fight them for the cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         logger.setLevel(logger.level or logging.INFO)
         logger.addHandler(handler)
         try:

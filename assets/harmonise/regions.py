@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study import Study
@@ -15,6 +16,7 @@ _WEIGHT_TOLERANCE = 0.005  # published weights are rounded
 _ALWAYS = 10**6
 
 
+@lru_cache(maxsize=100_000)
 def folded(name: str) -> str:
     """The form in which two spellings of a name are the same."""
     return "".join(unicodedata.normalize("NFKC", name).replace("’", "'").casefold().split())
