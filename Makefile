@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
+BENCH := build/bench-venv
 READY := .venv/ready
 
 .PHONY: setup demo test lint wheel lock bench
@@ -20,7 +21,7 @@ demo: $(READY)
 	$(BIN)/popaccounts demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 # mypy cannot follow the editable install, so it reads a tree of links.
 lint: $(READY)
@@ -32,9 +33,12 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The peers bring type stubs that would change what mypy sees, so they get a venv of their own.
 bench: $(READY)
-	$(UV) pip install --quiet --python $(BIN)/python -c requirements.lock -e '.[bench]'
-	for name in balancing cohorts reruns national; do $(BIN)/python benchmarks/$$name.py || exit; done
+	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(BENCH)
+	$(UV) pip install --quiet --python $(BENCH) --compile-bytecode -c requirements.lock -e '.[bench]'
+	for name in balancing cohorts reruns national projections; do \
+		$(BENCH)/bin/python benchmarks/$$name.py || exit; done
 
 wheel: $(READY)
 	rm -rf dist

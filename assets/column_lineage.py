@@ -2,19 +2,13 @@
 
 from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, ESTIMATES
 from popaccounts.assets.stage import Stage
+from popaccounts.data_contracts.tables import COMPONENTS
 
 Column = tuple[str, str]  # an asset, and a column of its tables
 _CELL = ("opening", "births", "deaths", "closing", "unattributed")
 _FLOWS = ("migrants", "non_surviving")
 _ACCOUNT = ("surviving_stayers", "non_surviving_stayers", *_FLOWS)
-_MIGRATION = (
-    "in_migration",
-    "out_migration",
-    "net_migration",
-    "immigration",
-    "emigration",
-    "net_immigration",
-)
+_MIGRATION = [column for column in COMPONENTS.order if column.endswith("migration")]
 
 
 def _of(asset: str, *columns: str) -> list[Column]:
@@ -39,6 +33,10 @@ _COMPUTED: dict[str, dict[str, list[Column]]] = {
         "residual": _of(ESTIMATES, "target", "closing", "shortfall"),
     },
     "population": {"count": _of(BALANCED, "opening", "closing")},
+    "rates": {
+        "events": _of("components", "births", "deaths", *_MIGRATION),
+        "exposure": _of("components", "opening", "births", "closing"),
+    },
     "survivorship": {"proportion": _of(BALANCED, "opening", "births", *_ACCOUNT)},
 }
 

@@ -19,25 +19,7 @@ COHORT_INPUTS = Suite(
         "in_frame": "Every row has a period, sex, age and region of the frame",
     },
 )
-_ACCOUNT = {
-    "rows": "Everyone who starts in a region stays, leaves or dies",
-    "deaths_column": "Stayers and arrivals who died add up to the region's deaths",
-    "closing_identity": "Closing = opening + births - deaths + net flows + unattributed",
-    "events_kept": "Births and deaths equal the harmonised ones",
-    "opening_kept": "Opening stocks equal the counted ones",
-}
-ESTIMATES = Suite(
-    [tables.CELLS, tables.FLOWS],
-    {**_ACCOUNT, "migration_kept": "Migration equals the harmonised migration"},
-)
-BALANCED = Suite(
-    [tables.CELLS, tables.FLOWS],
-    {
-        **_ACCOUNT,
-        "margins_met": "Closing stocks equal the counted ones",
-        "pool_closes": "Once balanced, migration into regions equals migration out of them",
-    },
-)
+CLOSING_IDENTITY = "Closing = opening + births - deaths + net flows + unattributed"
 ACCOUNTS = Suite(
     [tables.ACCOUNTS],
     {
@@ -48,7 +30,7 @@ ACCOUNTS = Suite(
 COMPONENTS = Suite(
     [tables.COMPONENTS],
     {
-        "closing_identity": _ACCOUNT["closing_identity"],
+        "closing_identity": CLOSING_IDENTITY,
         "net_flows": "Net flows are arrivals less departures",
         "periods_join": "Each period opens with the stock that closed the one before",
     },

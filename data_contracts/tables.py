@@ -32,8 +32,8 @@ class Table:
 
 
 # Working tables. Dates, periods, ages and regions are positions in the frame.
-_COHORT = {"part": TEXT, "period": INTEGER, "sex": TEXT, "age": INTEGER, "mother_age": INTEGER}
-_PAIR = {"origin": INTEGER, "destination": INTEGER}
+COHORT_KEYS = {"part": TEXT, "period": INTEGER, "sex": TEXT, "age": INTEGER, "mother_age": INTEGER}
+PAIR_KEYS = {"origin": INTEGER, "destination": INTEGER}
 NO_MOTHER = -9  # `mother_age` of those alive at the start, and of infants not told apart
 
 SOURCE = Table(
@@ -48,24 +48,7 @@ STOCKS = Table(
     {"part": TEXT, "date": INTEGER, "sex": TEXT, "age": INTEGER, "region": INTEGER},
     counts=("count",),
 )
-EVENTS = Table("events", {**_COHORT, "event": TEXT, **_PAIR}, ("count",), may_be_empty=True)
-CELLS = Table(
-    "cells",
-    {**_COHORT, "region": INTEGER},
-    counts=(
-        "opening",
-        "births",
-        "deaths",
-        "surviving_stayers",
-        "non_surviving_stayers",
-        "shortfall",
-        "closing",
-        "target",
-    ),
-    signed=("unattributed",),
-    optional=("target",),
-)
-FLOWS = Table("flows", {**_COHORT, **_PAIR}, ("migrants", "non_surviving"), may_be_empty=True)
+EVENTS = Table("events", {**COHORT_KEYS, "event": TEXT, **PAIR_KEYS}, ("count",), may_be_empty=True)
 
 # Published tables.
 _YEAR_COHORT = {"year": INTEGER, "sex": TEXT, "cohort": INTEGER, "age": TEXT}

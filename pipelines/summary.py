@@ -1,10 +1,9 @@
 """The summary of a run, in plain text."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
 from popaccounts.assets.publish.edition import Edition
+from popaccounts.pipelines.text_table import aligned
 
 _COLUMNS = {
     "opening": "Opening",
@@ -66,7 +65,7 @@ def _regions(edition: Edition) -> list[str]:
     cells = [
         [name, *("" if pd.isna(v) else f"{round(v):,}" for v in values)] for name, values in rows
     ]
-    lines = _aligned([["Region", *_COLUMNS.values()], *cells])
+    lines = aligned([["Region", *_COLUMNS.values()], *cells])
     if len(shown) < len(totals):
         lines.append(
             f"These are the {len(shown)} of {len(totals):,} regions with the largest residuals."
@@ -85,7 +84,7 @@ def _projections(edition: Edition) -> list[str]:
     for name, own in totals.groupby("scenario"):
         ends = own.iloc[[0, -1]].itertuples()
         rows.append([name, *(x for e in ends for x in (str(e.year), f"{e.count_sum:,.0f}"))])
-    return _aligned(rows) + _backtests(edition)
+    return aligned(rows) + _backtests(edition)
 
 
 def _backtests(edition: Edition) -> list[str]:
@@ -96,12 +95,4 @@ def _backtests(edition: Edition) -> list[str]:
     missed = (100 * sums["missed"] / sums["observed"]).unstack(sort=False)
     rows = [[name, *(f"{value:.2f}%" for value in row)] for name, row in missed.iterrows()]
     meaning = "Back-test: regions' absolute errors over their counted stocks, at all later counts."
-    return ["", *_aligned([["Back-test", *missed.columns], *rows]), meaning]
-
-
-def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]).rstrip()
-        for name, *numbers in rows
-    ]
+    return ["", *aligned([["Back-test", *missed.columns], *rows]), meaning]
