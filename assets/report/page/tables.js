@@ -67,7 +67,9 @@ function accountPlaces(cells, choice) {
   const own = choice.everywhere && content.matrix ? [...content.regions.keys()] : [choice.position];
   const met = [OTHERS, OUTSIDE].filter((p) => cells.some((c) => c.origin === p || c.destination === p));
   const names = { [ALL]: "All regions", [OUTSIDE]: content.outside, [OTHERS]: "Other regions" };
-  return { own, places: [...own, ...met], name: (place) => content.regions[place] ?? names[place] };
+  // Where flows go through the pool, those between two regions are unknown, not zero.
+  const isUnknown = (from, to) => from !== to && from >= 0 && to >= 0 && met.includes(OTHERS);
+  return { own, isUnknown, places: [...own, ...met], name: (place) => content.regions[place] ?? names[place] };
 }
 
 // Rees's layout. `down` and `across` are blocks, each a heading and its [label, key] pairs.
@@ -104,13 +106,14 @@ function matrix(caption, down, across, cellOf, hasTotal) {
 }
 
 function transitionTable(cells, choice) {
-  const { own, places, name } = accountPlaces(cells, choice);
+  const { own, isUnknown, places, name } = accountPlaces(cells, choice);
   const block = (heading, flag) => [heading, places.map((place) => [name(place), { place, flag }])];
   const cellOf = (from, to) => {
     const found = cells.filter((c) =>
       c.origin === from.place && c.born === from.flag && c.destination === to.place && c.died === to.flag);
     const inside = own.includes(from.place) || own.includes(to.place);
-    return [inside ? sum(found, "count") ?? 0 : null, inside && from.place === to.place ? "diagonal" : ""];
+    const absent = isUnknown(from.place, to.place) ? null : 0;
+    return [inside ? sum(found, "count") ?? absent : null, inside && from.place === to.place ? "diagonal" : ""];
   };
   return matrix(
     `${choice.whom}, ${choice.period}: persons`,
@@ -120,7 +123,7 @@ function transitionTable(cells, choice) {
 }
 
 function movementTable(cells, choice) {
-  const { own, places, name } = accountPlaces(cells, choice);
+  const { own, isUnknown, places, name } = accountPlaces(cells, choice);
   const entries = places.map((place) => [name(place), place]);
   const component = (place, column) => sum(chosenRows("change", { ...choice, position: place }), column);
   const moves = (keep) => sum(cells.filter((c) => !c.died && c.origin !== c.destination && keep(c)), "count") ?? 0;
@@ -128,7 +131,8 @@ function movementTable(cells, choice) {
     if (!own.includes(from) && !own.includes(to)) return [null, ""];
     if (to === "deaths") return [component(from, to), ""];
     if (from === "births" || from === "unattributed") return [component(to, from), ""];
-    if (from !== to) return [moves((c) => c.origin === from && c.destination === to), ""];
+    const between = moves((c) => c.origin === from && c.destination === to);
+    if (from !== to) return [!between && isUnknown(from, to) ? null : between, ""];
     const exits = component(from, "deaths") + moves((c) => c.origin === from);
     return [component(from, "opening") - exits, "diagonal term"];
   };
