@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from popaccounts.assets.projection.files import refuse_bad_scenarios
 from popaccounts.assets.publish.edition import MANIFEST, Edition
 from popaccounts.assets.publish.publishing import is_published, publish
+from popaccounts.assets.report.scripts import bundling_alongside
 from popaccounts.assets.revisions.layers import Scope
 from popaccounts.assets.revisions.waiting import waiting_revisions
 from popaccounts.assets.stage import progress
@@ -118,7 +119,7 @@ def _update(plan: Plan, workers: Workers, history: "DagsterInstance | bool") -> 
             return
     except CheckError:
         progress.info("starting")
-    with validating_alongside():
+    with validating_alongside(), bundling_alongside():
         # Dagster is slow to import, and a run with nothing to do needs none of it.
         from popaccounts.pipelines.execution import execute
         from popaccounts.pipelines.instance import open_instance

@@ -1,6 +1,5 @@
 """The report of a run: one HTML file that holds its data, its charts and their scripts."""
 
-import gzip
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ import pyarrow.parquet as pq
 from popaccounts.assets.report.charts import CHARTS, specification
 from popaccounts.assets.report.datasets import ALL, NEEDS, Datasets
 from popaccounts.assets.report.packing import pack
-from popaccounts.assets.report.pages import page_file, records, write_page
+from popaccounts.assets.report.pages import records, write_page
+from popaccounts.assets.report.scripts import chart_scripts
 
 _BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates", "posterior_stock"}
 _FINDINGS = {
@@ -57,7 +57,7 @@ def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], tar
         ),
         banded=data.banded and frame["step"] == 1,
         content=content,
-        library=gzip.decompress(page_file("vega.js.gz")).decode(),
+        library=chart_scripts(),
         **findings,
         **{name: _rows(tables, name) for name in ("checks", "notes", "posterior_checks")},
     )
