@@ -45,16 +45,16 @@ def _convergence(
 ) -> Iterator[Gap]:
     """The gap is the number of cells or parameters too many."""
     sweeps = workspace.facts(_NAME)["sweeps"]
-    advice = f"after {sweeps:,} sweeps. Raise max_sweeps in [bayes], and the run goes on from there"
+    advice = f"not converged after {sweeps:,} sweeps. Raise max_sweeps in [bayes] to go on"
     for series, rhat in cells.groupby("series")["rhat"]:
         good = int((rhat < RHAT_LIMIT).sum())
         if good / len(rhat) < SHARE_CONVERGED:
-            cell = f"{series}, of which {good:,} of {len(rhat):,} cells had converged {advice}"
+            cell = f"{series}, where {len(rhat) - good:,} of {len(rhat):,} cells have {advice}"
             yield "converged", cell, np.ceil(SHARE_CONVERGED * len(rhat)) - good
     if len(apart := parameters[~(parameters["rhat"] < RHAT_LIMIT)]):
         worst = apart.sort_values("rhat").iloc[-1]
         name = f"the {worst['parameter']} of {worst['series']}"
-        cell = f"{name}, with R-hat {worst['rhat']:.2f} {advice}"
+        cell = f"{name} (R-hat {worst['rhat']:.2f}), which has {advice}"
         yield "converged", cell, len(apart)
 
 

@@ -76,7 +76,12 @@ class Moves:
         self.account, self.datasets, self.start, self.random = account, datasets, start, random
         self.has_age = account.ages > 1
         names = ("emigration", "immigration", "net_immigration", "deaths")
-        self.external = [self._cells(name, GAIN[name]) for name in names if name in account.flows]
+        held = [name for name in names if name in account.flows]
+        self.external = [self._cells(name, GAIN[name]) for name in held]
+        # Those that can offset any change: no exact source pins them.
+        exact = {dataset.series for dataset in datasets if dataset.model == "exact"}
+        pinned = exact | ({"immigration", "emigration"} if "net_immigration" in exact else set())
+        self.offsets = [self._cells(name, GAIN[name]) for name in held if name not in pinned]
 
     def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
         """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,
@@ -132,8 +137,12 @@ class Moves:
             yield births[:, :, :-1, UPPER] - births[:, :, 1:, LOWER]
             # Each age of mother in turn against the infants' own gains and losses.
             child = self.account.places("births")[int(self.account.parent_child)]
+            born, infants = births[:, :, :, LOWER], np.s_[:, :, [0] * births.shape[2], LOWER]
             for flow in self.external:
-                yield births[:, :, :, LOWER] - flow[:, :, [0] * births.shape[2], LOWER][..., child]
+                yield born - flow[infants][..., child]
+            at_home = born[..., child == self.account.places("births")[0]]
+            for origin, destination, flow in () if self.offsets else self._transfers():
+                yield at_home[..., destination] - at_home[..., origin] - flow[infants]
 
     def one_stock(self) -> Iterator[Direction]:
         first = self._cells("population")[0, :, :, 0]
@@ -152,7 +161,8 @@ class Moves:
         exact = [d.measures for d in self.datasets if d.model == "exact"]
         if len(exact) > 1 and any(d.model == "exact" for d in coarse):
             views.append(sparse.vstack(exact, format="csr"))
-        families = [d.rows(self.account.size) for d in (*self.single(), *self._neutral())]
+        alike_in_kind = (*self.single(), *self._neutral(), *self.one_stock())
+        families = [direction.rows(self.account.size) for direction in alike_in_kind]
         for view in views:
             # Directions with the same random sum over the data change the data alike.
             marks = view.T @ self.random.integers(1, 2**40, view.shape[0])
@@ -209,8 +219,8 @@ class Moves:
             if len(origin) > self.account.regions:
                 origin, destination = self._ring()
                 flow = self._pairs(origin, destination)
-            if self.external:
-                outside = self.external[number % min(len(self.external), 2)]
+            offsets = self.offsets[:2]
+            for outside in [offsets[number % len(offsets)]] if offsets else self.external:
                 yield flow + outside[..., origin] - outside[..., destination]
 
     def _circuits(self) -> Iterator[Direction]:
