@@ -11,13 +11,12 @@ import numpy as np
 
 from popaccounts.engine.bayes import density, regression, sweeps
 from popaccounts.engine.bayes.density import WALL, State
-from popaccounts.engine.bayes.moves import EVERY, KINDS
+from popaccounts.engine.bayes.moves import CYCLE, KINDS
 from popaccounts.engine.bayes.plan import Model
 from popaccounts.engine.bayes.regression import Parameters
 from popaccounts.engine.flows import Floats, Ints
 
 _HEAT, _HEATED_SWEEPS = 4.0, 10  # chains start about twice as far apart as the posterior is wide
-_CYCLE = int(np.lcm.reduce(list(EVERY.values())))
 _REPLICATE_EVERY = 5  # draws, for the predictive checks
 # The search for an account that the data allow: downhill, then annealing, then downhill again.
 _WALLS = (*[WALL] * 30, *np.geomspace(0.5, 1e4, 150), *[WALL] * 120)
@@ -52,9 +51,9 @@ class Sampler:
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
         moves = np.flatnonzero(~paper & ~model.breaks_exact)
-        every = np.array([EVERY[kind] for kind in KINDS])[model.kind[moves]]
+        every = model.intervals[model.kind[moves]]
         turn = model.turn[moves]
-        self.turns = [moves[(turn + sweep) % every == 0] for sweep in range(_CYCLE)]
+        self.turns = [moves[(turn + sweep) % every == 0] for sweep in range(CYCLE)]
         exposure = np.maximum(model.account.exposure @ model.start, 1)
         self.expected = np.where(model.plan.triangle < 0, 1.0, exposure[model.plan.triangle])
 
@@ -101,7 +100,7 @@ class Sampler:
         """Tuning ends with the warm-up, and from then on every step keeps the posterior."""
         done = self.chain.sweeps
         self.update_systems(2 / np.sqrt(done + 16) if done < warm_up else 0.0)
-        self.update_counts(self.turns[done % _CYCLE])
+        self.update_counts(self.turns[done % CYCLE])
         if len(self.paper_moves):
             drawn, random = self.model.drawn, self.chain.random
             sweeps.paper_sweep(

@@ -25,17 +25,20 @@ from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account, matrix
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.flows import Ints
 
-# The sweeps between one move's turns. Kinds overlap, so most need not run in every sweep.
-EVERY = {
-    "paper": 1,
-    "single": 2,
-    "square": 3,
-    "cancelling": 3,
-    "cohort": 6,
-    "one_stock": 6,
-    "coarse": 3,
+# The sweeps between one move's turns, as usual and where stocks are known much better than flows.
+# Kinds overlap, so most need not run in every sweep.
+_EVERY = {
+    "paper": (1, 1),
+    "single": (2, 6),
+    "square": (2, 6),
+    "cancelling": (6, 2),
+    "cohort": (6, 2),
+    "one_stock": (3, 3),
+    "coarse": (3, 3),
 }
-KINDS = tuple(EVERY)
+KINDS = tuple(_EVERY)
+CYCLE = 6  # sweeps in which every move has a turn
+_TIGHT = 0.15  # a stock's variance over that of its flows
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,18 @@ class Moves:
         exact = {dataset.series for dataset in datasets if dataset.model == "exact"}
         pinned = exact | ({"immigration", "emigration"} if "net_immigration" in exact else set())
         self.offsets = [self._cells(name, GAIN[name]) for name in held if name not in pinned]
+
+    def intervals(self) -> Ints:
+        """By kind, the sweeps between one move's turns."""
+        variances = dict[str, float]()
+        for dataset in self.datasets:
+            if not dataset.coarse:
+                own = float(np.median(dataset.variance(np.abs(dataset.observed))))
+                variances[dataset.series] = min(own, variances.get(dataset.series, own))
+        stocks = variances.pop("population", np.inf)
+        variances.pop("births", None)
+        tight = stocks <= _TIGHT * sum(variances.values())
+        return np.array([choices[int(tight)] for choices in _EVERY.values()])
 
     def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
         """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,

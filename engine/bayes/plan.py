@@ -54,6 +54,7 @@ class Model:
     counts: sparse.csr_array  # from the cells
     kind: Ints  # by move, its position in KINDS
     turn: Ints  # by move, which of the sweeps it runs in
+    intervals: Ints  # by kind, the sweeps between a move's turns
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
     reported: sparse.csr_array  # from the cells to what a draw records
@@ -122,6 +123,7 @@ def build_model(
         counts,
         kind,
         np.concatenate(turns),
+        moves.intervals(),
         drawn,
         breaks_exact,
         *_reported(account),
