@@ -83,7 +83,7 @@ def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
 
     inputs, frame = read_inputs(workspace, bayes), workspace.frame
     try:
-        found = sample(inputs.model, bayes, workspace.out / CHECKPOINTS)
+        found = sample(inputs.model, bayes, workspace.out / CHECKPOINTS, workspace.spread)
     except NoStart as obstacle:
         raise _no_start(workspace, inputs, obstacle) from None
     tables = Tables(workspace, inputs, found, folder)

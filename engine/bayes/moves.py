@@ -38,6 +38,7 @@ _EVERY = {
 }
 KINDS = tuple(_EVERY)
 CYCLE = 6  # sweeps in which every move has a turn
+_FEW_PEOPLE = 4
 _TIGHT = 0.15  # a stock's variance over that of its flows
 
 
@@ -86,8 +87,9 @@ class Moves:
         pinned = exact | ({"immigration", "emigration"} if "net_immigration" in exact else set())
         self.offsets = [self._cells(name, GAIN[name]) for name in held if name not in pinned]
 
-    def intervals(self) -> Ints:
-        """By kind, the sweeps between one move's turns."""
+    def intervals(self, kind: Ints, directions: sparse.csr_array) -> Ints:
+        """The sweeps between each move's turns. In nearly empty cohorts, where one person more or
+        less is a large step and is seldom taken, moves have a turn in every sweep."""
         variances = dict[str, float]()
         for dataset in self.datasets:
             if not dataset.coarse:
@@ -96,7 +98,9 @@ class Moves:
         stocks = variances.pop("population", np.inf)
         variances.pop("births", None)
         tight = stocks <= _TIGHT * sum(variances.values())
-        return np.array([choices[int(tight)] for choices in _EVERY.values()])
+        usual = np.array([choices[int(tight)] for choices in _EVERY.values()])[kind]
+        few = abs(self.account.gains).T @ (self.account.ends @ self.start < _FEW_PEOPLE)
+        return np.where(abs(directions) @ few > 0, 1, usual)
 
     def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
         """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,

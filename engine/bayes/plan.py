@@ -54,7 +54,7 @@ class Model:
     counts: sparse.csr_array  # from the cells
     kind: Ints  # by move, its position in KINDS
     turn: Ints  # by move, which of the sweeps it runs in
-    intervals: Ints  # by kind, the sweeps between a move's turns
+    intervals: Ints  # by move, the sweeps between its turns
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
     reported: sparse.csr_array  # from the cells to what a draw records
@@ -86,7 +86,9 @@ def build_model(
         positions = account.size + np.arange(later.shape[0]).reshape(-1, *first.shape[1:])
         counts = sparse.vstack([counts, later], format="csr")
         grids["population"] = np.concatenate([first, positions])
-    systems = [system_model(account, series, grid) for series, grid in grids.items()]
+    systems = [
+        system_model(account, series, grid, counts @ start) for series, grid in grids.items()
+    ]
     members = np.concatenate([system.regression.members for system in systems])
 
     moves = Moves(account, datasets, start, np.random.default_rng(seed))
@@ -123,7 +125,7 @@ def build_model(
         counts,
         kind,
         np.concatenate(turns),
-        moves.intervals(),
+        moves.intervals(kind, stacked),
         drawn,
         breaks_exact,
         *_reported(account),

@@ -17,6 +17,7 @@ from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats
 
 _FEW_EVENTS, _BLOCK = 10, 8
+_LEAST_ROOT = 0.01  # no scale is below its square, where rounding would swamp the density
 _ACCEPTANCE = 0.6  # what the warm-up tunes the scales' steps to
 
 
@@ -97,7 +98,13 @@ def log_gamma_terms(events: Floats, log_dispersion: float) -> float:
 
 @inner
 def _expand(
-    model: Regression, events: Floats, at_risk: Floats, reference: Floats, scale: float, out: Floats
+    model: Regression,
+    events: Floats,
+    at_risk: Floats,
+    reference: Floats,
+    scale: float,
+    widened: bool,
+    out: Floats,
 ) -> None:
     """The likelihood's curvature about the reference, with its linear term as a last row."""
     shape, design = math.exp(-2 * scale), model.design
@@ -112,6 +119,8 @@ def _expand(
         else:
             mean = slope = at_risk[group] * math.exp(linear)
             share = shape / (shape + mean)
+            if widened:
+                slope *= model.firmness[group]
         for a in range(design.shape[1]):
             out[-1, design[group, a]] += share * (slope * linear + events[group] - mean)
             for b in range(a + 1):
@@ -163,7 +172,7 @@ def approach_mode(
     size = len(model.term)
     expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
     mode = np.zeros(size + 1)
-    _expand(model, events, at_risk, state.reference, state.log_scales[-1], expansion)
+    _expand(model, events, at_risk, state.reference, state.log_scales[-1], False, expansion)
     _factor(model, expansion, state.log_scales, factor)
     _effects(factor, np.zeros(size), mode)
     longest = 1.0
@@ -187,7 +196,7 @@ def update(
     expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
     noise, other, turned = np.zeros(size), np.zeros(size), np.zeros(size)
     proposed, factors, block = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size)
-    _expand(model, events, at_risk, state.reference, scales[-1], expansion)
+    _expand(model, events, at_risk, state.reference, scales[-1], True, expansion)
     log_determinant = _factor(model, expansion, scales, factor)
     density = log_density(model, events, at_risk, effects, scales, factors)
     # Effects with few events are far from Gaussian, and go in small blocks after the rest.
@@ -219,13 +228,13 @@ def update(
         # Steps are in the scale's square root, since its logarithm has a long lower tail.
         old = scales[k]
         root = math.exp(old / 2) + state.steps[k] * (0.5 + random.random())
-        if root <= 0:
+        if root < _LEAST_ROOT:
             state.steps[k] *= -math.exp(-gain * _ACCEPTANCE)
             continue
         scales[k] = 2 * math.log(root)
         ratio = log_determinant - density + (old - scales[k]) / 2
         if k == len(scales) - 1:
-            _expand(model, events, at_risk, state.reference, scales[k], expansion)
+            _expand(model, events, at_risk, state.reference, scales[k], True, expansion)
             if not model.is_net:
                 ratio += log_gamma_terms(events, scales[k]) - log_gamma_terms(events, old)
         new_determinant = _factor(model, expansion, scales, factor)

@@ -32,6 +32,7 @@ class Regression(NamedTuple):
     fixed: Floats
     ranks: Floats
     scale_rates: Floats
+    firmness: Floats  # by group, the share of its curvature that proposals go by
     is_net: bool
 
 
@@ -44,8 +45,8 @@ class SystemModel(NamedTuple):
     scales: list[str]
 
 
-def system_model(account: Account, series: str, counts: Ints) -> SystemModel:
-    """`counts` is the series' grid of positions. For stocks it may have every date."""
+def system_model(account: Account, series: str, counts: Ints, start: Ints) -> SystemModel:
+    """`counts` is the series' grid of positions in `start`. For stocks it may have every date."""
     labels = account.labels(series, counts.shape)
     members = np.full((counts.size, 2), -1)
     if counts.shape[3] == 2 and series not in NET:
@@ -66,6 +67,9 @@ def system_model(account: Account, series: str, counts: Ints) -> SystemModel:
     design = np.stack(columns, axis=1)
     sizes = [len(structure) for structure in structures]
     time_rate = (8 if series in NET else 40) / np.sqrt(account.step)
+    # An age with no events has a rate that may be far lower than its curvature suggests.
+    age = labels["age"].ravel()
+    events = np.bincount(age, np.abs(start[members] * (members >= 0)).sum(axis=1))[age]
     regression = Regression(
         np.ascontiguousarray(members),
         np.where(design < 0, len(effects), design).astype(np.uint32),
@@ -74,6 +78,7 @@ def system_model(account: Account, series: str, counts: Ints) -> SystemModel:
         linalg.block_diag(*fixed),
         np.array([np.linalg.matrix_rank(structure) for structure in structures[1:]] + [0.0]),
         np.array([time_rate if name == "time" else 2.0 for name in terms] + [5.0]),
+        (events + 0.3) / (events + 2),
         series in NET,
     )
     return SystemModel(series, regression, effects, [*terms, "dispersion"])

@@ -60,7 +60,7 @@ def test_any_estimates_give_a_consistent_start(shape, internal, births, seed):
 @pytest.mark.parametrize("series", ["deaths", "net_immigration"])
 def test_the_parameters_have_the_posterior_that_weighting_the_prior_gives(series):
     account, random, size = Account(2, 1, 1, 2, 1, (series,)), np.random.default_rng(1), 200_000
-    model = system_model(account, series, account.cells[series]).regression
+    model = system_model(account, series, account.cells[series], np.ones(account.size)).regression
     events, years = np.array([0.0, 7, 3, 12]), np.array([20.0, 50, 30, 40])
 
     time_rate = 8 if model.is_net else 40
