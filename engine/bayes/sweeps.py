@@ -181,20 +181,25 @@ def gather(plan: Plan, state: State, events: Floats, at_risk: Floats) -> None:
 def update_tilts(plan: Plan, state: State, rates: Ints, gammas: Floats, uniforms: Floats) -> None:
     """Redraw how rates are split, from standard gammas of each side's prior shape + count.
 
-    The split would be beta but for a factor exp(-slope x share), which the proposal imitates. The
-    counts' means are stale afterwards, until `set_rates`.
+    The split would be beta but for a factor exp(-slope x share), which the proposal matches at
+    the mode. The counts' means are stale afterwards, until `set_rates`.
     """
     for position, rate in enumerate(rates):
         alpha, beta = plan.splits[rate, 0], plan.splits[rate, 1]
         lower, lower_risk = member(plan, state, rate, 0, 0, 0)
         upper, upper_risk = member(plan, state, rate, 1, 0, 0)
         whole, value = alpha + beta, state.rates[rate].value
-        below, above = whole * value * lower_risk / alpha, whole * value * upper_risk / beta
-        lean = (whole + below) / (whole + above)
+        slope, shapes = (
+            whole * value * (lower_risk / alpha - upper_risk / beta),
+            whole + lower + upper,
+        )
+        root = math.sqrt((slope + shapes) ** 2 - 4 * slope * (alpha + lower))
+        mode = 2 * (alpha + lower) / (slope + shapes + root)
+        lean = 1 + slope / (shapes - slope * mode)
         old = state.tilts[rate, 0] * alpha / whole
         new = gammas[position, 0] / (gammas[position, 0] + lean * gammas[position, 1])
-        ratio = (whole + lower + upper) * log_quotient(1 + (lean - 1) * new, 1 + (lean - 1) * old)
-        ratio -= (below - above) * (new - old)
+        ratio = shapes * log_quotient(1 + (lean - 1) * new, 1 + (lean - 1) * old)
+        ratio -= slope * (new - old)
         if ratio >= 0 or uniforms[position] < math.exp(ratio):
             state.tilts[rate, 0], state.tilts[rate, 1] = (
                 new * whole / alpha,
