@@ -10,6 +10,7 @@ square      the two triangles of a period and age, against each other
 cancelling  such swaps in two flows that cancel, so that no stock changes either
 cohort      a cohort's two triangles of a period, or an entry with an exit: no stock changes
 one_stock   the triangles on either side of one stock, which alone changes
+backward    a flow with its cohort's first stock, so that earlier stocks change and not later ones
 coarse      two changes that a coarse dataset cannot tell apart, against each other
 """
 
@@ -34,11 +35,12 @@ _EVERY = {
     "cancelling": (6, 2),
     "cohort": (6, 2),
     "one_stock": (3, 3),
+    "backward": (2, 6),
     "coarse": (3, 3),
 }
 KINDS = tuple(_EVERY)
 CYCLE = 6  # sweeps in which every move has a turn
-_FEW_PEOPLE = 4
+_FEW_PEOPLE, _SMALL_COHORT = 4, 30
 _TIGHT = 0.15  # a stock's variance over that of its flows
 
 
@@ -171,6 +173,20 @@ class Moves:
             yield first - flow[0, :, :, UPPER]
         for origin, destination, flow in self._transfers():
             yield first[..., destination] - first[..., origin] - flow[0, :, :, UPPER]
+
+    def backward(self) -> Iterator[Direction]:
+        """For small cohorts only: as one dies out, its last stocks are the best known."""
+        account = self.account
+        labels = account.labels("deaths")
+        first_age = (labels["start_age"] - labels["period"]) * self.has_age
+        first = self._cells("population")[0, labels["sex"], first_age.clip(0), 0, labels["region"]]
+        people = (account.ends @ self.start)[account.triangles]
+        small = (first_age >= 0) & (people < _SMALL_COHORT)
+        for flow in self.external:
+            yield (first - flow)[small, None]
+        for origin, destination, flow in self._transfers():
+            either = small[..., origin] | small[..., destination]
+            yield (first[..., destination] - first[..., origin] - flow)[either, None]
 
     def _coarse(self) -> Iterator[sparse.csr_array]:
         coarse = [d for d in self.datasets if d.coarse]

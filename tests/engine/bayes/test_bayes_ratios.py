@@ -124,7 +124,8 @@ def test_a_step_is_taken_exactly_when_the_full_ratio_says(sampler, kind):
         np.testing.assert_allclose(undone.tilts, state.tilts, rtol=1e-12)
         if (compared := compared + 1) == 8:
             break
-    assert compared or (model.account.ages == 1 and kind in ("square", "cancelling"))
+    idle = {"square", "cancelling"} if model.account.ages == 1 else set()
+    assert compared or kind in idle or (kind == "backward" and not len(moves))
 
 
 def test_the_papers_ratio_is_the_full_one(sampler):
