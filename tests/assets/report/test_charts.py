@@ -1,5 +1,4 @@
 import base64
-import gzip
 
 import altair as alt
 import pandas as pd
@@ -10,8 +9,8 @@ from small_country import country
 from popaccounts.assets.publish.edition import Edition
 from popaccounts.assets.report import datasets
 from popaccounts.assets.report.charts import CHARTS, specification
-from popaccounts.assets.report.pages import page_file
 from popaccounts.assets.report.plots import plot_markdown
+from popaccounts.assets.report.scripts import chart_scripts
 from popaccounts.pipelines import InputError
 
 
@@ -21,9 +20,14 @@ def test_each_chart_is_valid_vega_lite(name):
     (alt.LayerChart if "layer" in spec else alt.Chart).validate(spec)
 
 
-def test_the_bundled_scripts_are_those_of_the_locked_library():
-    """docs/report.md has the command that renews them."""
-    assert gzip.decompress(page_file("vega.js.gz")).decode() == vl_convert.javascript_bundle()
+def test_the_chart_scripts_are_bundled_once_and_need_no_cache_folder(tmp_path, monkeypatch):
+    bundles = iter(["first", "second"])
+    monkeypatch.setattr(vl_convert, "javascript_bundle", lambda: next(bundles))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert chart_scripts() == chart_scripts() == "first"
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    assert chart_scripts() == "second"
 
 
 @pytest.mark.parametrize("name", ["pyramid", "flows"])
