@@ -65,7 +65,12 @@ def test_the_demo_does_not_overwrite_a_changed_copy(study):
             "open_ages",
             'study.toml, line 7: unknown key "frame.open_ages". Did you mean "open_age"?',
         ),
-        ("deaths.csv", ",count", ",number", "deaths.csv, line 1"),
+        (
+            "study.toml",
+            '"deaths.csv"',
+            '"deaths.csv"\ncolumns = { count = "n" }',
+            "deaths.csv, line 1",
+        ),
         ("deaths.csv", "15-19,530", "15-19,-530", "deaths.csv, line 3"),
         ("deaths.csv", "15-19,530", "15-19,many", "deaths.csv, line 3"),
         (
