@@ -32,7 +32,10 @@ def floor(study: Path, out: Path) -> float:
         database.execute("SET enable_progress_bar = false")
         for file in [*study.glob("*.csv"), *out.glob("tables/*/*.parquet")]:
             started = time.monotonic()
-            database.execute("CREATE OR REPLACE TABLE t AS FROM query_table($f)", {"f": str(file)})
+            reader = (
+                "read_csv($f, all_varchar = true)" if file.suffix == ".csv" else "read_parquet($f)"
+            )
+            database.execute(f"CREATE OR REPLACE TABLE t AS FROM {reader}", {"f": str(file)})
             if file.suffix == ".parquet":
                 started = time.monotonic()
                 database.table("t").write_parquet(f"{scratch}/table.parquet")
