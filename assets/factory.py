@@ -13,6 +13,7 @@ from popaccounts.assets.stage import Stage, code_version, progress
 from popaccounts.assets.store import WHOLE, Stamp, digest_of
 from popaccounts.assets.workers import OpenWorkspace, Workers
 
+NO_PLOTS = "popaccounts/no_plots"  # a run's tag
 _SECONDS_BETWEEN_REPORTS = 5
 
 
@@ -46,7 +47,8 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.
                 "%s: %d of %d partitions recomputed", stage.name, built, len(workspace.parts(stage))
             )
         metadata: dict[str, Any] = {"parts_recomputed": built, **_combined(stamps)}
-        if stage.published and not context.instance.is_ephemeral:
+        plotted = not context.instance.is_ephemeral and NO_PLOTS not in context.run.tags
+        if stage.published and plotted:
             file = workspace.file(stage.name, stage.suite.tables[0].name)
             if plot := plot_markdown(stage.name, file):
                 metadata["plot"] = dg.MetadataValue.md(plot)

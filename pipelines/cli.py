@@ -1,5 +1,6 @@
 """The command line: results on standard output, all else on standard error."""
 
+import atexit
 import gc
 import logging
 import os
@@ -33,6 +34,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         logger, handler = logging.getLogger("popaccounts"), _Progress()
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
+        atexit.register(gc.freeze)  # or Python goes through every library's objects on its way out
         # Partitions have threads of their own, and BLAS would only fight them for the cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         logger.setLevel(logger.level or logging.INFO)

@@ -5,6 +5,8 @@ from uuid import uuid4
 
 import dagster as dg
 
+from popaccounts.assets.factory import NO_PLOTS
+from popaccounts.assets.layout import BALANCED
 from popaccounts.assets.stage import Stage
 from popaccounts.assets.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
@@ -14,13 +16,15 @@ from popaccounts.pipelines.stages import stages_of
 
 # Dagster's own console log would repeat each message with a traceback.
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+# Drawing takes seconds, and a revision of a few cohorts would give the same pictures.
+_SHARE_WORTH_PLOTS = 0.05
 
 
 def execute(plan: Plan, workers: Workers, instance: dg.DagsterInstance) -> None:
     """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
     their own, and only then is it known which partitions they reach."""
     stages, definitions = stages_of(plan.study), planned_definitions(plan, workers)
-    by_name = {stage.name: stage for stage in stages}
+    by_name, plots = {stage.name: stage for stage in stages}, dict[str, str]()
     for job, names in job_assets(stages).items():
         first = next(
             (n for n, name in enumerate(names) if name in by_name and by_name[name].partitioned), 0
@@ -28,7 +32,9 @@ def execute(plan: Plan, workers: Workers, instance: dg.DagsterInstance) -> None:
         for phase in (names[:first], names[first:]):
             stale = _stale_parts(plan, [by_name[name] for name in phase if name in by_name])
             if selection := [name for name in phase if name in stale or name not in by_name]:
-                tags = _range_tags(plan, [by_name[name] for name in stale], stale)
+                if 0 < len(stale.get(BALANCED, ())) < _SHARE_WORTH_PLOTS * len(plan().partitions):
+                    plots = {NO_PLOTS: "true"}
+                tags = plots | _range_tags(plan, [by_name[name] for name in stale], stale)
                 _execute(definitions.resolve_job_def(job), selection, tags, instance)
 
 

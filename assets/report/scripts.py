@@ -49,7 +49,7 @@ def _cache_file() -> Path:
 def _bundle() -> str:
     import vl_convert
 
-    return str(vl_convert.javascript_bundle())
+    return str(vl_convert.javascript_bundle())  # type: ignore[call-arg]
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from popaccounts.pipelines.commands import options
+from popaccounts.pipelines.commands.head_start import head_start
 
 if TYPE_CHECKING:
     from popaccounts.pipelines.running import Outcome
@@ -30,9 +31,11 @@ def run(
     out: str | None,
 ) -> None:
     """Bring a study's outputs up to date, and print a summary."""
-    from popaccounts.pipelines import running
+    with head_start(study, out):
+        from popaccounts.pipelines import running
 
-    _report(running.run_with_notice(study, out, regions, years, cluster=cluster), study, out)
+        outcome = running.run_with_notice(study, out, regions, years, cluster=cluster)
+    _report(outcome, study, out)
 
 
 @click.command()
@@ -40,9 +43,11 @@ def run(
 @options.out
 def demo(folder: str, out: str | None) -> None:
     """Copy the bundled study of Britain in 1966-71, and run it."""
-    from popaccounts.pipelines import running
+    with head_start(folder, out):
+        from popaccounts.pipelines import running
 
-    _report(running.run_with_notice(running.copy_example(Path(folder)), out, (), ()), folder, out)
+        outcome = running.run_with_notice(running.copy_example(Path(folder)), out, (), ())
+    _report(outcome, folder, out)
 
 
 def _report(outcome: "Outcome", study: str, out: str | None) -> None:
