@@ -20,8 +20,9 @@ $(READY): pyproject.toml requirements.lock | $(UV)
 demo: $(READY)
 	$(BIN)/popaccounts demo
 
+# Three processes, as one test mostly waits for Dagster's daemon.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 # mypy cannot follow the editable install, so it reads a tree of links.
 lint: $(READY)

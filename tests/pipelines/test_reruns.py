@@ -4,6 +4,7 @@ import json
 import shutil
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -52,7 +53,8 @@ def rerun(study, regions=(), years=()):
     workspace, stages = plan_run(loaded, study / "out", regions, years)(), stages_of(loaded)
     for stage in stages:
         build_and_check(workspace, stage)
-    publish(workspace, stages)
+    with patch("popaccounts.assets.publish.publishing._report"):
+        publish(workspace, stages)
     return Results(study / "out")
 
 

@@ -30,7 +30,7 @@ def country(**options):
     names = sorted({row.split(",")[column] for row in rows[1:]})
     with (folder / "study.toml").open("a") as file:
         file.write(f"\n[regions.groups]\nPair = {names[:2]}\n")
-    return results(folder)
+    return results(folder, report=True)
 
 
 @cache
@@ -39,4 +39,4 @@ def hostile():
     folder = write_study(_folder(), stock(HOSTILE, years=(2000, 2005)))
     text = (folder / "study.toml").read_text()
     (folder / "study.toml").write_text(f'title = "=<img src=x onerror=alert(1)>"\n{text}')
-    return results(folder)
+    return results(folder, report=True)

@@ -2,8 +2,10 @@
 
 import shutil
 import textwrap
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -74,9 +76,11 @@ def build(study, out=None, until=None):
     return workspace, stages
 
 
-def results(study, out=None):
+def results(study, out=None, report=False):
+    """The report takes a second, so only tests that read it ask for it."""
     workspace, stages = build(study, out)
-    publish(workspace, stages)
+    with nullcontext() if report else patch("popaccounts.assets.publish.publishing._report"):
+        publish(workspace, stages)
     return Results(workspace.out)
 
 
