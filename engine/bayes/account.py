@@ -80,7 +80,7 @@ class Account:
             ages, triangles = (len(self.mothers), 2) if self.mothers else (1, 1)
         return self.periods, self.sexes, ages, triangles, len(self.places(series)[0])
 
-    @property
+    @cached_property
     def size(self) -> int:
         return sum(int(np.prod(self.shape(series))) for series in ("population", *self.flows))
 

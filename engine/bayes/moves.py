@@ -91,7 +91,8 @@ class Moves:
 
     def intervals(self, kind: Ints, directions: sparse.csr_array) -> Ints:
         """The sweeps between each move's turns. In nearly empty cohorts, where one person more or
-        less is a large step and is seldom taken, moves have a turn in every sweep."""
+        less is a large step and is seldom taken, moves have a turn in every sweep. So has the first
+        stock, whose few cells carry whole cohorts."""
         variances = dict[str, float]()
         for dataset in self.datasets:
             if not dataset.coarse:
@@ -102,7 +103,9 @@ class Moves:
         tight = stocks <= _TIGHT * sum(variances.values())
         usual = np.array([choices[int(tight)] for choices in _EVERY.values()])[kind]
         few = abs(self.account.gains).T @ (self.account.ends @ self.start < _FEW_PEOPLE)
-        return np.where(abs(directions) @ few > 0, 1, usual)
+        first = np.isin(np.arange(self.account.size), self.account.cells["population"])
+        first_alone = (kind == KINDS.index("single")) & (directions @ first != 0)
+        return np.where(first_alone | (abs(directions) @ few > 0), 1, usual)
 
     def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
         """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,

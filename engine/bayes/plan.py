@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ class Model:
     reported: sparse.csr_array  # from the cells to what a draw records
     rows: dict[str, slice]  # of `reported`, by series
 
-    @property
+    @cached_property
     def count_type(self) -> type:
         """The smaller type, if it has room to spare."""
         return np.int32 if np.abs(self.reported @ self.start).max() < 2**27 else np.int64

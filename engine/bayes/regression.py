@@ -17,6 +17,7 @@ from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats
 
 _FEW_EVENTS, _BLOCK = 10, 8
+_TURNS, _FEW_LEVELS = 2, 8  # the scale of few effects is loosely known, and gets more turns
 _LEAST_ROOT = 0.01  # no scale is below its square, where rounding would swamp the density
 _ACCEPTANCE = 0.6  # what the warm-up tunes the scales' steps to
 
@@ -224,7 +225,10 @@ def update(
             angle = low + (high - low) * random.random()
         _copy(turned, noise)
 
-    for k in range(len(scales)):
+    for turn in range(_TURNS * len(scales)):
+        k = turn // _TURNS  # the dispersion comes last, as its refusal leaves `expansion` stale
+        if turn % _TURNS and not 0 < model.ranks[k] <= _FEW_LEVELS:
+            continue
         # Steps are in the scale's square root, since its logarithm has a long lower tail.
         old = scales[k]
         root = math.exp(old / 2) + state.steps[k] * (0.5 + random.random())
