@@ -96,5 +96,10 @@ class Source(Section):
         return self.series not in ("population", "births", "deaths")
 
     @property
+    def has_mothers_region(self) -> bool:
+        """Only when asked for: a column headed "origin" may as well be the mother's descent."""
+        return self.series == "births" and "origin" in self.columns
+
+    @property
     def is_net(self) -> bool:
         return self.series in NET_SERIES

@@ -25,7 +25,8 @@ _STOCK_IN_FRAME = (
 _FLOW_IN_FRAME = "read.year < last_year() AND read.year + years > first_year()"
 
 
-def load(rows: Rows) -> None:
+def load(rows: Rows, parent_child: bool = False) -> None:
+    """With `parent_child`, a birth goes from its mother's region to the child's."""
     frame = rows.frame
     rows.db.constants(
         {
@@ -47,7 +48,8 @@ def load(rows: Rows) -> None:
     rows.db.run(sql_file("harmonise/create"))
     for number in range(len(rows.sources)):
         _refuse_missing_roles(rows, number)
-        _insert(rows, number, _names(rows, [m for m in mentions if m.source == number], lookup))
+        names = _names(rows, [m for m in mentions if m.source == number], lookup)
+        _insert(rows, number, names, parent_child)
     rows.db.run(sql_file("harmonise/classify"))
     rows.refuse(
         "origin >= outside() AND destination >= outside() AND origin <> destination AND count > 0",
@@ -142,7 +144,7 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
             raise rows.error(number, None, f'the source "{source.name}" has no {role}', remedy)
 
 
-def _insert(rows: Rows, number: int, names: pd.DataFrame) -> None:
+def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
     source, roles, database = rows.sources[number], rows.roles[number], rows.db
     outside = len(rows.regions)
     other_end = (
@@ -157,6 +159,8 @@ def _insert(rows: Rows, number: int, names: pd.DataFrame) -> None:
         leaving = source.series in ("emigration", "out_migration")
         ends = (None, other_end) if leaving else (other_end, None)
     column = ("origin", "destination") if source.series == "migration" else ("region", "region")
+    if source.series == "births" and parent_child:
+        ends, column = (None, None), ("origin", "region")
     database.view("read", rows.files[number], numbered=True)
     database.register("names", names)
     sql = sql_file(

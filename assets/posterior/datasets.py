@@ -60,6 +60,8 @@ class _Reader:
         origin, destination = rows["origin"], rows["destination"]
         if series == "migration":
             self.rows = rows.assign(region=origin)[(origin != destination) | (origin < 0)]
+        elif series == "births" and account.parent_child:
+            self.rows = rows.assign(region=origin)
         else:
             home = origin.where(origin < account.regions, destination)
             self.rows = rows.assign(region=home, destination=-1)

@@ -50,12 +50,23 @@ def estimates(
     return {"population": first_stock} | {series: grids[series] for series in account.flows}
 
 
+def among_mothers_regions(account: Account, births: Floats, data: pd.DataFrame) -> Floats:
+    """Share births that are all with mothers at home, as each region's children are in the data."""
+    rows = data[(data["series"] == "births") & (data["origin"] >= 0) & (data["destination"] >= 0)]
+    pairs = 1e-9 * np.eye(account.regions)
+    np.add.at(pairs, (rows["origin"], rows["destination"]), rows["count"].fillna(0).to_numpy())
+    children = births[..., None, :: account.regions + 1]
+    return np.asarray((children * pairs / pairs.sum(axis=0)).reshape(births.shape))
+
+
 def _grid(account: Account, series: str, lineage: pd.DataFrame) -> Floats:
     grid = np.zeros(account.shape(series))
     origin, destination = lineage["origin"].to_numpy(), lineage["destination"].to_numpy()
     place = np.where(origin < account.regions, origin, destination)
     if series == "migration":
         place = origin * (account.regions - 1) + destination - (destination > origin)
+    elif series == "births" and account.parent_child:
+        place = place * (account.regions + 1)
     start = lineage["mother_age" if series == "births" else "age"].fillna(0).to_numpy(int)
     row, age, triangle, share = event_ages(start, lineage["triangle"], account.ages - 1)
     if grid.shape[3] == 1:

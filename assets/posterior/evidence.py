@@ -110,6 +110,8 @@ class _Draws:
 
     def _add(self, series: str, rows: pd.DataFrame, draws: np.ndarray) -> None:
         date, region, sex, age = (axis.get_indexer(rows[name]) for name, axis in self.axes.items())
+        if series == "births" and rows["destination"].notna().all():
+            region = self.axes["region"].get_indexer(rows["destination"])
         if series not in self.gain:
             self.gain[series] = np.zeros(self.shape, self.accession.dtype)
         gain, draws = self.gain[series], draws.astype(self.accession.dtype)

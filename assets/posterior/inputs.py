@@ -11,7 +11,7 @@ from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.layout import COHORT_INPUTS
 from popaccounts.assets.partitions import age_label
 from popaccounts.assets.posterior.datasets import Measurement, measurements
-from popaccounts.assets.posterior.estimates import estimates, event_ages
+from popaccounts.assets.posterior.estimates import among_mothers_regions, estimates, event_ages
 from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.stage import Workspace
 from popaccounts.data_contracts.bayes import Bayes
@@ -43,12 +43,17 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
     lineage = lineage[(lineage["series"] != "population") & (lineage["count"] != 0)]
     with workspace.database() as database:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
-        data = _data(rows)
-    account = _account(workspace, len(rows.regions), data, lineage)
+        parent_child = any(
+            source.has_mothers_region and "origin" in own
+            for source, own in zip(rows.sources, roles, strict=True)
+        )
+        data = _data(rows, parent_child)
+    account = _account(workspace, len(rows.regions), data, lineage, parent_child)
     found, notes = measurements(workspace, account, data)
-    start = starting_account(
-        account, estimates(account, lineage, rows.sexes, _first_stock(workspace, rows))
-    )
+    grids = estimates(account, lineage, rows.sexes, _first_stock(workspace, rows))
+    if account.parent_child:
+        grids["births"] = among_mothers_regions(account, grids["births"], data)
+    start = starting_account(account, grids)
     model = build_model(
         account,
         [measurement.dataset for measurement in found],
@@ -60,9 +65,9 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
     return Inputs(model, rows.regions, found, notes)
 
 
-def _data(rows: Rows) -> pd.DataFrame:
+def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
     """Every source's rows on the frame's regions. Harmonisation has already noted these steps."""
-    load(rows)
+    load(rows, parent_child)
     rows.db.run(f"DELETE FROM rows WHERE {rows.among(rows.numbers(prior=True))}")
     unknowns.spread_within_sources(rows)
     if len(rows.sexes) == 1:
@@ -76,11 +81,15 @@ def _data(rows: Rows) -> pd.DataFrame:
 
 
 def _account(
-    workspace: Workspace, regions: int, data: pd.DataFrame, lineage: pd.DataFrame
+    workspace: Workspace,
+    regions: int,
+    data: pd.DataFrame,
+    lineage: pd.DataFrame,
+    parent_child: bool,
 ) -> Account:
     frame = workspace.frame
-    moving = data[(data["origin"] != data["destination"]) | (data["origin"] < 0)]
-    counted = set(moving["series"])
+    staying = (data["origin"] == data["destination"]) & (data["origin"] >= 0)
+    counted = set(data.loc[~staying | (data["series"] == "births"), "series"])
     flows = counted & {"births", "deaths", "immigration", "emigration"}
     if "net_immigration" in counted:
         gross = {"immigration", "emigration"}
@@ -100,6 +109,7 @@ def _account(
         _mothers(
             workspace, data[data["series"] == "births"], lineage[lineage["series"] == "births"]
         ),
+        parent_child and "births" in flows,
     )
     if account.size > MOST_CELLS:
         problem = (

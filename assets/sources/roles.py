@@ -28,7 +28,9 @@ def required_roles(source: Source) -> tuple[str, ...]:
 
 
 def possible_roles(source: Source) -> list[str]:
-    barred = ("region",) if source.series == "migration" else ("origin", "destination")
+    barred = {"region"} if source.series == "migration" else {"origin", "destination"}
+    if source.has_mothers_region:
+        barred.remove("origin")
     return [role for role in ROLES if role not in barred]
 
 

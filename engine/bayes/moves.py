@@ -159,6 +159,10 @@ class Moves:
         if "births" in self.account.flows:
             births = self._cells("births")
             yield births[:, :, :-1, UPPER] - births[:, :, 1:, LOWER]
+            if self.account.parent_child:
+                yield (
+                    births - births[..., np.roll(np.arange(births.shape[-1]), self.account.regions)]
+                )
             # Each age of mother in turn against the infants' own gains and losses.
             child = self.account.places("births")[int(self.account.parent_child)]
             born, infants = births[:, :, :, LOWER], np.s_[:, :, [0] * births.shape[2], LOWER]

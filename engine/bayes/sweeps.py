@@ -24,6 +24,7 @@ from popaccounts.engine.bayes.system import Regression
 from popaccounts.engine.flows import Floats, Ints
 
 _OVERRELAXATION = 0.6
+_FAR, _LONGEST_STEP = 6.0, 1e12  # in scales of the proposal, and in persons
 _TRIES = 20  # draws from the system model before a truncated proposal is given up
 
 
@@ -37,7 +38,13 @@ def proposal(
     # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
     beyond = _OVERRELAXATION / (1 + curvature)
     spread = variance * heat * (1 - beyond * beyond)
-    return (1 + beyond) * slope * variance, 0.58 * math.sqrt(spread + 0.6)
+    centre, scale = (1 + beyond) * slope * variance, 0.58 * math.sqrt(spread + 0.6)
+    # Far from the mode, a leap that lands below zero would be refused for ever.
+    while _FAR * scale < abs(centre) < _LONGEST_STEP:
+        if is_consistent(plan, state, move, step + math.floor(centre + 0.5)):
+            break
+        centre /= 2
+    return centre, scale
 
 
 @inlined
@@ -106,7 +113,7 @@ def sweep(plan: Plan, state: State, moves: Ints, noise: Floats, heat: float, wal
         move = moves[position]
         centre, scale = proposal(plan, state, move, 0, heat, wall)
         drawn = centre + scale * noise[0, position]
-        if not 0.5 < abs(drawn) < 1e12:
+        if not 0.5 < abs(drawn) < _LONGEST_STEP:
             continue
         step = math.floor(drawn + 0.5)
         if not is_consistent(plan, state, move, step):

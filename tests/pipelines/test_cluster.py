@@ -7,7 +7,7 @@ import threading
 
 import pandas as pd
 import pytest
-from studies import results
+from studies import results, source, stock, write_study
 
 from popaccounts.pipelines import InputError, run, simulate
 
@@ -21,12 +21,25 @@ def study(tmp_path_factory):
     return simulate(folder, people=50_000, counts="migrants", open_age=60)
 
 
-def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(study, tmp_path):
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(n_workers=2, processes=True, **LOCAL) as started:
+        yield started
+
+
+def test_chains_on_a_cluster_give_the_same_draws(cluster, tmp_path):
+    deaths = source("deaths", "year,region,age,count\n2000,A,10+,50\n2000,B,10+,40")
+    study = write_study(tmp_path / "study", stock(), deaths, extra="[bayes]\nchains = 2")
+    expected = results(study, tmp_path / "in-process").table("posterior_draws")
+    with distributed.Client(cluster), distributed.get_task_stream() as stream:
+        found = run(study, cluster=cluster.scheduler_address, history=False)
+    assert any(task["key"].startswith("sample_chain") for task in stream.data)
+    pd.testing.assert_frame_equal(found.table("posterior_draws"), expected, check_exact=True)
+
+
+def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(cluster, study, tmp_path):
     expected, out = results(study, tmp_path / "in-process"), tmp_path / "cluster"
-    with (
-        distributed.LocalCluster(n_workers=2, processes=True, **LOCAL) as cluster,
-        cluster.get_client() as client,
-    ):
+    with cluster.get_client() as client:
         victim, killed = next(iter(client.run(os.getpid).values())), []
         finished = threading.Event()
 

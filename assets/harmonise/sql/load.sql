@@ -20,7 +20,7 @@ SELECT
     CASE triangle WHEN 'lower' THEN 1 WHEN 'upper' THEN 2 ELSE absent() END,
     coalesce(cohort, absent()),
     count * coalesce(origins.weight, 1) * CASE
-        WHEN read.origin = read.destination THEN 1 ELSE coalesce(destinations.weight, 1)
+        WHEN {origin} = {destination} THEN 1 ELSE coalesce(destinations.weight, 1)
     END,
     CASE WHEN origins.changed OR destinations.changed THEN $lookup_step ELSE 0 END,
     NULL
@@ -30,5 +30,5 @@ LEFT JOIN names AS destinations
     ON destinations.year = read.year AND destinations.name = {destination}
 WHERE ({in_frame})
     -- Someone who stayed in a region that is later split stays in one of its parts.
-    AND (read.origin IS DISTINCT FROM read.destination OR read.origin IS NULL
+    AND ({origin} IS DISTINCT FROM {destination} OR {origin} IS NULL
         OR origins.code = destinations.code)

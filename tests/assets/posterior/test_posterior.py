@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from studies import build, edit, source, stock, write_study
+from studies import build, edit, results, source, stock, write_study
 
 from popaccounts.assets.checks.checking import build_and_check, check
 from popaccounts.assets.posterior import sampling
@@ -22,7 +22,7 @@ from popaccounts.data_contracts.bayes import Bayes
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.posterior import SUITE
 from popaccounts.data_contracts.study_file import load_study
-from popaccounts.pipelines import Results, simulate
+from popaccounts.pipelines import Results, release, simulate, verify
 from popaccounts.pipelines.stages import stages_of
 
 QUICK = "[bayes]\nchains = 2\nwarm_up = 50\ndraws = 200\n"
@@ -221,3 +221,42 @@ def test_unsuitable_settings_are_refused(tmp_path, keys, extra, message):
 def test_numba_is_not_imported_until_sampling():
     code = "import sys, popaccounts.pipelines.optional_stages; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("open_age", [0, 10])
+def test_births_are_estimated_by_the_regions_of_mother_and_child(tmp_path, open_age):
+    pairs = {("A", "A"): 50, ("A", "B"): 9, ("B", "A"): 4, ("B", "B"): 30}
+    rows = "\n".join(f"2000,{mother},{child},5-9,{n}" for (mother, child), n in pairs.items())
+    study = write_study(
+        tmp_path,
+        stock(),
+        source("births", "year,region,count\n2000,A,54\n2000,B,39", error=EXACT),
+        source(
+            "births",
+            f"year,mother,region,age,count\n{rows}",
+            name="by_mother",
+            columns='{ origin = "mother" }',
+            error='{ model = "normal", sd = 1 }',
+        ),
+        open_age=open_age,
+        extra=QUICK,
+    )
+    workspace, _ = build(study)
+    births = pd.read_parquet(workspace.file("posterior", "posterior")).query("series == 'births'")
+    means = births.groupby(["region", "destination"])["mean"].sum()
+    assert means.to_dict() == pytest.approx(pairs, abs=1)
+    assert means.groupby("destination").sum().tolist() == pytest.approx([54, 39])
+
+
+def test_the_draws_can_be_exported(country, tmp_path):
+    country[2].export("posterior_draws", tmp_path / "draws.parquet", year=2020)
+    found = np.stack(pd.read_parquet(tmp_path / "draws.parquet")["draws"])
+    assert found.mean(axis=1) == pytest.approx(country[2].table("posterior", year=2020)["mean"])
+    with pytest.raises(InputError, match="Export it as parquet"):
+        country[2].export("posterior_draws", tmp_path / "draws.csv")
+
+
+def test_a_release_with_a_posterior_is_rebuilt_draw_for_draw(tmp_path):
+    study = all_age_study(tmp_path, 990, '{ model = "normal", sd = 5 }')
+    results(study)
+    assert "a rebuild gives the same tables" in verify(release(study, "first"))
