@@ -1,21 +1,17 @@
-"""Large tables written in batches, with their labels put on last.
+"""Large tables, made a batch at a time so that memory follows the batch.
 
-SQL sorts and sums whole-number positions several times faster than text, and memory then follows
-the batch, not the table.
+Their keys are positions, packed into one number. Numpy sorts that five times as fast as DuckDB.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from pathlib import Path
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
+import numpy as np
 
-from popaccounts.data_contracts.tables import Table
+from popaccounts.assets.database import Database
+from popaccounts.engine.flows import Ints
 
 _ROWS_IN_A_BATCH = 3_000_000
-_ROWS_IN_A_GROUP = 122_880
-Labels = Mapping[str, Sequence[str]]
 
 
 def spans(items: int, rows: int) -> Iterator[tuple[int, int]]:
@@ -24,42 +20,34 @@ def spans(items: int, rows: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + length, items) - 1) for first in range(0, items, length))
 
 
-def labelled(batch: pa.Table, table: Table, labels: Labels) -> pa.Table:
-    columns = [
-        pa.DictionaryArray.from_arrays(
-            batch[column.name].cast(pa.int32()).combine_chunks(),
-            pa.array(labels[column.name], pa.string()),
-        )
-        if column.name in labels
-        else batch[column.name].cast(column.type)
-        for column in table.schema
-    ]
-    return pa.table(columns, names=table.schema.names)
+class Keys:
+    """Columns in their order of sorting, each with its lowest and highest value."""
 
+    def __init__(self, **ranges: tuple[int, int]) -> None:
+        self.ranges = ranges
+        self.bits = {name: (high - low).bit_length() for name, (low, high) in ranges.items()}
 
-def write_batches(file: Path, batches: Iterable[pa.Table]) -> int:
-    """Each batch is written while the next is made. Returns the number of rows."""
-    writer, rows = None, 0
-    writing: Future[None] | None = None
-    try:
-        with ThreadPoolExecutor(1) as thread:
-            for batch in batches:
-                writer = writer or parquet_writer(file, batch.schema)
-                if writing:
-                    writing.result()
-                writing = thread.submit(writer.write_table, batch, _ROWS_IN_A_GROUP)
-                rows += len(batch)
-            if writing:
-                writing.result()
-    finally:
-        if writer:
-            writer.close()
-    return rows
+    def sorted(self, database: Database, sql: str, **values: Any) -> dict[str, Any]:
+        """The query's other columns and its `key`, in the key's order."""
+        packed, inside = "0::BIGINT", []
+        for name, (low, high) in self.ranges.items():
+            packed = f"({packed}) * {2 ** self.bits[name]} + ({name} - ({low}))"
+            inside.append(f"{name} BETWEEN {low} AND {high}")
+        key = f"CASE WHEN {' AND '.join(inside)} THEN {packed} ELSE -1 END AS key"
+        query = f"SELECT {key}, * EXCLUDE ({', '.join(self.ranges)}) FROM ({sql}\n)"
+        found = database.arrow(query, **values)
+        order = np.argsort(found["key"].to_numpy(), kind="stable")
+        columns = {name: found[name].to_numpy().take(order) for name in found.column_names}
+        if len(order) and columns["key"][0] < 0:
+            raise ValueError(f"a row lies outside the frame, in one of {', '.join(self.ranges)}")
+        return columns
 
-
-def parquet_writer(file: Path, schema: pa.Schema) -> pq.ParquetWriter:
-    """Labels are stored as plain text columns, whatever form they had in memory."""
-    keys = [column.name for column in schema if not pa.types.is_floating(column.type)]
-    return pq.ParquetWriter(
-        file, schema, store_schema=False, use_dictionary=keys, write_statistics=keys[:4]
-    )
+    def unpacked(self, key: Ints) -> Mapping[str, Ints]:
+        columns, shift = {}, sum(self.bits.values())
+        for name, bits in self.bits.items():
+            shift -= bits
+            values = np.right_shift(key, shift, np.empty(len(key), np.int32), casting="unsafe")
+            values &= 2**bits - 1
+            values += self.ranges[name][0]
+            columns[name] = values
+        return columns

@@ -11,6 +11,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+BILLION = 1e9
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
@@ -32,8 +33,10 @@ class Database:
     def __init__(self, spill: Path | None = None) -> None:
         self.connection = duckdb.connect(config=_OFFLINE | {"temp_directory": str(spill or "")})
         self.connection.execute("SET enable_progress_bar = false")
+        self.connection.execute("SET parquet_metadata_cache = true")
         # Whole nanopersons add up the same in any order, which floats in parallel do not.
-        self.connection.execute("CREATE MACRO total(x) AS sum((x * 1e9)::BIGINT)::DOUBLE / 1e9")
+        self.connection.execute(f"CREATE MACRO billionths(x) AS (x * {BILLION:e})::BIGINT")
+        self.connection.execute(f"CREATE MACRO total(x) AS sum(billionths(x)) / {BILLION:e}")
         self.connection.execute("CREATE MACRO total_where(x, kept) AS total(if(kept, x, NULL))")
 
     def __enter__(self) -> Self:

@@ -25,7 +25,7 @@ class Account:
     shortfall: Floats
     passes: int = 0
 
-    @property
+    @cached_property
     def moved(self) -> Floats:
         """Everyone who changed region, alive at the end or not."""
         return self.migrants.count + self.non_surviving
@@ -39,12 +39,12 @@ class Account:
     def closing(self) -> Floats:
         return np.maximum(self.implied_closing + self.shortfall, 0.0)
 
-    @property
+    @cached_property
     def non_surviving_stayers(self) -> Floats:
         """The residual of the deaths column (Rees 1978, equations 17-18)."""
         return np.maximum(self.deaths - self.migrants.arrivals(self.non_surviving), 0.0)
 
-    @property
+    @cached_property
     def surviving_stayers(self) -> Floats:
         """The residual of the opening row (equations 19-20)."""
         left = self.migrants.departures(self.moved) + self.non_surviving_stayers

@@ -1,6 +1,7 @@
 """Sparse migration flows, and the array helpers that the engine shares."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -82,11 +83,23 @@ class Flows:
 
     def arrivals(self, values: Floats | None = None) -> Floats:
         """Totals by region of destination, of the counts or of other values on the same pairs."""
-        return self._by_region(self.destination, self.count if values is None else values)
+        if values is None:
+            return self._arrivals.copy()
+        return self._by_region(self.destination, values)
 
     def departures(self, values: Floats | None = None) -> Floats:
         """Totals by region of origin, of the counts or of other values on the same pairs."""
-        return self._by_region(self.origin, self.count if values is None else values)
+        if values is None:
+            return self._departures.copy()
+        return self._by_region(self.origin, values)
+
+    @cached_property
+    def _arrivals(self) -> Floats:
+        return self.arrivals(self.count)
+
+    @cached_property
+    def _departures(self) -> Floats:
+        return self.departures(self.count)
 
     def _by_region(self, end: Ints, values: Floats) -> Floats:
         if self.regions <= _COMPILED_REGIONS or len(values) != len(end):

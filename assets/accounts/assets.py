@@ -139,7 +139,9 @@ def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
     database.constants({"absorbs": bool(absorbing(workspace))})
     for table in ("stocks", "events"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
-    database.run("CREATE TABLE totals AS FROM cells")
-    database.run("CREATE TABLE checked AS SELECT DISTINCT part FROM totals")
+    every = database.value("SELECT count(DISTINCT part) FROM cells") == len(workspace.partitions)
+    own = "true" if every else "part IN (FROM checked)"
+    weighted = "migrants * weight_of(destination)" if stage == "estimates" else "0"
+    database.run(sql_file("accounts/evidence_setup", own=own, weighted=weighted))
     shared, own = sql_file("accounts/evidence"), sql_file(f"accounts/evidence_{stage}")
     return f"({shared}) UNION ALL ({own})"

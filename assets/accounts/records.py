@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.batches import labelled, parquet_writer
+from popaccounts.assets.parquet import as_working, labelled, parquet_writer
 from popaccounts.assets.partitions import Partition
 from popaccounts.data_contracts.account_tables import CELLS, FLOWS
 from popaccounts.data_contracts.tables import Table
@@ -82,18 +82,22 @@ class Record:
 def write_blocks(folder: Path, table: Table, partition: Partition, blocks: Sequence[Block]) -> int:
     """Large partitions get a row group for each period, so that a period can be read alone."""
     sizes = [len(block["region" if "region" in block else "origin"]) for block in blocks]
-    columns = dict.fromkeys(("part", "sex"), pa.array(np.zeros(sum(sizes), np.int32)))
+    schema = table.schema
+    columns: Block = dict.fromkeys(("part", "sex"), np.zeros(sum(sizes), np.int8))
     for name in blocks[0]:
-        kind = float if pa.types.is_floating(table.schema.field(name).type) else np.int32
+        kind = float if pa.types.is_floating(schema.field(name).type) else np.int32
         values, start = np.empty(sum(sizes), kind), 0
         for block, size in zip(blocks, sizes, strict=True):
             values[start : start + size] = block[name]
             start += size
-        columns[name] = pa.array(values, from_pandas=name in table.optional)
-    rows = labelled(pa.table(columns), table, {"part": [partition.key], "sex": [partition.sex]})
+        columns[name] = (
+            np.ma.array(values, mask=np.isnan(values)) if name in table.optional else values
+        )
+    labels = {"part": [partition.key], "sex": [partition.sex]}
+    rows = as_working(labelled(columns, schema, labels), table.optional)
     ends = np.cumsum(np.bincount([block["period"] for block in blocks], sizes).astype(int))
     ends = np.unique(ends) if len(rows) > _ROWS_WORTH_A_GROUP * len(ends) else ends[-1:]
-    with parquet_writer(folder / f"{table.name}.parquet", rows.schema) as writer:
+    with parquet_writer(folder / f"{table.name}.parquet", rows.schema, "lz4") as writer:
         for start, end in zip([0, *ends], ends, strict=False):
             writer.write_table(rows.slice(start, end - start))
     return len(rows)

@@ -104,7 +104,7 @@ def _table_rules(database: Database, table: Table) -> list[str]:
     }
     flaw = " OR ".join(["false", *faults.values()])
     query = f"SELECT if({flaw}, 0, hash({keys or 0}) | 1)::UBIGINT AS mark FROM {table.name}"
-    marks = np.sort(database.run(query).fetchnumpy()["mark"])
+    marks = np.sort(database.arrow(query)["mark"].to_numpy())
     queries = []
     if len(marks) and marks[0] == 0:
         queries += [

@@ -4,6 +4,7 @@ A step splits rows, scales them or leaves them out. Each is entered in a ledger 
 stage's suite checks, and in the notes that the user sees.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -37,6 +38,8 @@ STEPS = (
     "deaths limit",
     "mothers",
 )
+_PLACED = re.compile(r"\b(id|period|years_in|age|home|placed)\b")  # what only that view has
+_FEW_VALUES = ("source", "period", "years")
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
 
 
@@ -121,11 +124,16 @@ class Rows:
         if not found:
             return
         with self.entry(step) as declared:
-            self.db.run(f"DELETE FROM rows WHERE rowid IN (SELECT id FROM placed WHERE {where})")
+            self._delete(where)
             for source, count, people in found:
                 declared[source] = -(count or 0.0)
                 if detail and people:
                     self.note("left_out", source, step, people, detail)
+
+    def _delete(self, where: str) -> None:
+        if _PLACED.search(where):
+            where = f"rowid IN (SELECT id FROM placed WHERE {where})"
+        self.db.run(f"DELETE FROM rows WHERE {where}")
 
     def split(
         self, shares: Shares, step: str, detail: str, where: str = "true", always: bool = False
@@ -173,10 +181,12 @@ class Rows:
         columns = [row[0] for row in self.db.records("DESCRIBE shares")]
         changed = [column[4:] for column in columns if column.startswith("new_")]
         keys = [c for c in columns if c != "share" and not c.startswith("new_")]
-        # Rows that cannot match are not even rewritten.
-        for key in {"source", "period"} & set(keys):
+        # Rows that cannot match are not even rewritten, and a key with one value needs no join.
+        for key in [key for key in keys if key in _FEW_VALUES]:
             values = self.db.value(f"SELECT list(DISTINCT {key}) FROM shares")
             where = f"({where}) AND {key} IN {(-1, *values)}"
+            if len(values) == 1 and len(keys) > 1:
+                keys.remove(key)
         return {
             "where": f"({where})",
             "columns": "".join(f"{key}, " for key in keys),
@@ -193,14 +203,17 @@ class Rows:
 
     def _apply(self, step: str, where: str, copy: bool = False, always: bool = False) -> None:
         self._operation += 1
+        joining, last = self._joining(where), self.db.value("SELECT max(rowid) FROM rows")
         self.db.run(
-            sql_file("harmonise/split", **self._joining(where)),
+            sql_file("harmonise/split", **joining),
             step=step_bit(step),
             copy=copy,
             always=always,
             operation=self._operation,
-            last=self.db.value("SELECT max(rowid) FROM rows"),
         )
+        if not copy:
+            own = "id" if _PLACED.search(joining["where"]) else "rowid"
+            self._delete(f"{own} <= {last or 0} AND {joining['where']}")
 
 
 def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popaccounts.assets.batches import labelled, spans, write_batches
-from popaccounts.assets.database import sql_file
-from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.batches import Keys, spans
+from popaccounts.assets.database import BILLION, sql_file
+from popaccounts.assets.harmonise.rows import NO_DESTINATION, Rows
 from popaccounts.assets.layout import EVENT_KINDS, SEXES, Layout
+from popaccounts.assets.parquet import as_working, labelled, write_batches
 from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.tables import EVENTS
+from popaccounts.data_contracts.tables import EVENTS, NO_MOTHER
+
+_ROWS_AT_ONCE = 2_000_000
 
 
 def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
@@ -19,25 +23,45 @@ def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
     database = rows.db
     count = database.save(sql_file("harmonise/stocks"), folder / "stocks.parquet")
     count += write_batches(folder / "events.parquet", _events(workspace, rows, layout))
-    database.save(sql_file("harmonise/lineage"), folder / "lineage.parquet")
+    write_batches(folder / "lineage.parquet", _lineage(rows))
     database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
     ledger = pd.DataFrame(rows.ledger, columns=["step", "source", "before", "after", "declared"])
     ledger.to_parquet(folder / "ledger.parquet")
     return count
 
 
+def _lineage(rows: Rows) -> Iterator[pa.Table]:
+    for first in range(0, rows.db.value("SELECT max(rowid) + 1 FROM rows"), _ROWS_AT_ONCE):
+        yield rows.db.arrow(sql_file("harmonise/lineage"), first=first, end=first + _ROWS_AT_ONCE)
+
+
 def _events(workspace: Workspace, rows: Rows, layout: Layout) -> Iterator[pa.Table]:
+    frame, pool = workspace.frame, len(layout.regions) + 1
     size = rows.db.value("SELECT count(*) FROM rows") // len(workspace.sexes)
+    keys = Keys(
+        part=(0, frame.open_group),
+        period=(0, frame.periods - 1),
+        age=(-1, frame.open_group),
+        mother_age=(NO_MOTHER, frame.open_group),
+        event=(0, len(EVENT_KINDS) - 1),
+        origin=(0, pool),
+        destination=(NO_DESTINATION, pool),
+    )
+    net = [
+        f"(greatest(origin, destination) = {end} AND period = {period})"
+        for period in range(frame.periods)
+        for end in layout.net_ends(period)
+    ]
+    sql = sql_file("harmonise/events", is_net=" OR ".join(net) or "false")
     for sex in workspace.sexes:
-        keys = [key for key, partition in workspace.partitions.items() if partition.sex == sex]
-        labels = {"part": keys[::-1], "sex": [sex], "event": EVENT_KINDS}
-        for youngest, oldest in spans(len(keys), size):
-            batch = rows.db.arrow(
-                sql_file("harmonise/events"),
-                sex=SEXES.index(sex),
-                youngest=youngest,
-                oldest=oldest,
-                net_migration=[-1, *layout.net_migration],
-                net_immigration=[-1, *layout.net_immigration],
+        parts = [key for key, partition in workspace.partitions.items() if partition.sex == sex]
+        labels = {"part": parts[::-1], "sex": [sex], "event": EVENT_KINDS}
+        for youngest, oldest in spans(len(parts), size):
+            found = keys.sorted(
+                rows.db, sql, sex=SEXES.index(sex), youngest=youngest, oldest=oldest
             )
-            yield labelled(batch, EVENTS, labels)
+            starts = np.flatnonzero(np.diff(found["key"], prepend=-1))
+            people = np.add.reduceat(found["people"], starts)
+            key, count = found["key"][starts[people != 0]], people[people != 0] / BILLION
+            columns = {**keys.unpacked(key), "sex": np.zeros(len(key), np.int8), "count": count}
+            yield as_working(labelled(columns, EVENTS.schema, labels))

@@ -1,9 +1,7 @@
 """Running the chains side by side, for twice as long each round, until they agree."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +11,7 @@ import numpy as np
 
 from popaccounts.assets.posterior.checkpoints import Checkpoints, Progress
 from popaccounts.assets.stage import progress
+from popaccounts.assets.threads import in_threads
 from popaccounts.data_contracts.bayes import Bayes
 from popaccounts.data_contracts.posterior import RHAT_LIMIT, SHARE_CONVERGED
 from popaccounts.engine.bayes.chain import Draws, sample_chain, start_chain
@@ -38,13 +37,7 @@ class Sample:
 
 def sample(model: Model, bayes: Bayes, checkpoints: Path, map_chains: Map | None = None) -> Sample:
     """By default the chains run in threads, which the kernels leave free to use every core."""
-    if map_chains is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = ThreadPoolExecutor(min(bayes.chains, cores or 1))
-        try:
-            return sample(model, bayes, checkpoints, threads.map)
-        finally:
-            threads.shutdown(cancel_futures=True)
+    map_chains = map_chains or partial(in_threads, ahead=bayes.chains)
     run = _Run(model, bayes, Checkpoints(checkpoints, model, bayes), map_chains)
     thin = max(own.thin for own in run.chains)
     while True:

@@ -43,6 +43,7 @@ _ENCODING = {
     "use_dictionary": [name for name in SOURCE_ROWS.names if name != "line"],
     "column_encoding": {"line": "DELTA_BINARY_PACKED"},
     "write_statistics": ["year"],
+    "write_batch_size": _ROWS_IN_A_BATCH,
 }
 
 

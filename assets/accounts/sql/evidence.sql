@@ -5,10 +5,9 @@ WITH named AS (
             + sum(opening + births) OVER (PARTITION BY part, period, age) / 100 AS size
     FROM totals
 ),
-own_events AS (FROM events WHERE part IN (FROM checked) AND destination < 0),
 -- The all-age model shares one total of deaths between infants and the rest.
 event_sides AS (
-    SELECT period, sex, age, origin AS region, event, -count AS count FROM own_events
+    SELECT period, sex, age, origin AS region, event, -count AS count FROM own_events WHERE destination < 0
     UNION ALL SELECT period, sex, age, region, 'births', births FROM totals
     UNION ALL SELECT period, sex, age, region, 'deaths', deaths FROM totals
 ),
@@ -19,13 +18,17 @@ flow_sides AS (
     UNION ALL
     SELECT period, sex, age, region, out_migration, emigration, 0, false FROM totals
     UNION ALL
-    SELECT period, sex, age, destination, -sum(if(origin = outside(), 0, migrants + non_surviving)),
-        -sum(if(origin = outside(), migrants + non_surviving, 0)), -sum(non_surviving), true
-    FROM flows WHERE destination < outside() GROUP BY period, sex, age, destination
+    SELECT period, sex, age, destination, immigrated - moved, -immigrated, -died, true
+    FROM (
+        SELECT period, sex, age, destination, sum(migrants + non_surviving) AS moved,
+            sum((migrants + non_surviving) * (origin = outside())::DOUBLE) AS immigrated,
+            sum(non_surviving) AS died
+        FROM flows GROUP BY ALL
+    )
+    WHERE destination < outside()
     UNION ALL
-    SELECT period, sex, age, origin, -sum(if(destination = outside(), 0, migrants + non_surviving)),
-        -sum(if(destination = outside(), migrants + non_surviving, 0)), 0, false
-    FROM flows WHERE origin < outside() GROUP BY period, sex, age, origin
+    SELECT period, sex, age, origin, emigrated - moved, -emigrated, 0, false
+    FROM leaving WHERE origin < outside()
 ),
 opening_sides AS (
     SELECT date AS period, sex, least(age, open_group()) AS age, region, -count AS count

@@ -8,7 +8,4 @@ SELECT placed.* EXCLUDE (id, period, years_in, age, home) REPLACE (
 )
 FROM (FROM placed WHERE {where}) AS placed
 LEFT JOIN shares ON {keys}
-WHERE coalesce(share <> 0, NOT $copy);
-
-DELETE FROM rows
-WHERE NOT $copy AND rowid IN (SELECT id FROM placed WHERE id <= $last AND {where})
+WHERE coalesce(share <> 0, NOT $copy)

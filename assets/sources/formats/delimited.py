@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -18,8 +19,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from popaccounts.assets.sources import limits
-from popaccounts.assets.sources.column import SPACES, Column, Numbers
+from popaccounts.assets.sources.column import SPACES, Column, Mask, Numbers
 from popaccounts.assets.sources.sheet import Grid
+from popaccounts.assets.threads import in_threads
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.figures import is_figure_or_marker
 
@@ -48,9 +50,13 @@ def split(blocks: Iterator[bytes], name: str) -> Grid:
     limits.check(width, limits.COLUMNS, "columns", name)
     padded = re.search(r'[,;] +"[^,;\n]', sample) and not re.search(r'[,;]"', sample)
     parts, lines, uneven, row, line = [], [], Uneven(), 0, 1
-    for piece in chain([first], pieces):
-        text = _PADDED_QUOTE.sub(rb"\1", piece) if padded else piece
-        columns, odd, heights = _parse(text, separator, width, name, line)
+    texts = (_PADDED_QUOTE.sub(rb"\1", p) if padded else p for p in chain([first], pieces))
+    parse = partial(_parse, separator=separator, width=width, name=name)
+    for columns, odd, heights, swallows in in_threads(parse, texts):
+        if swallows.any():
+            line += int(heights[: swallows.argmax()].sum())
+            problem = 'a quote (") is not closed on its row'
+            raise InputError(problem, "Close or remove it.", name, line)
         parts.append(columns)
         lines.append((line + np.cumsum(heights) - heights).astype(np.int32))
         uneven |= {row + number: cells for number, cells in odd.items()}
@@ -101,9 +107,9 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
 
 
 def _parse(
-    text: bytes, separator: str, width: int, name: str, line: int
-) -> tuple[list[Column], Uneven, Numbers]:
-    """The columns, the rows of another length, and how many lines each row takes."""
+    text: bytes, separator: str, width: int, name: str
+) -> tuple[list[Column], Uneven, Numbers, Mask]:
+    """The columns, the rows of another length, each row's lines, and those with an open quote."""
     table, skipped = _read(text, separator, width, name)
     parsed = [column.combine_chunks() for column in table.columns]
     heights, swallows = np.ones(table.num_rows, np.int32), np.zeros(table.num_rows, bool)
@@ -129,10 +135,7 @@ def _parse(
         swallows = np.append(swallows, np.array(wide, bool))[order]
     if b'"' in text and len(heights) and heights.sum() != text.count(b"\n"):
         swallows[-1] = True  # the text ended inside a quote
-    if swallows.any():
-        line += int(heights[: swallows.argmax()].sum())
-        raise InputError('a quote (") is not closed on its row', "Close or remove it.", name, line)
-    return columns, uneven, heights
+    return columns, uneven, heights, swallows
 
 
 def _read(text: bytes, separator: str, width: int, name: str) -> tuple[pa.Table, dict[int, str]]:

@@ -21,11 +21,7 @@ entries AS (
     UNION ALL
     SELECT period, sex, age, mother_age, origin, destination, 2, estimated_non_surviving, non_surviving
     FROM movers WHERE NOT is_movement()
-),
-positions AS (
-    SELECT period::SMALLINT AS period, sex_code(sex) AS sex, (age + 1)::SMALLINT AS age,
-        (mother_age + 1)::SMALLINT AS mother_age, origin, destination, outcome::TINYINT AS outcome,
-        estimate, balanced
-    FROM entries
 )
-FROM positions ORDER BY period, sex, age, mother_age, origin, destination, outcome
+SELECT period, sex_code(sex) AS sex, age + 1 AS age, greatest(mother_age + 1, 0) AS mother_age,
+    origin, destination, outcome, estimate, balanced
+FROM entries
