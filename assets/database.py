@@ -1,8 +1,8 @@
 """DuckDB in memory, running the SQL files that lie beside each stage."""
 
 import glob
-from collections.abc import Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +11,10 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+from popaccounts.assets.threads import cores
+
 BILLION = 1e9
+_LEAST_MEGABYTES, _MEGABYTES_A_CORE = 2000, 250
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
@@ -30,8 +33,13 @@ def sql_file(name: str, /, **fragments: object) -> str:
 
 
 class Database:
+    """With a folder to `spill` into, memory stays near a fixed limit however large the study."""
+
     def __init__(self, spill: Path | None = None) -> None:
         self.connection = duckdb.connect(config=_OFFLINE | {"temp_directory": str(spill or "")})
+        if spill:
+            limit = max(_LEAST_MEGABYTES, _MEGABYTES_A_CORE * cores())
+            self.connection.execute(f"SET memory_limit = '{limit}MB'")
         self.connection.execute("SET enable_progress_bar = false")
         self.connection.execute("SET parquet_metadata_cache = true")
         # Whole nanopersons add up the same in any order, which floats in parallel do not.
@@ -49,14 +57,22 @@ class Database:
         """Run statements, giving each the `$name` values that it uses."""
         for statement in self.connection.extract_statements(sql):
             used = {name: values[name] for name in statement.named_parameters}
-            self.connection.execute(statement, used)
+            self._with_room(partial(self.connection.execute, statement, used))
         return self.connection
+
+    def _with_room(self, work: Callable[[], Any]) -> Any:
+        """The limit is lifted for a statement that cannot spill."""
+        try:
+            return work()
+        except duckdb.OutOfMemoryException:
+            self.connection.execute("RESET memory_limit")
+            return work()
 
     def frame(self, sql: str, **values: Any) -> pd.DataFrame:
         return self.run(sql, **values).df()
 
     def arrow(self, sql: str, **values: Any) -> pa.Table:
-        return self.connection.sql(sql, params=values).to_arrow_table()
+        return self._with_room(lambda: self.connection.sql(sql, params=values).to_arrow_table())
 
     def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
         return self.run(sql, **values).fetchall()

@@ -1,5 +1,6 @@
 """Writing Parquet quickly: labels stay as positions until they are in the file."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -68,7 +69,9 @@ class BatchWriter:
     def write(self, batch: pa.Table) -> None:
         self.writer = self.writer or parquet_writer(self.file, batch.schema)
         self.wait()
-        self._writing = self._thread.submit(self.writer.write_table, batch, ROWS_IN_A_GROUP)
+        if len(batch):
+            size = math.ceil(len(batch) / max(len(batch) // ROWS_IN_A_GROUP, 1))
+            self._writing = self._thread.submit(self.writer.write_table, batch, size)
         self.rows += len(batch)
 
     def wait(self) -> None:

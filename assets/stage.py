@@ -7,6 +7,7 @@ from functools import cache
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from popaccounts.assets.database import Database
 from popaccounts.assets.partitions import Partition, partitions
@@ -112,7 +113,7 @@ class Workspace:
         return dict(self.cache[asset, "facts"])
 
     def database(self) -> Database:
-        return Database(spill=self.store.root / ".spill")
+        return Database(spill=self.store.root / f".spill-{uuid4().hex}")
 
     def current(self, stage: Stage, part: str, damaged: bool = False) -> Stamp | None:
         """The part's stamp if it was built from today's inputs, whether checked or not.

@@ -12,6 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from popaccounts.assets.replacing import replacing
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
 WHOLE = "all"  # the one part of an asset that has no partitions
@@ -43,16 +44,10 @@ def fingerprints(folder: Path) -> dict[str, tuple[str, int, int]]:
 
 
 def write_json(file: Path, value: Any) -> None:
-    """Replace a file in one step, so that a reader sees the old one or the new."""
-    aside = file.with_name(f".{file.name}.{os.getpid()}")
-    try:
-        with aside.open("w", encoding="utf-8") as stream:
-            json.dump(value, stream, indent=1)
-            stream.flush()
-            os.fsync(stream.fileno())
-        aside.replace(file)
-    finally:
-        aside.unlink(missing_ok=True)
+    with replacing(file) as aside, aside.open("w", encoding="utf-8") as stream:
+        json.dump(value, stream, indent=1)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 @dataclass

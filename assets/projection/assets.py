@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.database import Database, sql_file
@@ -75,11 +76,14 @@ def _evidence(workspace: Workspace, database: Database) -> str:
 def _collect(workspace: Workspace, _part: str, folder: Path) -> Built:
     study, rows = workspace.study, 0
     for table in identities.COLLECTED.tables:
+        texts = [field.name for field in table.schema if pa.types.is_string(field.type)]
         with writing(folder, table) as collected:
             for key in scenario_keys(study):
-                file = pq.ParquetFile(workspace.file(SCENARIOS, table.name, key))
+                file = pq.ParquetFile(
+                    workspace.file(SCENARIOS, table.name, key), read_dictionary=texts
+                )
                 for group in range(file.num_row_groups):
-                    collected.writer.write_table(file.read_row_group(group))
+                    collected.batches.write(file.read_row_group(group))
                 rows += file.metadata.num_rows
     return Built({"files": file_hashes(study, scenario_sources(study))}, {"rows": rows})
 

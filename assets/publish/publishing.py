@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,12 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
         target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
         with workspace.store.aside() as folder:
             _gather(workspace, stages, stamps, folder, manifest)
-            _report(folder, manifest)
+            with ThreadPoolExecutor(1) as thread:
+                syncing = thread.submit(_sync, list(folder.rglob("*.*")))
+                _report(folder, manifest)
+                syncing.result()
             write_json(folder / MANIFEST, manifest)
-            _sync(folder)
+            _sync([folder / REPORT])
             folder.rename(target)
         write_json(workspace.out / MANIFEST, _pointing_to(target, manifest, workspace.out))
     edition = Edition(workspace.out)
@@ -112,9 +116,9 @@ def _link(file: Path, target: Path) -> None:
         shutil.copyfile(file, target)
 
 
-def _sync(folder: Path) -> None:
+def _sync(files: Sequence[Path]) -> None:
     """The files must be on the disk before the manifest that names them."""
-    for file in folder.rglob("*.*"):
+    for file in files:
         with file.open("ab") as stream:
             os.fsync(stream.fileno())
 

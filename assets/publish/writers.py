@@ -2,9 +2,9 @@
 
 import csv
 import io
-import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 from popaccounts.assets.publish.extract import Extract
 from popaccounts.assets.publish.sdmx import observations
 from popaccounts.assets.publish.workbook import write_workbook
+from popaccounts.assets.replacing import replacing
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 
 _FORMULA = r"^([=+@\-\t\r])"
@@ -93,20 +94,11 @@ def write_extracts(extracts: Sequence[Extract], file: Path | None, format: str) 
     if file is None:
         return _write(extracts, sys.stdout.buffer, format)
     # A device or pipe is written directly: renaming over it would replace it.
-    aside = (
-        file
-        if file.exists() and not file.is_file()
-        else file.with_name(f".{file.name}.{os.getpid()}")
-    )
+    target = nullcontext(file) if file.exists() and not file.is_file() else replacing(file)
     try:
-        with aside.open("wb") as stream:
+        with target as path, path.open("wb") as stream:
             _write(extracts, stream, format)
-        if aside != file:
-            aside.replace(file)
     except OSError as error:
         raise InputError(
             f"cannot be written ({error.strerror})", "Name another file.", str(file)
         ) from None
-    finally:
-        if aside != file and aside.exists():
-            aside.unlink()

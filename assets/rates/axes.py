@@ -9,19 +9,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from popaccounts.assets.database import Database
 from popaccounts.assets.harmonise.regions import folded
 from popaccounts.assets.layout import COHORT_INPUTS
+from popaccounts.assets.parquet import ROWS_IN_A_GROUP, BatchWriter, coded, writing_batches
 from popaccounts.assets.partitions import age_label
 from popaccounts.assets.stage import Workspace
 from popaccounts.data_contracts.study import Study
 from popaccounts.data_contracts.tables import Table
 from popaccounts.engine.flows import Floats, Ints, Mask
 from popaccounts.engine.schedules import BOYS_PER_GIRL
-
-_ROWS_IN_A_GROUP = 120_000
 
 
 @dataclass(frozen=True)
@@ -111,45 +109,54 @@ class Axes:
 
 
 class TableWriter:
-    def __init__(self, table: Table, writer: pq.ParquetWriter) -> None:
-        self.table, self.writer, self.rows = table, writer, 0
-        self._waiting: list[pa.Table] = []
+    def __init__(self, table: Table, batches: BatchWriter) -> None:
+        self.table, self.batches, self.rows = table, batches, 0
+        self._waiting = [pa.schema(map(_in_memory, table.schema)).empty_table()]
 
     def add(self, columns: Mapping[str, Any], keep: Mask | bool = True) -> None:
         """Append the cells of arrays that broadcast together. In a column that may be empty, NaN
         is empty."""
         arrays = [c.positions if isinstance(c, Labelled) else c for c in columns.values()]
         shape = np.broadcast_shapes(*map(np.shape, arrays))
-        kept = np.broadcast_to(keep, shape)
-        found = {}
-        for field in self.writer.schema:
+        kept, schema = np.broadcast_to(keep, shape), self._waiting[0].schema
+        rows, found = int(np.count_nonzero(kept)), {}
+
+        def cells(values: Any) -> Any:
+            every = np.broadcast_to(values, shape)
+            return every.flatten() if rows == kept.size else every[kept]
+
+        for field in schema:
             column = columns[field.name]
-            if column is None or isinstance(column, str):
-                found[field.name] = pa.repeat(pa.scalar(column, field.type), int(kept.sum()))
+            if column is None:
+                array = pa.nulls(rows, field.type)
+            elif isinstance(column, str):
+                array = coded(np.zeros(rows, np.int8), [column])
             elif isinstance(column, Labelled):
-                positions = np.broadcast_to(column.positions, shape)[kept]
-                found[field.name] = pa.array(column.labels, pa.string()).take(positions)
+                array = coded(cells(column.positions), column.labels)
             else:
-                empty = field.name in (*self.table.optional, "cohort")
-                values = pa.array(np.broadcast_to(column, shape)[kept], from_pandas=empty)
-                found[field.name] = values.cast(field.type)
-        self._waiting.append(pa.table(found, schema=self.writer.schema))
-        if sum(map(len, self._waiting)) >= _ROWS_IN_A_GROUP:
+                array = pa.array(
+                    cells(column), from_pandas=field.name in (*self.table.optional, "cohort")
+                )
+            found[field.name] = array.cast(field.type)
+        self._waiting.append(pa.table(found, schema=schema))
+        self.rows += rows
+        if sum(map(len, self._waiting)) >= ROWS_IN_A_GROUP:
             self.flush()
 
     def flush(self) -> None:
-        if rows := sum(map(len, self._waiting)):
-            self.writer.write_table(pa.concat_tables(self._waiting), _ROWS_IN_A_GROUP * 2)
-        self.rows += rows
-        self._waiting = []
+        batch = pa.concat_tables(self._waiting).combine_chunks()
+        self.batches.write(batch)
+        self._waiting = [batch.schema.empty_table()]
+
+
+def _in_memory(field: pa.Field) -> pa.Field:
+    is_text = pa.types.is_string(field.type)
+    return field.with_type(pa.dictionary(pa.int32(), pa.string())) if is_text else field
 
 
 @contextmanager
 def writing(folder: Path, table: Table) -> Iterator[TableWriter]:
-    file, keys = folder / f"{table.name}.parquet", list(table.keys)
-    with pq.ParquetWriter(
-        file, table.schema, use_dictionary=keys, write_statistics=["year"]
-    ) as parquet:
-        writer = TableWriter(table, parquet)
+    with writing_batches(folder / f"{table.name}.parquet") as batches:
+        writer = TableWriter(table, batches)
         yield writer
         writer.flush()

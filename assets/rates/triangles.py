@@ -4,17 +4,27 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.harmonise.rows import UPPER, step_bit
 from popaccounts.assets.layout import COHORT_INPUTS, SEXES
 from popaccounts.assets.rates.axes import Axes
 from popaccounts.assets.stage import Workspace
-from popaccounts.engine.flows import Floats, ratio
+from popaccounts.assets.threads import in_threads
+from popaccounts.engine.flows import Floats, Ints, Mask, ratio
 
 _SERIES = ("births", "deaths", "out_migration", "emigration", "in_migration", "immigration")
-_COLUMNS = ("source", "period", "sex", "age", "mother_age", "triangle", "origin", "destination")
+_COLUMNS = (
+    "source",
+    "period",
+    "sex",
+    "age",
+    "mother_age",
+    "origin",
+    "destination",
+    "count",
+    "steps",
+)
 
 
 def upper_shares(workspace: Workspace, axes: Axes) -> dict[str, Floats]:
@@ -22,36 +32,54 @@ def upper_shares(workspace: Workspace, axes: Axes) -> dict[str, Floats]:
 
     Births are those of both sexes, by the mothers' cohort.
     """
-    sexes, cohorts, regions = axes.shape
-    sums = np.zeros((workspace.frame.periods, sexes, cohorts, regions, len(_SERIES), 2))
+    sums = np.zeros((workspace.frame.periods, *axes.shape, len(_SERIES), 2))
     sex_code = np.array([axes.sexes.index(sex) if sex in axes.sexes else 0 for sex in SEXES])
-    for piece in _pieces(workspace):
-        births, moves = piece["births"], ~(piece["births"] | piece["deaths"])
-        cohort = 1 + np.where(births, np.maximum(piece["mother_age"], 0), piece["age"])
-        cohort = (piece["period"] * sexes + sex_code[piece["sex"]] * ~births) * cohorts + cohort
-        origin, destination = piece["origin"], piece["destination"]
-        leaving = np.where(moves, 2 + (destination == regions), piece["deaths"])
-        ends = (origin, leaving, True), (destination, 4 + (origin == regions), moves)
-        for region, series, counted in ends:
-            kept = counted & (region < regions)
-            cell = ((cohort * regions + region) * len(_SERIES) + series) * 2 + piece["upper"]
-            np.add.at(sums.reshape(-1), cell[kept], piece["count"][kept])
-    shares = ratio(sums[..., 1], sums[..., 0] + sums[..., 1], np.nan)
-    found = {name: shares[..., code] for code, name in enumerate(_SERIES)}
-    return found | {"births": found["births"][:, :1]}
-
-
-def _pieces(workspace: Workspace) -> Iterator[dict[str, Any]]:
-    """A source's own triangles are those of the period only if its rows span a period."""
+    # A source's own triangles are those of the period only if its rows span a period.
     whole = np.array([s.interval in (None, workspace.frame.step) for s in workspace.study.sources])
-    file = pq.ParquetFile(workspace.file(COHORT_INPUTS, "lineage"))
-    for group in range(file.num_row_groups):
-        rows = file.read_row_group(group, [*_COLUMNS, "series", "count", "steps"], False)
-        if rows["triangle"].null_count == len(rows):
-            continue
-        piece = {name: rows[name].fill_null(0).to_numpy() for name in (*_COLUMNS, "count", "steps")}
-        piece |= {name: pc.equal(rows["series"], name).to_numpy() for name in ("births", "deaths")}
-        split = piece["steps"] & step_bit("Lexis split") > 0
-        known = (piece["triangle"] > 0) & (split | whole[piece["source"]])
-        piece |= {"upper": piece["triangle"] == UPPER, "count": np.abs(piece["count"])}
-        yield piece if known.all() else {name: values[known] for name, values in piece.items()}
+    path = workspace.file(COHORT_INPUTS, "lineage")
+    metadata = pq.read_metadata(path)
+
+    def cells(group: int) -> list[tuple[Ints, Floats]]:
+        file = pq.ParquetFile(path, metadata=metadata, read_dictionary=["series"])
+        piece = _known_pieces(file, group, whole)
+        return list(_cells(piece, axes.shape, sex_code)) if piece else []
+
+    for found in in_threads(cells, range(metadata.num_row_groups)):
+        for cell, count in found:
+            np.add.at(sums.reshape(-1), cell, count)
+    shares = ratio(sums[..., 1], sums[..., 0] + sums[..., 1], np.nan)
+    by_series = {name: shares[..., code] for code, name in enumerate(_SERIES)}
+    return by_series | {"births": by_series["births"][:, :1]}
+
+
+def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, Any]:
+    triangle = file.read_row_group(group, ["triangle"], False)["triangle"]
+    if triangle.null_count == len(triangle):
+        return {}
+    rows = file.read_row_group(group, [*_COLUMNS, "series"], False)
+    piece = {name: rows[name].fill_null(0).to_numpy() for name in _COLUMNS}
+    series = rows["series"].combine_chunks()
+    for name in ("births", "deaths"):
+        piece[name] = series.indices.to_numpy() == series.dictionary.index(name).as_py()
+    side = triangle.fill_null(0).to_numpy()
+    split = piece["steps"] & step_bit("Lexis split") > 0
+    known = (side > 0) & (split | whole[piece["source"]])
+    piece |= {"upper": side == UPPER, "count": np.abs(piece["count"])}
+    return piece if known.all() else {name: values[known] for name, values in piece.items()}
+
+
+def _cells(
+    piece: dict[str, Any], shape: tuple[int, int, int], sex_code: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    """Positions in the flattened sums, and counts: at the origins, then at the destinations."""
+    sexes, cohorts, regions = shape
+    births, moves = piece["births"], ~(piece["births"] | piece["deaths"])
+    cohort = 1 + np.where(births, np.maximum(piece["mother_age"], 0), piece["age"])
+    cohort = (piece["period"] * sexes + sex_code[piece["sex"]] * ~births) * cohorts + cohort
+    origin, destination = piece["origin"], piece["destination"]
+    leaving = np.where(moves, 2 + (destination == regions), piece["deaths"])
+    ends = (origin, leaving, True), (destination, 4 + (origin == regions), moves)
+    for region, series, counted in ends:
+        kept = counted & (region < regions)
+        cell = ((cohort * regions + region) * len(_SERIES) + series) * 2 + piece["upper"]
+        yield cell[kept], piece["count"][kept]

@@ -1,12 +1,13 @@
 """Filling a template from page/, and putting the result in place in one step."""
 
-import os
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pyarrow as pa
+
+from popaccounts.assets.replacing import replacing
 
 
 def page_file(name: str) -> bytes:
@@ -23,13 +24,9 @@ def write_page(template: str, target: Path, **values: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
-    aside = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        text = environment.get_template(template).render(values)
+    text = environment.get_template(template).render(values)
+    with replacing(target) as aside:
         aside.write_text(text, encoding="utf-8", errors="replace")
-        aside.replace(target)
-    finally:
-        aside.unlink(missing_ok=True)
 
 
 def records(table: pa.Table | None) -> list[dict[str, Any]]:

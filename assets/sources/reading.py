@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.replacing import replacing
 from popaccounts.assets.sources.age_groups import close_open_class, in_their_years
 from popaccounts.assets.sources.cells import LINES_IN_A_FILE, read_cells
 from popaccounts.assets.sources.column import Mask, Numbers
@@ -31,6 +31,7 @@ from popaccounts.assets.sources.selection import (
     warn_of_repeats,
 )
 from popaccounts.assets.sources.totals import find_parts
+from popaccounts.assets.threads import in_threads
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.source import Source
 from popaccounts.data_contracts.source_rows import SOURCE_ROWS
@@ -101,17 +102,19 @@ def _write(
     }
     files = pa.array(extract.cells.files).dictionary_encode()
     target.parent.mkdir(parents=True, exist_ok=True)
-    aside = target.with_name(f".{uuid4().hex}.part")
-    try:
-        with pq.ParquetWriter(aside, schema, store_schema=False, **_ENCODING) as writer:
-            for start in range(0, len(extract), _ROWS_IN_A_BATCH):
-                rows = start + np.flatnonzero(parts[start : start + _ROWS_IN_A_BATCH])
-                file, line = np.divmod(extract.places[rows], LINES_IN_A_FILE)
-                counts = pa.array(people[rows] * extract.source.scale, from_pandas=True)
-                batch = {name: values.take(at[rows]) for name, (values, at) in coded.items()}
-                batch |= {"file": files.take(file), "line": line, "count": counts}
-                columns = [batch.get(f.name, pa.nulls(len(rows), f.type)) for f in schema]
-                writer.write_batch(pa.record_batch(columns, schema=schema))
-        aside.replace(target)
-    finally:
-        aside.unlink(missing_ok=True)
+
+    def batch(start: int) -> pa.RecordBatch:
+        rows = start + np.flatnonzero(parts[start : start + _ROWS_IN_A_BATCH])
+        file, line = np.divmod(extract.places[rows], LINES_IN_A_FILE)
+        counts = pa.array(people[rows] * extract.source.scale, from_pandas=True)
+        found = {name: values.take(at[rows]) for name, (values, at) in coded.items()}
+        found |= {"file": files.take(file), "line": line, "count": counts}
+        columns = [found.get(f.name, pa.nulls(len(rows), f.type)) for f in schema]
+        return pa.record_batch(columns, schema=schema)
+
+    with (
+        replacing(target) as aside,
+        pq.ParquetWriter(aside, schema, store_schema=False, **_ENCODING) as writer,
+    ):
+        for rows in in_threads(batch, range(0, len(extract), _ROWS_IN_A_BATCH)):
+            writer.write_batch(rows)

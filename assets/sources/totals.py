@@ -1,14 +1,11 @@
 """Totals among the parts: each is checked against the finest rows, then set aside."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.resources import files
-from typing import Any
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 
+from popaccounts.assets.database import Database, sql_file
 from popaccounts.assets.sources.age_groups import AGE_FIELDS
 from popaccounts.assets.sources.column import Column, Mask, Numbers
 from popaccounts.assets.sources.extract import Extract
@@ -23,11 +20,6 @@ from popaccounts.data_contracts.labels.words import is_total_of_anything, plain
 
 _MOST_LABELS = 100_000  # a column with more holds identifiers
 _USUAL_BASES = (3, 5, 10, 50, 100)
-_OFFLINE: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "temp_directory": "",
-}
 _MOST_KINDS_OF_TOTAL = 62  # the bits of `margin`
 
 
@@ -67,23 +59,11 @@ def find_parts(extract: Extract, roles: Roles, lookups: dict[str, Lookup], peopl
     kept = without_plain_totals(extract, roles, people, parts, base)
     if totalled:
         marked = _marked(extract, dimensions, fields, margins, people).filter(kept)
-        with duckdb.connect(config=_OFFLINE) as database:
-            _run(database, "setup")
+        with Database() as database:
+            database.run(sql_file("sources/setup"))
             database.register("marked", marked)
             _check_margins(extract, database, dimensions, totalled, base)
     return parts & kept
-
-
-def _run(
-    database: duckdb.DuckDBPyConnection,
-    name: str,
-    bound: Mapping[str, Any] | None = None,
-    /,
-    **generated: str,
-) -> list[Any]:
-    """Run a SQL file. `generated` is for names made here, never for users' text."""
-    statement = (files(__package__) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
-    return database.execute(statement.format(**generated), bound).fetchall()
 
 
 def _rounding_base(people: Numbers) -> int:
@@ -118,12 +98,12 @@ def _marked(
 
 def _check_margins(
     extract: Extract,
-    database: duckdb.DuckDBPyConnection,
+    database: Database,
     dimensions: list[Dimension],
     totalled: list[Dimension],
     base: int,
 ) -> None:
-    for margin, rows, people, blank in _run(database, "margins"):
+    for margin, rows, people, blank in database.records(sql_file("sources/margins")):
         over = [dimension for bit, dimension in enumerate(totalled) if margin >> bit & 1]
         gap = _check(extract, database, margin, over, _shared_keys(dimensions, over, blank), base)
         headers = quoted([dimension.column.strip("\0") for dimension in over])
@@ -178,7 +158,7 @@ def _shared_keys(dimensions: list[Dimension], over: list[Dimension], blank: list
 
 def _check(
     extract: Extract,
-    database: duckdb.DuckDBPyConnection,
+    database: Database,
     margin: int,
     over: list[Dimension],
     keys: list[str],
@@ -187,17 +167,18 @@ def _check(
     """The largest difference between this margin's totals and their parts."""
     ranges = [dimension.bounds for dimension in over if dimension.bounds]
     within = (f"part.{r}_from >= total.{r}_from AND part.{r}_to <= total.{r}_to" for r in ranges)
-    [(wrong, row, total, parts, part_row, gap)] = _run(
-        database,
-        "check_totals",
-        {"margin": margin, "base": base, "signed": extract.source.is_net},
+    query = sql_file(
+        "sources/check_totals",
         cell=", ".join(keys) or "0",
         bounds="".join(f"{r}_from, {r}_to, " for r in ranges),
         within=" AND ".join(within) or "true",
     )
+    [(wrong, row, total, parts, part_row, gap)] = database.records(
+        query, margin=margin, base=base, signed=extract.source.is_net
+    )
     if wrong:
         if ranges and part_row is None:
-            [(part_row,)] = _run(database, "finer_group", {"row": row}, bounds=ranges[0])
+            part_row = database.value(sql_file("sources/finer_group", bounds=ranges[0]), row=row)
         raise _mismatch(extract, over, row, total, parts, part_row)
     return float(gap or 0)
 
