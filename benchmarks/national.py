@@ -3,6 +3,10 @@
 Usage: python benchmarks/national.py [CASE...]. The studies are kept in build/benchmarks.
 """
 
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import shutil
 import sys
 import tempfile
@@ -11,8 +15,14 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-from measuring import measure
+from measuring import Measured, measure
 
+from popaccounts.assets.accounts.assets import absorbing
+from popaccounts.assets.accounts.inputs import history_of
+from popaccounts.assets.sources.assets import sexes_of
+from popaccounts.assets.stage import Workspace
+from popaccounts.data_contracts.study_file import load_study
+from popaccounts.engine.balancing import balance_moves, balance_transitions
 from popaccounts.pipelines import simulate
 
 ENGLAND = {"people": 55_000_000, "regions": 320, "step": 1, "open_age": 90}
@@ -22,6 +32,7 @@ CASES: dict[str, dict[str, Any]] = {
     "england-transition": ENGLAND | {"counts": "migrants"},
     "counties": {"people": 55_000_000, "regions": 3200, "destinations": 150},
 }
+PROJECTED = ("england", "england-transition")
 STUDIES = Path("build/benchmarks")
 
 
@@ -43,19 +54,57 @@ def floor(study: Path, out: Path) -> float:
     return seconds
 
 
+def engine_seconds(study: Path, out: Path) -> float:
+    """CPU seconds of the model and the balancing on the run's own cohorts, without their files."""
+    loaded = load_study(study)
+    workspace, seconds = Workspace(loaded, out, sexes_of(loaded)), 0.0
+    balance = balance_moves if loaded.kind == "movement" else balance_transitions
+    for partition in workspace.partitions.values():
+        history = history_of(workspace, partition)
+        started = time.process_time()
+        for estimate in history.estimates():
+            if estimate.closing is not None:
+                balance(estimate.account, estimate.closing, absorbing(workspace))
+        seconds += time.process_time() - started
+    return seconds
+
+
+def with_scenario(study: Path, out: Path) -> Measured:
+    """A rerun after a 30-year scenario is added to the study."""
+    file, frame = study / "study.toml", load_study(study).frame
+    plain, horizon = file.read_text(encoding="utf-8"), frame.year(frame.periods) + 30
+    try:
+        added = f'[[scenario]]\nname = "constant"\nhorizon = {horizon}'
+        file.write_text(f"{plain}\n{added}\n", encoding="utf-8")
+        return measure(study, out)
+    finally:
+        file.write_text(plain, encoding="utf-8")
+
+
+def show(title: str, run: Measured) -> None:
+    print(f"{title}: {run.seconds:.0f} s, {run.gigabytes:.1f} GB")
+    print("    " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in run.stages.items()))
+
+
 def main(cases: list[str]) -> None:
+    runs = {}
     for case in cases:
-        study = STUDIES / case
+        study, out = STUDIES / case, STUDIES / case / "out"
         if not (study / "study.toml").exists():
             simulate(study, **CASES[case])
-        shutil.rmtree(study / "out", ignore_errors=True)
-        run, least = measure(study, study / "out"), floor(study, study / "out")
-        print(f"{case}: {run.seconds:.0f} s, {run.gigabytes:.1f} GB", end="; ")
-        print(f"{run.seconds / least:.1f} times the floor of {least:.1f} s")
-        print(
-            "  " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in run.stages.items()),
-            flush=True,
-        )
+        shutil.rmtree(out, ignore_errors=True)
+        run = runs[case] = measure(study, out)
+        show(case, run)
+        least = floor(study, out)
+        print(f"  {run.seconds / least:.1f} times the floor of {least:.1f} s")
+        print(f"  model and balancing: {engine_seconds(study, out):.1f} CPU s")
+        if case in PROJECTED:
+            show("  rerun with a 30-year scenario", with_scenario(study, out))
+        shutil.rmtree(out)
+    if {"england", "england-1-year"} <= set(runs):
+        large, small = runs["england"], runs["england-1-year"]
+        print(f"ten times the rows: {large.seconds / small.seconds:.1f} times the time", end=", ")
+        print(f"{large.gigabytes / small.gigabytes:.1f} times the memory")
 
 
 if __name__ == "__main__":
