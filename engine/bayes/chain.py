@@ -17,8 +17,7 @@ from popaccounts.engine.bayes.regression import Parameters
 from popaccounts.engine.flows import Floats, Ints
 
 _HEAT, _HEATED_SWEEPS = 4.0, 10  # chains start about twice as far apart as the posterior is wide
-# Parameters are updated in two sweeps of three, or in one where counts are sparse and mix slowly.
-_ROUND = 3
+_ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
 _REPLICATE_EVERY = 5  # draws, for the predictive checks
 # The search for an account that the data allow: downhill, then annealing, then downhill again.
 _WALLS = (*[WALL] * 30, *np.geomspace(0.5, 1e4, 150), *[WALL] * 120)
@@ -50,9 +49,6 @@ class Sampler:
         self.split = np.flatnonzero(model.plan.splits[:, 0])
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
         self.first = np.cumsum([0, *(len(s.regression.members) for s in model.systems)])
-        start = np.abs(model.counts @ model.start)
-        medians = (np.median(start[s.regression.members[:, 0]]) for s in model.systems)
-        self.updates = [1 if median < 2 else 2 for median in medians]
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
         moves = np.flatnonzero(~paper & ~model.breaks_exact)
@@ -80,7 +76,7 @@ class Sampler:
             model, own = systems[number].regression, self.chain.parameters[number]
             if gain:
                 regression.approach_mode(model, events, at_risk, own, gain)
-            if gain or (self.chain.sweeps + number) % _ROUND < self.updates[number]:
+            if gain or (self.chain.sweeps + number + 1) % _ROUND:
                 regression.update(model, events, at_risk, own, gain, random)
             shape = np.exp(-2 * own.log_scales[-1])
             gammas = events if model.is_net else random.standard_gamma(events + shape)
