@@ -54,7 +54,7 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
                 _report(folder, manifest)
                 syncing.result()
             write_json(folder / MANIFEST, manifest)
-            _sync([folder / REPORT])
+            _sync(list(folder.glob(REPORT)))
             folder.rename(target)
         write_json(workspace.out / MANIFEST, _pointing_to(target, manifest, workspace.out))
     edition = Edition(workspace.out)

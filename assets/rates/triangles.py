@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
+from popaccounts.assets.database import BILLION
 from popaccounts.assets.harmonise.rows import UPPER, step_bit
 from popaccounts.assets.layout import COHORT_INPUTS, SEXES
 from popaccounts.assets.rates.axes import Axes
@@ -32,14 +33,15 @@ def upper_shares(workspace: Workspace, axes: Axes) -> dict[str, Floats]:
 
     Births are those of both sexes, by the mothers' cohort.
     """
-    sums = np.zeros((workspace.frame.periods, *axes.shape, len(_SERIES), 2))
+    # Whole billionths, as the pieces of a large study come in no fixed order.
+    sums = np.zeros((workspace.frame.periods, *axes.shape, len(_SERIES), 2), np.int64)
     sex_code = np.array([axes.sexes.index(sex) if sex in axes.sexes else 0 for sex in SEXES])
     # A source's own triangles are those of the period only if its rows span a period.
     whole = np.array([s.interval in (None, workspace.frame.step) for s in workspace.study.sources])
     path = workspace.file(COHORT_INPUTS, "lineage")
     metadata = pq.read_metadata(path)
 
-    def cells(group: int) -> list[tuple[Ints, Floats]]:
+    def cells(group: int) -> list[tuple[Ints, Ints]]:
         file = pq.ParquetFile(path, metadata=metadata, read_dictionary=["series"])
         piece = _known_pieces(file, group, whole)
         return list(_cells(piece, axes.shape, sex_code)) if piece else []
@@ -64,13 +66,14 @@ def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, An
     side = triangle.fill_null(0).to_numpy()
     split = piece["steps"] & step_bit("Lexis split") > 0
     known = (side > 0) & (split | whole[piece["source"]])
-    piece |= {"upper": side == UPPER, "count": np.abs(piece["count"])}
+    billionths = np.rint(np.abs(piece["count"]) * BILLION).astype(np.int64)
+    piece |= {"upper": side == UPPER, "count": billionths}
     return piece if known.all() else {name: values[known] for name, values in piece.items()}
 
 
 def _cells(
     piece: dict[str, Any], shape: tuple[int, int, int], sex_code: Ints
-) -> Iterator[tuple[Ints, Floats]]:
+) -> Iterator[tuple[Ints, Ints]]:
     """Positions in the flattened sums, and counts: at the origins, then at the destinations."""
     sexes, cohorts, regions = shape
     births, moves = piece["births"], ~(piece["births"] | piece["deaths"])

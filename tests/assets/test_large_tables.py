@@ -8,12 +8,16 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from studies import build
 
 from popaccounts.assets.batches import Keys
 from popaccounts.assets.database import Database
 from popaccounts.assets.parquet import coded, write_batches
+from popaccounts.assets.rates.axes import Axes
+from popaccounts.assets.rates.triangles import upper_shares
 from popaccounts.assets.replacing import replacing
 from popaccounts.assets.threads import in_threads
+from popaccounts.pipelines import simulate
 
 RANGES = {"period": (0, 0), "age": (-9, 90), "origin": (0, 35_001), "destination": (-1, 35_001)}
 ROWS = st.lists(st.tuples(*(st.integers(*ends) for ends in RANGES.values())), max_size=30)
@@ -89,3 +93,30 @@ def test_a_fault_while_writing_leaves_the_old_file(tmp_path):
         aside.write_text("new")
         raise OSError("the disk is full")
     assert [found.read_text() for found in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("counts", ["moves", "migrants"])
+def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
+    study = simulate(tmp_path / "study", regions=4, counts=counts)
+    whole, stages = build(study, tmp_path / "whole")
+    for name in ("batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_AT_ONCE"):
+        monkeypatch.setattr(f"popaccounts.assets.{name}", 500)
+    for name in ("parquet", "rates.axes"):
+        monkeypatch.setattr(f"popaccounts.assets.{name}.ROWS_IN_A_GROUP", 200)
+    batched, _ = build(study, tmp_path / "batched")
+    assert pq.read_metadata(batched.file("accounts", "accounts")).num_row_groups > 2
+    for stage in (stage for stage in stages if stage.published):
+        for table in stage.suite.tables:
+            one, other = (pq.read_table(w.file(stage.name, table.name)) for w in (whole, batched))
+            assert one.equals(other), table.name
+
+
+def test_rates_do_not_depend_on_the_order_of_the_pieces(tmp_path):
+    workspace, _ = build(simulate(tmp_path / "study", regions=4), until="cohort_inputs")
+    before = upper_shares(workspace, Axes.of(workspace))
+    file = workspace.file("cohort_inputs", "lineage")
+    pieces = pq.read_table(file)
+    order = np.random.default_rng(0).permutation(len(pieces))
+    pq.write_table(pieces.take(order), file, row_group_size=100)
+    assert np.isfinite(before["out_migration"]).any()
+    np.testing.assert_equal(upper_shares(workspace, Axes.of(workspace)), before)
