@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cache, partial
 from importlib import resources
 from pathlib import Path
@@ -52,6 +53,13 @@ class Database:
 
     def __exit__(self, *_: object) -> None:
         self.connection.close()
+
+    def second(self) -> Self:
+        """A connection for another thread. It shares tables and macros, but not `register`."""
+        second = copy(self)
+        second.connection = self.connection.cursor()
+        second.connection.execute("SET enable_progress_bar = false")
+        return second
 
     def run(self, sql: str, **values: Any) -> duckdb.DuckDBPyConnection:
         """Run statements, giving each the `$name` values that it uses."""

@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from popaccounts.assets.checks.checking import check
+from popaccounts.assets.checks.evidence import EarlyEvidence
 from popaccounts.assets.column_lineage import column_lineage, columns_of
 from popaccounts.assets.report.plots import plot_markdown
 from popaccounts.assets.stage import Stage, code_version, progress
@@ -38,10 +39,12 @@ def stage_asset(stage: Stage, partitions: dg.PartitionsDefinition | None) -> dg.
         context: dg.AssetExecutionContext,
         open_workspace: dg.ResourceParam[OpenWorkspace],
         workers: dg.ResourceParam[Workers],
+        early_evidence: dg.ResourceParam[EarlyEvidence],
     ) -> dg.MaterializeResult[Any]:
         parts = list(context.partition_keys) if partitions else [WHOLE]
         workspace = open_workspace()
         stamps, built = _ensure(workers.build(open_workspace, stage, parts), stage, len(parts))
+        early_evidence.start(open_workspace(), stage, dict(zip(parts, stamps, strict=True)))
         if partitions:
             progress.info(
                 "%s: %d of %d partitions recomputed", stage.name, built, len(workspace.parts(stage))
@@ -70,12 +73,14 @@ def stage_check(stage: Stage) -> dg.AssetChecksDefinition:
         blocking=True,
     )
     def expectations(
-        context: dg.AssetCheckExecutionContext, open_workspace: dg.ResourceParam[OpenWorkspace]
+        context: dg.AssetCheckExecutionContext,
+        open_workspace: dg.ResourceParam[OpenWorkspace],
+        early_evidence: dg.ResourceParam[EarlyEvidence],
     ) -> dg.AssetCheckResult:
         # Asked for on its own, a check looks at the stored tables anew.
         alone = dg.AssetKey(stage.name) not in context.job_def.asset_layer.selected_asset_keys
         progress.debug("checking %s", stage.name)
-        verdicts = check(open_workspace(), stage, again=alone)
+        verdicts = check(open_workspace(), stage, alone, early_evidence)
         failed = [str(verdict) for verdict in verdicts if not verdict.passed]
         return dg.AssetCheckResult(
             passed=not failed,

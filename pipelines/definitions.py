@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from popaccounts.assets.checks.evidence import EarlyEvidence
 from popaccounts.assets.factory import stage_asset, stage_check
 from popaccounts.assets.partitions import partitions
 from popaccounts.assets.publish.assets import published_asset
@@ -71,9 +72,15 @@ def asset_definitions(
         assets=[*assets, published_asset(stages)],
         asset_checks=[stage_check(stage) for stage in stages],
         jobs=[dg.define_asset_job(job, names) for job, names in job_assets(stages).items()],
-        resources=resources,
+        resources=resources | {"early_evidence": _early_evidence},
         executor=dg.in_process_executor,
     )
+
+
+@dg.resource(description="Starts on a check's queries as soon as its asset is built")
+def _early_evidence() -> Iterator[EarlyEvidence]:
+    with EarlyEvidence() as early:
+        yield early
 
 
 def _partitions(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.PartitionsDefinition | None:

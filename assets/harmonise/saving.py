@@ -1,6 +1,7 @@
 """Writing the harmonised rows: summed by cohort, and piece by piece."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -8,31 +9,33 @@ import pandas as pd
 import pyarrow as pa
 
 from popaccounts.assets.batches import Keys, spans
-from popaccounts.assets.database import BILLION, sql_file
+from popaccounts.assets.database import BILLION, Database, sql_file
 from popaccounts.assets.harmonise.rows import NO_DESTINATION, Rows
 from popaccounts.assets.layout import EVENT_KINDS, SEXES, Layout
 from popaccounts.assets.parquet import as_working, labelled, write_batches
 from popaccounts.assets.stage import Workspace
 from popaccounts.data_contracts.tables import EVENTS, NO_MOTHER
 
-_ROWS_AT_ONCE = 2_000_000
+_ROWS_AT_ONCE = 1_000_000
 
 
 def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
     """Returns the number of rows of stocks and events."""
     database = rows.db
-    count = database.save(sql_file("harmonise/stocks"), folder / "stocks.parquet")
-    count += write_batches(folder / "events.parquet", _events(workspace, rows, layout))
-    write_batches(folder / "lineage.parquet", _lineage(rows))
+    with database.second() as second, ThreadPoolExecutor(1) as thread:
+        lineage = thread.submit(write_batches, folder / "lineage.parquet", _lineage(second))
+        count = database.save(sql_file("harmonise/stocks"), folder / "stocks.parquet")
+        count += write_batches(folder / "events.parquet", _events(workspace, rows, layout))
+        lineage.result()
     database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
     ledger = pd.DataFrame(rows.ledger, columns=["step", "source", "before", "after", "declared"])
     ledger.to_parquet(folder / "ledger.parquet")
     return count
 
 
-def _lineage(rows: Rows) -> Iterator[pa.Table]:
-    for first in range(0, rows.db.value("SELECT max(rowid) + 1 FROM rows"), _ROWS_AT_ONCE):
-        yield rows.db.arrow(sql_file("harmonise/lineage"), first=first, end=first + _ROWS_AT_ONCE)
+def _lineage(database: Database) -> Iterator[pa.Table]:
+    for first in range(0, database.value("SELECT max(rowid) + 1 FROM rows"), _ROWS_AT_ONCE):
+        yield database.arrow(sql_file("harmonise/lineage"), first=first, end=first + _ROWS_AT_ONCE)
 
 
 def _events(workspace: Workspace, rows: Rows, layout: Layout) -> Iterator[pa.Table]:
