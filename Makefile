@@ -38,7 +38,7 @@ lint: $(READY)
 bench: $(READY)
 	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(BENCH)
 	$(UV) pip install --quiet --python $(BENCH) --compile-bytecode -c requirements.lock -e '.[bench]'
-	for name in balancing cohorts reruns national; do \
+	for name in cohorts reruns national; do \
 		$(BENCH)/bin/python benchmarks/$$name.py || exit; done
 
 wheel: $(READY)

@@ -1,17 +1,14 @@
-"""Balancing a table of any number of dimensions, sparse or dense, to its margins."""
+"""Balancing a table of any number of dimensions, as a list of its cells, to its margins."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from popaccounts.engine.constraints import Constraints
-from popaccounts.engine.dense import Axes, TableSystem, positions
 from popaccounts.engine.flows import Floats, Ints, totals
-from popaccounts.engine.solver import Fit, fit, iterate
-
-_COMPILED_CELLS = 20_000
+from popaccounts.engine.solver import Fit, fit
 
 
 class MarginError(ValueError):
@@ -73,50 +70,6 @@ def balance(
     vanished = (result.cells < 10 * _tolerance(margins)) & (result.cells < 1e-6 * np.abs(seed))
     cells = np.where(vanished, 0.0, sign * result.cells)
     return Balanced(cells, _unmet(margins, result), result.steps)
-
-
-def balance_table(
-    seed: Floats, targets: Mapping[Axes, Floats], tolerance: float | None = None
-) -> Balanced:
-    """Scale a dense table to totals, each keyed by the axes that it keeps, in their order.
-
-    `tolerance` is the most by which a total may be missed. The cells have the shape of `seed`.
-    """
-    margins = [_table_margin(seed.shape, axes, target) for axes, target in targets.items()]
-    if not margins:
-        raise MarginError("there are no totals to balance the table to")
-    tolerance = _tolerance(margins) if tolerance is None else tolerance
-    kept = [axes for axes in targets if seed.ndim - 1 in axes]
-    in_runs = len(kept) in (1, 2) and all(axes[-1] == seed.ndim - 1 for axes in kept)
-    if seed.size >= _COMPILED_CELLS and in_runs:
-        table, target = (
-            np.array(seed, float, order="C"),
-            np.concatenate([m.target for m in margins]),
-        )
-        if table.min() >= 0 and target.min() >= 0 and np.isfinite(target).all():
-            _refuse_disagreement(margins)
-            system = TableSystem(table, list(targets))
-            if (np.isfinite(system.totals) & ((system.totals > 0) | (target == 0))).all():
-                result = iterate(system, table, target, tolerance, steps=60, patience=10)
-                if result.converged:
-                    return Balanced(table, [], result.steps)
-    # Small tables go cell by cell, as do those with something wrong, which this way names.
-    margins = [
-        replace(margin, index=positions(seed.shape, axes, seed.shape))
-        for margin, axes in zip(margins, targets, strict=True)
-    ]
-    found = balance(np.ravel(seed).astype(float), margins, tolerance=tolerance)
-    return replace(found, cells=found.cells.reshape(seed.shape))
-
-
-def _table_margin(shape: tuple[int, ...], axes: Axes, target: Floats) -> Margin:
-    """A margin of a dense table, as yet without its index."""
-    if len(set(axes)) < len(axes) or not set(axes) <= set(range(len(shape))):
-        raise MarginError(f"{axes} are not distinct axes of a table of shape {shape}")
-    name, wanted = f"margin {axes}", tuple(shape[axis] for axis in axes)
-    if np.shape(target) != wanted:
-        raise MarginError(f"{name} has shape {np.shape(target)}; it must be {wanted}")
-    return Margin(name, np.zeros(0, int), np.ravel(target).astype(float, copy=False))
 
 
 def _tolerance(margins: Sequence[Margin]) -> float:

@@ -6,7 +6,6 @@ log factors are found by Newton's method.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -52,14 +51,6 @@ class Fit:
         return not self.unmet.any()
 
 
-class System(Protocol):
-    def sums(self, cells: Floats) -> tuple[Floats, Floats]:
-        """By constraint, the sum of its cells with their signs, and without."""
-
-    def step(self, cells: Floats, gap: Floats, scale: Floats, allowed: Floats) -> Floats | None:
-        """Cells nearer to the constraints, or None if there are none to be found."""
-
-
 def fit(
     seed: Floats,
     constraints: Constraints | Network,
@@ -72,11 +63,11 @@ def fit(
     With `patience`, give up once that many steps have closed less than a tenth of the gap.
     """
     system, target = system_of(constraints, len(seed)), constraints.target
-    return iterate(system, _start(system, seed, target)[0], target, tolerance, steps, patience)
+    return _iterate(system, _start(system, seed, target)[0], target, tolerance, steps, patience)
 
 
-def iterate(
-    system: System,
+def _iterate(
+    system: MatrixSystem | NetworkSystem,
     cells: Floats,
     target: Floats,
     tolerance: float | Floats,
@@ -124,12 +115,12 @@ def fit_nearest(
     system, target = system_of(constraints, len(seed)), constraints.target
     (cells, hopeless), steps = _start(system, seed, target), 0
     if not (np.abs(target[hopeless]) > 2 * tolerance).any():
-        direct = iterate(system, cells, target, tolerance, steps=40, patience=3)
+        direct = _iterate(system, cells, target, tolerance, steps=40, patience=3)
         if direct.converged:
             return direct
         steps = direct.steps
     reachable, usable = system.cheapest(seed > 0, target, slack)
-    nearest = iterate(system, _start(system, seed * usable, reachable)[0], reachable, tolerance)
+    nearest = _iterate(system, _start(system, seed * usable, reachable)[0], reachable, tolerance)
     if not nearest.converged:
         worst = np.abs(nearest.gap).max()
         raise ConvergenceError(f"after {nearest.steps} steps a total is still off by {worst:.3g}")

@@ -131,7 +131,8 @@ moves = account.movement_account(people, people / 100, pairs)
 survivorship.as_transitions(balancing.balance_moves(moves, people, ["emigration"]).account)
 migrants = transition.estimate(people, people / 100, pairs)
 balancing.balance_transitions(migrants, people, ["emigration"])
-margins.balance_table(np.ones((50, 50)), {(0,): people, (1,): people})
+ends = np.indices((50, 50)).reshape(2, -1)
+margins.balance(np.ones(2500), [margins.Margin("end", end, people) for end in ends])
 sys.exit("numba" in sys.modules)
 """
 
