@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from bayes_studies import give_errors, prepared
 
-from popaccounts.assets.checks.checking import build_and_check
+from popaccounts.assets.core.checking import build_and_check
 from popaccounts.pipelines import simulate
 
 COUNTED = {"population": 0.95, "births": 0.98, "deaths": 0.98, "other": 0.9}

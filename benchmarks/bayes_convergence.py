@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 from bayes_studies import SHARED, copy_of, give_errors, prepared
 
-from popaccounts.assets.checks.checking import build_and_check
+from popaccounts.assets.core.checking import build_and_check
 
 GREENLAND = {
     "births": 'model = "exact"',

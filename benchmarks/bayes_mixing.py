@@ -19,13 +19,13 @@ from popaccounts.assets.posterior.inputs import read_inputs
 from popaccounts.engine.bayes.chain import sample_chain, start_chain
 from popaccounts.engine.bayes.diagnostics import diagnose
 from popaccounts.engine.bayes.moves import KINDS
-from popaccounts.engine.bayes.plan import Model, build_model
+from popaccounts.engine.bayes.plan import BayesModel, build_model
 
 STUDY = SHARED / "studies" / "noisy-4-regions"
 WARM_UP = 200
 
 
-def speeds(model: Model, sweeps: int) -> dict[str, float]:
+def speeds(model: BayesModel, sweeps: int) -> dict[str, float]:
     chain = sample_chain(model, start_chain(model, 1, 0), WARM_UP, WARM_UP, 1)[0]
     started = time.process_time()
     draws = sample_chain(model, chain, WARM_UP + sweeps, WARM_UP, 1)[1]

@@ -5,11 +5,11 @@ import re
 import shutil
 from pathlib import Path
 
-from popaccounts.assets.checks.checking import build_and_check
-from popaccounts.assets.sources.assets import sexes_of
-from popaccounts.assets.stage import Stage, Workspace
-from popaccounts.data_contracts.study_file import load_study
-from popaccounts.pipelines.stages import stages_of
+from popaccounts.assets.core.checking import build_and_check
+from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.sources.stocks import sexes_of
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.pipelines.planning.stages import stages_of
 
 SHARED = Path(os.environ.get("POPACCOUNTS_SHARED") or Path(__file__).parents[2] / "shared")
 

@@ -19,10 +19,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from popaccounts.engine import balancing, conversion, survivorship
-from popaccounts.engine.account import Account
-from popaccounts.engine.flows import Floats, Flows, ratio, totals
-from popaccounts.engine.history import Estimate, Events, History, Model
+from popaccounts.engine.accounts import balancing, conversion, survivorship
+from popaccounts.engine.accounts.account import Account
+from popaccounts.engine.accounts.history import Estimate, Events, History, Model
+from popaccounts.engine.arrays import Floats, ratio, totals
+from popaccounts.engine.flows import Flows
 
 ABSORB = ["emigration"]
 MOST_SWEEPS = 20_000

@@ -19,10 +19,10 @@ from measuring import Measured, measure
 
 from popaccounts.assets.accounts.assets import absorbing
 from popaccounts.assets.accounts.inputs import history_of
-from popaccounts.assets.sources.assets import sexes_of
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.study_file import load_study
-from popaccounts.engine.balancing import balance_moves, balance_transitions
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.sources.stocks import sexes_of
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.engine.accounts.balancing import balance_moves, balance_transitions
 from popaccounts.pipelines import simulate
 
 ENGLAND = {"people": 55_000_000, "regions": 320, "step": 1, "open_age": 90}

@@ -12,8 +12,8 @@ from pathlib import Path
 import duckdb
 import pyarrow.parquet as pq
 
-from popaccounts.assets.sources.reading import read_source
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.assets.reading.source import read_source
+from popaccounts.data_contracts.study.file import load_study
 
 
 def main(scratch: Path) -> None:

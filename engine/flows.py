@@ -1,43 +1,14 @@
-"""Sparse migration flows, and the array helpers that the engine shares."""
+"""Sparse migration flows."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+from popaccounts.engine.arrays import Floats, Ints, Mask, totals
 
 _COMPILED_REGIONS = 160
-
-
-def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
-    """Divide, giving `otherwise` wherever the denominator is not positive."""
-    top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
-    result = np.empty(np.broadcast(top, bottom).shape)
-    result.fill(otherwise)
-    return np.divide(top, bottom, out=result, where=bottom > 1e-200)
-
-
-def dot(one: Floats, other: Floats) -> float:
-    """The sum of products. BLAS would split it between threads, and round by how many there are."""
-    return float(np.einsum("i,i", one, other))
-
-
-def totals(index: Ints, values: Floats, size: int) -> Floats:
-    """Sum `values` by `index`, for the indices below `size`."""
-    return np.bincount(index, values, size)[:size].astype(float, copy=False)
-
-
-def unsigned(index: Ints, size: int) -> Ints:
-    """Indices as compiled loops take them, checked here because those loops do not check."""
-    result = index.astype(np.uint32)
-    if len(result) and result.max() >= size:
-        raise IndexError(f"an index lies outside 0 to {size - 1}")
-    return result
 
 
 @dataclass(frozen=True)

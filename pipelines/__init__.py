@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from popaccounts.assets.posterior.totals import posterior_totals
     from popaccounts.data_contracts.errors import CheckError, InputError
-    from popaccounts.pipelines.definitions import build_definitions
-    from popaccounts.pipelines.explanation import explain
-    from popaccounts.pipelines.releases import release, verify
-    from popaccounts.pipelines.results import Results, load
-    from popaccounts.pipelines.revisions import diff
-    from popaccounts.pipelines.running import demo, run
+    from popaccounts.pipelines.audit.explanation import explain
+    from popaccounts.pipelines.audit.releases import release, verify
+    from popaccounts.pipelines.audit.revisions import diff
+    from popaccounts.pipelines.deployment.definitions import build_definitions
+    from popaccounts.pipelines.results.results import Results, load
+    from popaccounts.pipelines.results.totals import posterior_totals
+    from popaccounts.pipelines.running.runs import demo, run
     from popaccounts.pipelines.simulation import simulate
 
 __all__ = [
@@ -34,16 +34,16 @@ __all__ = [
 _HOMES = {
     "CheckError": "data_contracts.errors",
     "InputError": "data_contracts.errors",
-    "Results": "pipelines.results",
-    "build_definitions": "pipelines.definitions",
-    "demo": "pipelines.running",
-    "explain": "pipelines.explanation",
-    "release": "pipelines.releases",
-    "verify": "pipelines.releases",
-    "diff": "pipelines.revisions",
-    "posterior_totals": "assets.posterior.totals",
-    "load": "pipelines.results",
-    "run": "pipelines.running",
+    "Results": "pipelines.results.results",
+    "build_definitions": "pipelines.deployment.definitions",
+    "demo": "pipelines.running.runs",
+    "explain": "pipelines.audit.explanation",
+    "release": "pipelines.audit.releases",
+    "verify": "pipelines.audit.releases",
+    "diff": "pipelines.audit.revisions",
+    "posterior_totals": "pipelines.results.totals",
+    "load": "pipelines.results.results",
+    "run": "pipelines.running.runs",
     "simulate": "pipelines.simulation",
 }
 

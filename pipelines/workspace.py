@@ -2,8 +2,8 @@
 
 import os
 
-from popaccounts.pipelines.definitions import build_definitions
-from popaccounts.pipelines.running import EXAMPLE
+from popaccounts.pipelines.deployment.definitions import build_definitions
+from popaccounts.pipelines.running.runs import EXAMPLE
 
 _study = os.environ.get("POPACCOUNTS_STUDY")
 defs = build_definitions(

@@ -1,6 +1,8 @@
 """`account_estimates` and `balanced_accounts`, each partitioned by sex and birth cohort."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,52 +11,55 @@ from popaccounts.assets.accounts.contradiction import explain_contradiction
 from popaccounts.assets.accounts.inputs import history_of, model_of
 from popaccounts.assets.accounts.proportions import proportions
 from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, ESTIMATES, Layout, describe_frame
-from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.data_contracts import account_tables as schemas
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.data_contracts.errors import CheckError
-from popaccounts.data_contracts.tables import NO_MOTHER
-from popaccounts.engine import balancing
-from popaccounts.engine.history import Contradiction, Estimate
-from popaccounts.engine.solver import ConvergenceError
+from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, gross_of, signed_sum
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.suites.rules import Suite
+from popaccounts.data_contracts.tables import working
+from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS, ESTIMATES
+from popaccounts.engine.accounts import balancing
+from popaccounts.engine.accounts.history import Contradiction, Estimate
+from popaccounts.engine.solver.newton import ConvergenceError
 
 
 def account_estimates(inputs: Stage) -> Stage:
-    description = (
-        "The accounts that the sources imply, by period, cohort and region, before balancing."
-    )
     return Stage(
-        ESTIMATES,
-        "accounts",
-        description,
-        [inputs],
-        _estimate,
-        schemas.ESTIMATES,
-        lambda workspace, database: _evidence(workspace, database, "estimates"),
-        lambda workspace: vars(model_of(workspace)),
+        name=ESTIMATES,
+        group="accounts",
+        description="The accounts that the sources imply, by period, cohort and region, before "
+        "balancing.",
+        upstream=[inputs],
+        build=_estimate,
+        suite=identities.ESTIMATES,
+        gaps=partial(_gaps, identities.ESTIMATES),
+        applies=_applies,
+        settings=lambda workspace, _part: vars(model_of(workspace)),
         partitioned=True,
     )
 
 
 def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
-    description = "The accounts with their flows adjusted to meet the closing stocks."
     return Stage(
-        BALANCED,
-        "accounts",
-        description,
-        [inputs, estimates],
-        _balance,
-        schemas.BALANCED,
-        lambda workspace, database: _evidence(workspace, database, "balanced"),
-        lambda workspace: [workspace.study.kind, sorted(absorbing(workspace))],
+        name=BALANCED,
+        group="accounts",
+        description="The accounts by period, cohort and region, with their flows adjusted to meet "
+        "the closing stocks.",
+        upstream=[inputs, estimates],
+        build=_balance,
+        suite=identities.BALANCED,
+        gaps=partial(_gaps, identities.BALANCED),
+        applies=_applies,
+        settings=lambda workspace, _part: [workspace.study.kind, sorted(absorbing(workspace))],
         partitioned=True,
     )
 
 
 def absorbing(workspace: Workspace) -> set[str]:
-    absorb: set[str] = set(workspace.study.balancing.absorb)
-    return {"immigration", "emigration"} if "net_immigration" in absorb else absorb
+    return {gross for name in workspace.study.balancing.absorb for gross in gross_of(name)}
 
 
 def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
@@ -67,15 +72,21 @@ def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
         raise CheckError(f"{ESTIMATES} ({part}): {error}") from None
     moves = workspace.study.kind == "movement"
     rows = write_blocks(
-        folder, schemas.CELLS, partition, [record.cells(moves) for record in records]
+        folder,
+        working.CELLS,
+        workspace.axes,
+        partition,
+        [record.cells(moves) for record in records],
     )
-    rows += write_blocks(folder, schemas.FLOWS, partition, [record.flows() for record in records])
+    rows += write_blocks(
+        folder, working.FLOWS, workspace.axes, partition, [record.flows() for record in records]
+    )
     return Built(figures={"rows": rows, "passes": max(r.account.passes for r in records)})
 
 
 def _record(estimate: Estimate) -> Record:
     events, account = estimate.events, estimate.account
-    mother = NO_MOTHER if events.mother_age is None else events.mother_age
+    mother = NONE if events.mother_age is None else events.mother_age
     stocks = estimate.opening, events.births
     return Record(
         events.period,
@@ -90,9 +101,9 @@ def _record(estimate: Estimate) -> Record:
 
 
 def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
-    layout, partition = Layout.of(workspace), workspace.partitions[part]
+    partition = workspace.partitions[part]
     moves = workspace.study.kind == "movement"
-    estimates = read_records(workspace.store.folder(ESTIMATES, part), len(layout.regions))
+    estimates = read_records(workspace.store.folder(ESTIMATES, part), len(workspace.axes.regions))
     records, steps = zip(
         *(_balanced(workspace, part, estimate) for estimate in estimates), strict=True
     )
@@ -106,9 +117,11 @@ def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
         )
         flows.append(record.flows() | _estimated(estimate.migrants()))
         largest = max(largest, np.abs(record.account.moved - estimate.account.moved).max(initial=0))
-    rows = write_blocks(folder, schemas.BALANCED_CELLS, partition, cells)
-    rows += write_blocks(folder, schemas.BALANCED_FLOWS, partition, flows)
-    write_blocks(folder, schemas.PROPORTIONS, partition, proportions(records, moves))
+    rows = write_blocks(folder, working.BALANCED_CELLS, workspace.axes, partition, cells)
+    rows += write_blocks(folder, working.BALANCED_FLOWS, workspace.axes, partition, flows)
+    write_blocks(
+        folder, working.PROPORTIONS, workspace.axes, partition, proportions(records, moves)
+    )
     unattributed = float(sum(np.abs(record.unattributed).sum() for record in records))
     figures = {"rows": rows, "passes": max(steps), "largest_adjustment": float(largest)}
     return Built(figures=figures | {"unattributed": unattributed})
@@ -120,7 +133,7 @@ def _balanced(workspace: Workspace, part: str, estimate: Record) -> tuple[Record
         return estimate, 0
     moves = workspace.study.kind == "movement"
     balance = balancing.balance_moves if moves else balancing.balance_transitions
-    net_ends = Layout.of(workspace).net_ends(estimate.period)
+    net_ends = Layout.of(workspace).net_ends(workspace.axes, estimate.period)
     try:
         result = balance(estimate.account, estimate.target, absorbing(workspace), net_ends)
     except ConvergenceError as error:
@@ -134,14 +147,30 @@ def _estimated(columns: Block) -> Block:
     return {f"estimated_{name}": values for name, values in columns.items()}
 
 
-def _evidence(workspace: Workspace, database: Database, stage: str) -> str:
-    describe_frame(workspace, database)
-    database.constants({"absorbs": bool(absorbing(workspace))})
+def _applies(workspace: Workspace, part: str) -> dict[str, bool]:
+    frame = workspace.frame
+    first = workspace.partitions[part].first_period
+    counted = Layout.of(workspace).counted
+    transitions = workspace.study.kind == "transition"
+    counted_later = counted[-1] > first
+    return {
+        "rows": transitions,
+        "deaths_column": transitions,
+        "opening_kept": any(first <= date < frame.periods for date in counted),
+        "margins_met": counted_later,
+        "pool_closes": counted_later and bool(absorbing(workspace)),
+    }
+
+
+def _gaps(
+    suite: Suite, workspace: Workspace, database: Database, parts: Sequence[str]
+) -> dict[str, str]:
+    Layout.of(workspace).describe(database, workspace.axes)
     for table in ("stocks", "events"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
-    every = database.value("SELECT count(DISTINCT part) FROM cells") == len(workspace.partitions)
-    own = "true" if every else "part IN (FROM checked)"
-    weighted = "migrants * weight_of(destination)" if stage == "estimates" else "0"
-    database.run(sql_file("accounts/evidence_setup", own=own, weighted=weighted))
-    shared, own = sql_file("accounts/evidence"), sql_file(f"accounts/evidence_{stage}")
-    return f"({shared}) UNION ALL ({own})"
+    rules = [rule.name for rule in suite.identities]
+    own = "true" if len(parts) == len(workspace.partitions) else "part IN (FROM checked)"
+    weighted = "migrants * weight_of(destination)" if "migration_kept" in rules else "0"
+    database.run(sql_file(__file__, "gaps/setup", own=own, weighted=weighted), parts=list(parts))
+    terms = {name: SERIES[name].sign for name in REGIONAL_FLOWS if name not in NET_OF}
+    return gap_queries(__file__, *rules, flows=signed_sum(terms))

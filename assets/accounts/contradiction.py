@@ -1,12 +1,12 @@
 """Telling the user which source line makes an account impossible."""
 
-from popaccounts.assets.database import sql_file
-from popaccounts.assets.layout import COHORT_INPUTS, SEXES, Layout
-from popaccounts.assets.partitions import Partition, age_label
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.sources.assets import asset_names
-from popaccounts.assets.stage import Workspace
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.axes.partitions import Partition
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.engine.history import Contradiction
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.engine.accounts.history import Contradiction
 
 
 def explain_contradiction(
@@ -14,7 +14,7 @@ def explain_contradiction(
 ) -> InputError:
     events, account, region, frame = found.events, found.account, found.region, workspace.frame
     year, sex = frame.year(events.period), "" if partition.sex == "all" else f", {partition.sex}"
-    cell = f"{Layout.of(workspace).regions[region]}{sex}, age {age_label(frame, events.age)}"
+    cell = f"{workspace.axes.regions[region]}{sex}, age {workspace.axes.age_label(events.age)}"
     left, arrived = account.migrants.departures()[region], account.migrants.arrivals()[region]
     problem = (
         f"in {cell}, {year}-{year + frame.step}, {left:,.0f} left and "
@@ -30,9 +30,9 @@ def explain_contradiction(
         for table in ("lineage", "fitted_from"):
             database.view(table, workspace.file(COHORT_INPUTS, table))
         source, row = database.records(
-            sql_file("accounts/largest_exit"),
+            sql_file(__file__, "largest_exit"),
             period=events.period,
-            sex=SEXES.index(partition.sex),
+            sex=workspace.axes.sex_code(partition.sex),
             age=events.age if frame.open_group else None,
             mother_age=events.mother_age,
             region=region,

@@ -9,13 +9,15 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from popaccounts.assets.accounts.records import runs
-from popaccounts.assets.layout import COHORT_INPUTS, EVENT_KINDS, Layout
-from popaccounts.assets.partitions import Partition
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.tables import NO_MOTHER
-from popaccounts.engine.flows import Floats, Flows, Mask, totals
-from popaccounts.engine.history import BORN, Events, History, Model, Stocks
+from popaccounts.assets.accounts.records import rows_by_key
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.data_contracts.axes.axes import NONE, Axes
+from popaccounts.data_contracts.axes.partitions import Partition
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS, EVENT_KINDS
+from popaccounts.engine.accounts.history import BORN, Events, History, Model, Stocks
+from popaccounts.engine.arrays import Floats, Mask, totals
+from popaccounts.engine.flows import Flows
 
 Columns = dict[str, NDArray[Any]]
 
@@ -28,6 +30,7 @@ def model_of(workspace: Workspace) -> Model:
 
 def history_of(workspace: Workspace, partition: Partition) -> History:
     layout = Layout.of(workspace)
+    axes = workspace.axes
     stocks = read_partition(workspace, "stocks", partition.key)
     counted: dict[int, Stocks] = {}
     for date in layout.counted:
@@ -36,7 +39,7 @@ def history_of(workspace: Workspace, partition: Partition) -> History:
             ages.append(workspace.frame.open_group + 1)
         on_date = stocks["date"] == date
         counted[date] = {
-            age: _by_region(stocks, "region", on_date & (stocks["age"] == age), layout)
+            age: _by_region(stocks, "region", on_date & (stocks["age"] == age), axes)
             for age in ages
         }
     events = list(_events(workspace, partition, layout))
@@ -73,13 +76,13 @@ def _ages(workspace: Workspace, partition: Partition, date: int) -> list[int]:
     frame = workspace.frame
     youngest = partition.last_age - (frame.periods - date)
     oldest = frame.open_group if partition.last_age == frame.open_group else youngest
-    has_infants = frame.open_group > 0 or workspace.study.kind == "transition"
-    return list(range(max(youngest, BORN if has_infants else 0), oldest + 1))
+    return list(range(max(youngest, BORN if workspace.axes.infants_apart else 0), oldest + 1))
 
 
 def _events(workspace: Workspace, partition: Partition, layout: Layout) -> Iterator[Events]:
     every = read_partition(workspace, "events", partition.key)
-    cohorts = runs(every, ("period", "age"))
+    cohorts = rows_by_key(every, ("period", "age"))
+    axes = workspace.axes
     for period in range(workspace.frame.periods):
         for age in _ages(workspace, partition, period):
             rows = {
@@ -87,27 +90,26 @@ def _events(workspace: Workspace, partition: Partition, layout: Layout) -> Itera
             }
             births, deaths, migration = (rows["event"] == kind for kind in range(len(EVENT_KINDS)))
             apart = layout.by_mother and age == BORN and len(births)
-            for mother in np.unique(rows["mother_age"]).tolist() if apart else [NO_MOTHER]:
+            for mother in np.unique(rows["mother_age"]).tolist() if apart else [NONE]:
                 own = rows["mother_age"] == mother if apart else True
                 yield Events(
                     period,
                     age,
-                    _by_region(rows, "origin", own & births, layout),
-                    _by_region(rows, "origin", own & deaths, layout),
-                    _flows(rows, own & migration, layout, period),
-                    None if mother == NO_MOTHER else mother,
+                    _by_region(rows, "origin", own & births, axes),
+                    _by_region(rows, "origin", own & deaths, axes),
+                    _flows(rows, own & migration, len(axes.regions), layout.net_ends(axes, period)),
+                    None if mother == NONE else mother,
                 )
 
 
-def _by_region(rows: Columns, column: str, keep: Mask, layout: Layout) -> Floats:
-    return totals(rows[column][keep], rows["count"][keep], len(layout.regions))
+def _by_region(rows: Columns, column: str, keep: Mask, axes: Axes) -> Floats:
+    return totals(rows[column][keep], rows["count"][keep], len(axes.regions))
 
 
-def _flows(rows: Columns, keep: Mask, layout: Layout, period: int) -> Flows:
-    regions = len(layout.regions)
+def _flows(rows: Columns, keep: Mask, regions: int, net_ends: list[int]) -> Flows:
     origin, destination, count = (rows[name][keep] for name in ("origin", "destination", "count"))
     # Balancing may turn a net flow round, so each is listed both ways.
-    for end in layout.net_ends(period):
+    for end in net_ends:
         coming = np.setdiff1d(np.arange(regions), destination[origin == end])
         going = np.setdiff1d(np.arange(regions), origin[destination == end])
         origin = np.concatenate([origin, np.full(len(coming), end), going])

@@ -6,10 +6,11 @@ from itertools import groupby
 import numpy as np
 
 from popaccounts.assets.accounts.records import Block, Record
-from popaccounts.data_contracts.tables import NO_MOTHER
-from popaccounts.engine import survivorship
-from popaccounts.engine.account import Account
-from popaccounts.engine.flows import Flows, totals
+from popaccounts.data_contracts.axes.axes import NONE
+from popaccounts.engine.accounts import survivorship
+from popaccounts.engine.accounts.account import Account
+from popaccounts.engine.arrays import totals
+from popaccounts.engine.flows import Flows
 
 
 def as_transitions(records: Sequence[Record], moves: bool) -> Iterator[tuple[Record, Account]]:
@@ -26,7 +27,7 @@ def proportions(records: Sequence[Record], moves: bool) -> list[Block]:
         survive, die = survivorship.proportions(account)
         kept = survive.only(survive.count + die.count > 0)
         pairs = {"origin": kept.origin, "destination": kept.destination, "proportion": kept.count}
-        blocks.append(record.keys | {"mother_age": NO_MOTHER} | pairs)
+        blocks.append(record.keys | {"mother_age": NONE} | pairs)
     return blocks
 
 

@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.parquet import as_working, labelled, parquet_writer
-from popaccounts.assets.partitions import Partition
-from popaccounts.data_contracts.account_tables import CELLS, FLOWS
-from popaccounts.data_contracts.tables import Table
-from popaccounts.engine.account import Account
-from popaccounts.engine.flows import Floats, Flows
+from popaccounts.assets.storage.writer import writing
+from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.axes.partitions import Partition
+from popaccounts.data_contracts.tables.table import Table
+from popaccounts.data_contracts.tables.working import CELLS, FLOWS
+from popaccounts.engine.accounts.account import Account
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.flows import Flows
 
 Block = dict[str, Any]  # one record's columns, each an array or one value for all its rows
 _KEYS = ("period", "age", "mother_age")
@@ -79,44 +80,46 @@ class Record:
         }
 
 
-def write_blocks(folder: Path, table: Table, partition: Partition, blocks: Sequence[Block]) -> int:
+def write_blocks(
+    folder: Path, table: Table, axes: Axes, partition: Partition, blocks: Sequence[Block]
+) -> int:
     """Large partitions get a row group for each period, so that a period can be read alone."""
     sizes = [len(block["region" if "region" in block else "origin"]) for block in blocks]
-    schema = table.schema
-    columns: Block = dict.fromkeys(("part", "sex"), np.zeros(sum(sizes), np.int8))
+    columns: Block = {}
     for name in blocks[0]:
-        kind = float if pa.types.is_floating(schema.field(name).type) else np.int32
-        values, start = np.empty(sum(sizes), kind), 0
+        columns[name] = np.empty(sum(sizes), float if name in table.figures else np.int32)
+        start = 0
         for block, size in zip(blocks, sizes, strict=True):
-            values[start : start + size] = block[name]
+            columns[name][start : start + size] = block[name]
             start += size
-        columns[name] = (
-            np.ma.array(values, mask=np.isnan(values)) if name in table.optional else values
-        )
-    labels = {"part": [partition.key], "sex": [partition.sex]}
-    rows = as_working(labelled(columns, schema, labels), table.optional)
     ends = np.cumsum(np.bincount([block["period"] for block in blocks], sizes).astype(int))
-    ends = np.unique(ends) if len(rows) > _ROWS_WORTH_A_GROUP * len(ends) else ends[-1:]
-    with parquet_writer(folder / f"{table.name}.parquet", rows.schema, "lz4") as writer:
+    ends = np.unique(ends) if sum(sizes) > _ROWS_WORTH_A_GROUP * len(ends) else ends[-1:]
+    with writing(folder, table, axes, compression="lz4") as writer:
         for start, end in zip([0, *ends], ends, strict=False):
-            writer.write_table(rows.slice(start, end - start))
-    return len(rows)
+            own = {name: values[start:end] for name, values in columns.items()}
+            writer.add(own | {"part": partition.key, "sex": partition.sex})
+            writer.flush()
+    return writer.rows
 
 
 def read_records(folder: Path, regions: int) -> list[Record]:
+    """In order of period, age and mother's age."""
+
     def columns(table: Table, names: Sequence[str]) -> dict[str, Any]:
         rows = pq.ParquetFile(folder / f"{table.name}.parquet").read(names, use_threads=False)
         return {name: rows[name].to_numpy() for name in names}
 
     stocks = ("opening", "births", "deaths", "shortfall", "closing", "target", "unattributed")
-    cells = columns(CELLS, [*_KEYS, *stocks])
+    cells = columns(CELLS, [*_KEYS, "region", *stocks])
     flows = columns(FLOWS, [*_KEYS, "origin", "destination", "migrants", "non_surviving"])
-    pairs_of, records = runs(flows, _KEYS), []
-    for keys, own in runs(cells, _KEYS).items():
-        cell = {name: cells[name][own] for name in stocks}
+    pairs_of = rows_by_key(flows, _KEYS)
+    records = []
+    for keys, own in rows_by_key(cells, _KEYS).items():
+        cell = np.full((len(stocks), regions), np.nan)
+        cell[:, cells["region"][own]] = [cells[name][own] for name in stocks]
         pair = {name: values[pairs_of.get(keys, slice(0))] for name, values in flows.items()}
         migrants = Flows(regions, pair["origin"], pair["destination"], pair["migrants"])
-        opening, births, deaths, shortfall, closing, target, unattributed = cell.values()
+        opening, births, deaths, shortfall, closing, target, unattributed = cell
         account = Account(opening + births, deaths, migrants, pair["non_surviving"], shortfall)
         period, age, mother = keys
         wanted = None if np.isnan(target[0]) else target
@@ -126,12 +129,14 @@ def read_records(folder: Path, regions: int) -> list[Record]:
     return records
 
 
-def runs(columns: dict[str, Any], keys: Sequence[str]) -> dict[tuple[int, ...], slice]:
-    """Where each set of keys lies, in columns that keep equal keys together."""
+def rows_by_key(
+    columns: dict[str, Any], keys: Sequence[str]
+) -> dict[tuple[int, ...], slice | Ints]:
+    """The rows of each set of keys, in the keys' order. Rows that lie together are not copied."""
     length = len(columns[keys[0]])
     changes = np.any([columns[key][1:] != columns[key][:-1] for key in keys], axis=0)
     starts = [0, *(np.flatnonzero(changes) + 1)] if length else []
-    return {
-        tuple(int(columns[key][start]) for key in keys): slice(start, end)
-        for start, end in zip(starts, [*starts[1:], length], strict=False)
-    }
+    runs: dict[tuple[int, ...], list[slice]] = {}
+    for start, end in zip(starts, [*starts[1:], length], strict=False):
+        runs.setdefault(tuple(int(columns[k][start]) for k in keys), []).append(slice(start, end))
+    return {key: own[0] if len(own) == 1 else np.r_[*own] for key, own in sorted(runs.items())}

@@ -6,30 +6,34 @@ from pathlib import Path
 
 import pandas as pd
 
-from popaccounts.assets.database import Database, sql_file
+from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.saving import save
-from popaccounts.assets.harmonise.steps import Harmonised, harmonise
-from popaccounts.assets.layout import COHORT_INPUTS, Layout, describe_frame
-from popaccounts.assets.revisions.archive import digests
+from popaccounts.assets.harmonise.steps import harmonise
 from popaccounts.assets.sources.assets import asset_names
-from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.assets.store import digest_of
-from popaccounts.data_contracts import identities
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.hashes import digest_of
+from popaccounts.data_contracts.series import MIGRATION
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 
 def cohort_inputs(sources: Sequence[Stage]) -> Stage:
-    description = (
-        "Stocks by date, sex, age and region, and events by period, sex, cohort and region: "
-        "every source harmonised to the frame."
-    )
-    suite = identities.COHORT_INPUTS
     return Stage(
-        COHORT_INPUTS, "harmonisation", description, sources, _build, suite, _evidence, _settings
+        name=COHORT_INPUTS,
+        group="harmonisation",
+        description="Stocks by date, sex, age and region, and events by period, sex, cohort and "
+        "region: every source harmonised to the frame.",
+        upstream=sources,
+        build=_build,
+        suite=identities.COHORT_INPUTS,
+        gaps=_gaps,
+        settings=_settings,
     )
 
 
-def _settings(workspace: Workspace) -> object:
+def _settings(workspace: Workspace, _part: str) -> object:
     study = workspace.study
     sources = [source.model_dump() for source in study.sources]
     return [study.kind, study.accounts.pairs, sources, _lookup_file(workspace)]
@@ -47,32 +51,19 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
     roles = [workspace.facts(name)["roles"] for name in names]
     with workspace.database() as database:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
-        layout = _layout(rows, harmonise(rows))
-        describe_frame(workspace, database, layout)
+        layout = harmonise(rows)
+        layout.describe(database, rows.axes)
         count = save(workspace, rows, layout, folder)
         for table in ("stocks", "events"):
             database.view(f"saved_{table}", folder / f"{table}.parquet")
-        by_part = dict(database.records(sql_file("harmonise/slices")))
-    facts = asdict(layout)
+        by_part = dict(database.records(sql_file(__file__, "slices")))
+    facts = asdict(layout) | {"regions": rows.regions}
     slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}
     figures: dict[str, float] = {"rows": count, "regions": len(rows.regions)}
     return Built(facts | {"files": _lookup_file(workspace)}, figures, rows.notes, slices)
 
 
-def _layout(rows: Rows, harmonised: Harmonised) -> Layout:
-    divided = rows.db.records(sql_file("harmonise/split_open"))
-    return Layout(
-        regions=rows.regions,
-        counted=[int(date) for date in harmonised.counted],
-        split_open=[date for (date,) in divided],
-        net_migration=harmonised.net_periods["net_migration"],
-        net_immigration=harmonised.net_periods["net_immigration"],
-        by_mother=harmonised.by_mother,
-    )
-
-
-def _evidence(workspace: Workspace, database: Database) -> str:
-    describe_frame(workspace, database)
+def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:
     for table in ("lineage", "ledger"):
         database.view(table, workspace.file(COHORT_INPUTS, table))
     totals = []
@@ -82,4 +73,12 @@ def _evidence(workspace: Workspace, database: Database) -> str:
     database.run(f"CREATE VIEW file_totals AS {' UNION ALL '.join(totals)}")
     names = [source.name for source in workspace.study.sources]
     database.register("sources", pd.DataFrame({"name": names}).reset_index(names="source"))
-    return sql_file("harmonise/evidence")
+    database.run(sql_file(__file__, "gaps/setup"))
+    return gap_queries(
+        __file__,
+        "step_keeps_totals",
+        "source_totals",
+        "cohort_totals",
+        "in_frame",
+        migration=MIGRATION,
+    )

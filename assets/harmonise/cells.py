@@ -1,6 +1,8 @@
 """How the cells of two sources, `a` and `b`, lie against each other, as SQL conditions."""
 
 from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.data_contracts.axes.axes import FEMALE, MALE, SEXES
+from popaccounts.data_contracts.labels.words import OPEN
 
 _LABELS = ("sex", "origin", "destination", "triangle", "cohort")
 _RANGES = (
@@ -18,7 +20,8 @@ def overlap(rows: Rows, both: str) -> str:
     for label in _LABELS:
         query = f"SELECT count(DISTINCT {label} = absent()) FROM {both}"
         either = f" OR a.{label} = absent() OR b.{label} = absent()"
-        conditions.append(f"(a.{label} = b.{label}{either * (rows.db.value(query) > 1)})")
+        mixed = rows.db.value(query) > 1
+        conditions.append(f"(a.{label} = b.{label}{either if mixed else ''})")
     for start, end in _RANGES:
         conditions.append(f"{start.format('a')} < {end.format('b')}")
         conditions.append(f"{start.format('b')} < {end.format('a')}")
@@ -43,9 +46,14 @@ def describe(rows: Rows, identifier: int) -> str:
     query = "SELECT year, origin, destination, sex, age_from, age_to FROM placed WHERE id = $id"
     year, origin, destination, sex, lower, upper = rows.db.records(query, id=identifier)[0]
     places = [rows.regions[code] for code in (origin, destination) if 0 <= code < len(rows.regions)]
-    words = [str(year), " to ".join(places), {0: "female", 1: "male"}.get(sex, "")]
+    words = [str(year), " to ".join(places), SEXES[sex] if sex in (FEMALE, MALE) else ""]
     if lower >= 0:
-        words.append(
-            f"age {lower}" + ("+" if upper >= 125 else f"-{upper - 1}" * (upper > lower + 1))
-        )
+        words.append(f"age {ages_in_words(lower, upper)}")
     return ", ".join(filter(None, words))
+
+
+def ages_in_words(lower: int, upper: int) -> str:
+    """A source's own group, which need not be one of the frame's."""
+    if upper >= OPEN:
+        return f"{lower}+"
+    return f"{lower}-{upper - 1}" if upper > lower + 1 else str(lower)

@@ -1,24 +1,28 @@
 """Loading the sources into the working table, on the frame's regions and within its years."""
 
+from dataclasses import replace
+from functools import cache
+
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.database import sql_file
-from popaccounts.assets.harmonise.regions import (
-    RESERVED,
-    Lookup,
-    Mention,
-    folded,
-    outside_names,
-    read_lookup,
-)
 from popaccounts.assets.harmonise.rows import ABSENT, NO_DESTINATION, UNKNOWN, Rows, step_bit
-from popaccounts.assets.layout import SEXES
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.labels import describe_axes, describe_frame
+from popaccounts.data_contracts.axes.axes import BOTH_SEXES
+from popaccounts.data_contracts.axes.lookup import Boundaries, Mention, read_lookup
+from popaccounts.data_contracts.axes.names import (
+    WHOLE_COUNTRY,
+    folded,
+    regions_among,
+    reserved_names,
+)
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.source import Source
+from popaccounts.data_contracts.labels import words
+from popaccounts.data_contracts.series import MIGRATION, SERIES
+from popaccounts.data_contracts.study.source import Source
 
-WHOLE_COUNTRY = "all"  # the one region of a study whose stocks name none
 _STOCK_IN_FRAME = (
     "read.year BETWEEN first_year() AND last_year() AND (read.year - first_year()) % step() = 0"
 )
@@ -27,30 +31,21 @@ _FLOW_IN_FRAME = "read.year < last_year() AND read.year + years > first_year()"
 
 def load(rows: Rows, parent_child: bool = False) -> None:
     """With `parent_child`, a birth goes from its mother's region to the child's."""
-    frame = rows.frame
-    rows.db.constants(
-        {
-            "first_year": frame.first_year,
-            "last_year": frame.last_year,
-            "step": frame.step,
-            "open_group": frame.open_group,
-            "unknown": UNKNOWN,
-            "absent": ABSENT,
-        }
-    )
+    describe_frame(rows.db, rows.frame)
+    rows.db.constants({"unknown": UNKNOWN, "absent": ABSENT})
     lookup = read_lookup(rows.study)
     mentions = [
         mention for number in range(len(rows.sources)) for mention in _mentions(rows, number)
     ]
-    lookup.refuse_unlisted(mentions, [*RESERVED, *outside_names(rows.study)])
-    rows.regions = _stock_regions(rows, mentions, lookup)
-    rows.db.constants({"outside": len(rows.regions), "pool": len(rows.regions) + 1})
-    rows.db.run(sql_file("harmonise/create"))
+    lookup.refuse_unlisted(mentions, reserved_names(rows.frame))
+    rows.axes = replace(rows.axes, regions=_stock_regions(rows, mentions, lookup))
+    describe_axes(rows.db, rows.axes)
+    rows.db.run(sql_file(__file__, "create", series=tuple(SERIES), migration=MIGRATION))
     for number in range(len(rows.sources)):
         _refuse_missing_roles(rows, number)
         names = _names(rows, [m for m in mentions if m.source == number], lookup)
         _insert(rows, number, names, parent_child)
-    rows.db.run(sql_file("harmonise/classify"))
+    rows.db.run(sql_file(__file__, "classify"))
     rows.refuse(
         "origin >= outside() AND destination >= outside() AND origin <> destination AND count > 0",
         "this flow neither starts nor ends in a region",
@@ -71,7 +66,7 @@ def _in_frame(source: Source) -> str:
 
 def _mentions(rows: Rows, number: int) -> list[Mention]:
     rows.db.view("read", rows.files[number], numbered=True)
-    found = rows.db.records(sql_file("harmonise/names", in_frame=_in_frame(rows.sources[number])))
+    found = rows.db.records(sql_file(__file__, "names", in_frame=_in_frame(rows.sources[number])))
     first = pq.ParquetFile(rows.files[number], read_dictionary=["file"]).read(["file", "line"])
     places = first.take(pa.array([row for _, _, row in found], pa.int64())).to_pylist()
     return [
@@ -84,37 +79,32 @@ def _by_region(rows: Rows) -> bool:
     return any("region" in rows.roles[n] for n in rows.numbers(series="population", control=False))
 
 
-def _stock_regions(rows: Rows, mentions: list[Mention], lookup: Lookup) -> list[str]:
+def _stock_regions(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> list[str]:
     if not _by_region(rows):
         return [WHOLE_COUNTRY]
-    stocks, names = rows.numbers(series="population", control=False), dict[str, str]()
-    reserved = {*RESERVED, *outside_names(rows.study)}
-    for mention in mentions:
-        if mention.source in stocks:
-            for name in lookup.today(mention.name, mention.year):
-                if folded(name) not in reserved:
-                    names.setdefault(folded(name), name)
-    if not names:
+    stocks = rows.numbers(series="population", control=False)
+    names = (n for m in mentions if m.source in stocks for n in lookup.today(m.name, m.year))
+    regions = regions_among(names, rows.frame)
+    if not regions:
         frame = rows.frame
         problem = f"no stock names a region on a date from {frame.first_year} to {frame.last_year}"
         raise rows.error(stocks[0], None, problem, "Check the frame's years, and year_offset.")
-    return sorted(names.values())
+    return regions
 
 
-def _names(rows: Rows, mentions: list[Mention], lookup: Lookup) -> pd.DataFrame:
+def _names(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> pd.DataFrame:
     """For each year and name of a source, the codes that it stands for and their weights."""
-    outside, by_region = len(rows.regions), _by_region(rows)
-    codes = {folded(name): code for code, name in enumerate(rows.regions)} | {"unknown": UNKNOWN}
-    if mentions and rows.sources[mentions[0].source].series == "migration":
-        codes |= dict.fromkeys(outside_names(rows.study), outside) | {"pool": outside + 1}
+    by_region = _by_region(rows)
+    paired = bool(mentions) and SERIES[rows.sources[mentions[0].source].series].is_paired
+    code_of = cache(rows.axes.place_code if paired else rows.axes.region_code)
     records = []
     for mention in mentions:
         for name, weight in lookup.today(mention.name, mention.year).items():
-            code = codes.get(folded(name), None if by_region else 0)
-            if code is None:
+            code = UNKNOWN if folded(name) == words.UNKNOWN else code_of(name)
+            if code is None and by_region:
                 raise _unknown_region(rows, mention, name)
             changed = folded(name) != folded(mention.name) or weight != 1
-            records.append((mention.year, mention.name, code, weight, changed))
+            records.append((mention.year, mention.name, code or 0, weight, changed))
     types = {"year": int, "name": "string", "code": int, "weight": float, "changed": bool}
     return pd.DataFrame(records, columns=list(types)).astype(types)
 
@@ -146,31 +136,29 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
 
 def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
     source, roles, database = rows.sources[number], rows.roles[number], rows.db
-    outside = len(rows.regions)
-    other_end = (
-        outside
-        if source.series in ("immigration", "emigration", "net_immigration")
-        else outside + 1
-    )
-    ends: tuple[int | None, int | None] = (None, NO_DESTINATION)
-    if source.series == "migration":
-        ends = (None, None)
-    elif source.is_migration:
-        leaving = source.series in ("emigration", "out_migration")
-        ends = (None, other_end) if leaving else (other_end, None)
-    column = ("origin", "destination") if source.series == "migration" else ("region", "region")
+    series = SERIES[source.series]
+    # None is an end that the file names.
+    fixed = {
+        "region": None,
+        "outside": rows.axes.outside,
+        "pool": rows.axes.pool,
+        None: NO_DESTINATION,
+    }
+    ends = (fixed[series.origin], fixed[series.destination])
+    column = ("origin", "destination") if series.is_paired else ("region", "region")
     if source.series == "births" and parent_child:
         ends, column = (None, None), ("origin", "region")
     database.view("read", rows.files[number], numbered=True)
     database.register("names", names)
     sql = sql_file(
-        "harmonise/load",
+        __file__,
+        "load",
         age="mother" if source.series == "births" else "age",
         origin=f"read.{column[0]}" if ends[0] is None else "NULL",
         destination=f"read.{column[1]}" if ends[1] is None else "NULL",
         in_frame=_in_frame(source),
     )
-    both_sexes = rows.sexes != [SEXES.index("all")]
+    both_sexes = rows.sexes != [BOTH_SEXES]
     database.run(
         sql,
         source=number,
@@ -179,7 +167,7 @@ def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) ->
         only_sex=ABSENT if both_sexes else rows.sexes[0],
         fixed_origin=ends[0],
         fixed_destination=ends[1],
-        no_region=ABSENT if outside > 1 else 0,
+        no_region=ABSENT if len(rows.regions) > 1 else 0,
         timing=source.age_at or ("start" if source.series == "population" else "event"),
         by_age=("mother_age" if source.series == "births" else "age") in roles,
         lookup_step=step_bit("lookup"),
@@ -191,7 +179,7 @@ def _account_for_years(rows: Rows, number: int) -> None:
     """Open the source's ledger with its file's total, less the years that the frame lacks."""
     source = rows.sources[number]
     whole, other_years, people, kept = rows.db.records(
-        sql_file("harmonise/file_totals", in_frame=_in_frame(source))
+        sql_file(__file__, "file_totals", in_frame=_in_frame(source))
     )[0]
     rows.ledger.append(("load", number, whole, rows.totals().get(number, 0.0), -other_years))
     if people:

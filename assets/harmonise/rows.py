@@ -1,10 +1,10 @@
 """The working table of harmonisation, and the three things that a step can do to it.
 
 A step splits rows, scales them or leaves them out. Each is entered in a ledger of totals, which the
-stage's suite checks, and in the notes that the user sees.
+stage's suite checks, and in the notes that the user sees. A `where` is a condition on the columns
+of the table `rows` itself, so that it serves to read and to delete alike.
 """
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,11 +14,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import SEXES
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
-from popaccounts.data_contracts.study import Study
+from popaccounts.data_contracts.study.model import Study
 
 UNKNOWN, ABSENT, NO_DESTINATION = -999, -998, -1
 LOWER, UPPER = 1, 2
@@ -38,8 +38,7 @@ STEPS = (
     "deaths limit",
     "mothers",
 )
-_PLACED = re.compile(r"\b(id|period|years_in|age|home|placed)\b")  # what only that view has
-_FEW_VALUES = ("source", "period", "years")
+_FEW_VALUES = {"source": "source", "period": "period_of(year)", "years": "years"}
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
 
 
@@ -57,12 +56,16 @@ class Rows:
         roles: Sequence[Sequence[str]],
     ) -> None:
         self.study, self.frame, self.sources, self.db = study, study.frame, study.sources, database
-        self.sexes = [SEXES.index(sex) for sex in sexes]
+        self.sexes = [Axes.sex_code(sex) for sex in sexes]
+        self.axes = Axes.of_study(study, sexes, [])  # loading finds the regions
         self.files, self.roles = files, roles
         self._operation = 0
-        self.regions: list[str] = []
         self.notes: list[Note] = []
         self.ledger: list[tuple[str, int, float, float, float]] = []
+
+    @property
+    def regions(self) -> list[str]:
+        return self.axes.regions
 
     def numbers(self, **wanted: Any) -> list[int]:
         """The positions of the sources whose keys have these values."""
@@ -76,7 +79,7 @@ class Rows:
         return f"source IN ({', '.join(map(str, [-1, *numbers]))})"
 
     def any(self, where: str) -> bool:
-        return self.db.first(f"SELECT 1 FROM placed WHERE {where} LIMIT 1") is not None
+        return self.db.first(f"SELECT 1 FROM rows WHERE {where} LIMIT 1") is not None
 
     def note(
         self, kind: Kind, source: int | None, step: str, people: float | None, detail: str
@@ -99,7 +102,7 @@ class Rows:
 
     def refuse(self, where: str, problem: str, remedy: str) -> None:
         """Stop at the first row that meets the condition, if there is one."""
-        query = f"SELECT source, cell FROM placed WHERE {where} ORDER BY ALL LIMIT 1"
+        query = f"SELECT source, cell FROM rows WHERE {where} ORDER BY ALL LIMIT 1"
         if found := self.db.first(query):
             raise self.error(found[0], found[1], problem, remedy)
 
@@ -119,7 +122,7 @@ class Rows:
             self.ledger.append((step, source, *totals))
 
     def leave_out(self, where: str, step: str, detail: str | None) -> None:
-        query = f"SELECT source, total(count), total(abs(count)) FROM placed WHERE {where}"
+        query = f"SELECT source, total(count), total(abs(count)) FROM rows WHERE {where}"
         found = self.db.records(f"{query} GROUP BY 1 ORDER BY 1")
         if not found:
             return
@@ -131,8 +134,6 @@ class Rows:
                     self.note("left_out", source, step, people, detail)
 
     def _delete(self, where: str) -> None:
-        if _PLACED.search(where):
-            where = f"rowid IN (SELECT id FROM placed WHERE {where})"
         self.db.run(f"DELETE FROM rows WHERE {where}")
 
     def split(
@@ -159,7 +160,7 @@ class Rows:
         """As `split`, but totals change. With `copy` the pieces are added beside the rows."""
         if not self._take(shares):
             return
-        sql = sql_file("harmonise/scaling", **self._joining(where))
+        sql = sql_file(__file__, "scaling", **self._joining(where))
         with self.entry(step) as declared:
             for source, change, moved in self.db.records(sql, copy=copy):
                 declared[source] = change or 0.0
@@ -173,7 +174,7 @@ class Rows:
             if shares.empty:
                 return False
             self.db.register("share_frame", shares)
-            series = "REPLACE (series::series AS series)" * ("series" in shares)
+            series = "REPLACE (series::series AS series)" if "series" in shares else ""
             shares = f"SELECT * {series} FROM share_frame"
         return bool(self.db.value(f"CREATE OR REPLACE TEMP TABLE shares AS {shares}"))
 
@@ -184,7 +185,7 @@ class Rows:
         # Rows that cannot match are not even rewritten, and a key with one value needs no join.
         for key in [key for key in keys if key in _FEW_VALUES]:
             values = self.db.value(f"SELECT list(DISTINCT {key}) FROM shares")
-            where = f"({where}) AND {key} IN {(-1, *values)}"
+            where = f"({where}) AND {_FEW_VALUES[key]} IN {(-1, *values)}"
             if len(values) == 1 and len(keys) > 1:
                 keys.remove(key)
         return {
@@ -205,15 +206,14 @@ class Rows:
         self._operation += 1
         joining, last = self._joining(where), self.db.value("SELECT max(rowid) FROM rows")
         self.db.run(
-            sql_file("harmonise/split", **joining),
+            sql_file(__file__, "split", **joining),
             step=step_bit(step),
             copy=copy,
             always=always,
             operation=self._operation,
         )
         if not copy:
-            own = "id" if _PLACED.search(joining["where"]) else "rowid"
-            self._delete(f"{own} <= {last or 0} AND {joining['where']}")
+            self._delete(f"rowid <= {last or 0} AND {joining['where']}")
 
 
 def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -1,33 +1,26 @@
-"""The steps of harmonisation, in their order."""
+"""The steps of harmonisation, in their order. Each says what ages mean before it and after."""
 
-from dataclasses import dataclass
-
-from popaccounts.assets.harmonise import cohorts, completeness, coverage, unknowns
-from popaccounts.assets.harmonise.controls import scale_to_controls
-from popaccounts.assets.harmonise.convert import convert
-from popaccounts.assets.harmonise.deaths_limit import limit_deaths
-from popaccounts.assets.harmonise.graduate import graduate
-from popaccounts.assets.harmonise.infants import estimate_infant_migrants
-from popaccounts.assets.harmonise.lexis_split import split_between_cohorts
+from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.harmonise.load import load
-from popaccounts.assets.harmonise.mothers import place_mothers
-from popaccounts.assets.harmonise.net_flows import NetPeriods, settle_net_flows
-from popaccounts.assets.harmonise.pairs import fit_to_margins
-from popaccounts.assets.harmonise.precedence import choose_between_sources
-from popaccounts.assets.harmonise.reference import Reference
+from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
+from popaccounts.assets.harmonise.measure.controls import scale_to_controls
+from popaccounts.assets.harmonise.measure.net_flows import NetPeriods, settle_net_flows
+from popaccounts.assets.harmonise.measure.pairs import fit_to_margins
+from popaccounts.assets.harmonise.measure.precedence import choose_between_sources
+from popaccounts.assets.harmonise.place import cohorts
+from popaccounts.assets.harmonise.place.convert import convert
+from popaccounts.assets.harmonise.place.deaths_limit import limit_deaths
+from popaccounts.assets.harmonise.place.graduate import graduate
+from popaccounts.assets.harmonise.place.infants import estimate_infant_migrants
+from popaccounts.assets.harmonise.place.lexis_split import split_between_cohorts
+from popaccounts.assets.harmonise.place.mothers import place_mothers
+from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.series import NET_OF
 
 
-@dataclass(frozen=True)
-class Harmonised:
-    """`counted` are the dates with a stock."""
-
-    counted: list[int]
-    net_periods: NetPeriods
-    by_mother: bool
-
-
-def harmonise(rows: Rows) -> Harmonised:
+def harmonise(rows: Rows) -> Layout:
     load(rows)
     net_periods = _one_measurement(rows)
     cohorts.age_stocks_by_cohort(rows)
@@ -35,11 +28,21 @@ def harmonise(rows: Rows) -> Harmonised:
     _into_cohorts(rows, reference)
     convert(rows, reference)
     limit_deaths(rows, reference)
-    return Harmonised(reference.counted, net_periods, place_mothers(rows))
+    by_mother = place_mothers(rows)
+    return Layout(
+        counted=[int(date) for date in reference.counted],
+        split_open=[date for (date,) in rows.db.records(sql_file(__file__, "split_open"))],
+        net_periods=net_periods,
+        by_mother=by_mother,
+    )
 
 
 def _one_measurement(rows: Rows) -> NetPeriods:
-    """On the sources' own ages: one count of each flow, with every sex and region known."""
+    """One count of each flow, with every sex and region known.
+
+    Through all these steps, ages stay in each source's own groups, at the time that its `age_at`
+    says. Only unknown ages change: they are spread over those groups.
+    """
     coverage.cut_to_periods(rows)
     completeness.check_ages(rows)
     choose_between_sources(rows, coverage.coverage(rows))
@@ -51,8 +54,8 @@ def _one_measurement(rows: Rows) -> NetPeriods:
     counted = rows.among(rows.numbers(control=False))
     unknowns.spread_regions_like_stocks(rows, counted)
     # Pairs with no sex wait: in and out totals may tell it better than the stocks do.
-    with_totals = bool(coverage.years_of(covered, "in_migration", "out_migration"))
-    unknowns.spread_sexes(rows, counted + " AND series <> 'migration'" * with_totals)
+    with_totals = bool(coverage.years_of(covered, *NET_OF["net_migration"]))
+    unknowns.spread_sexes(rows, f"{counted} AND series <> 'migration'" if with_totals else counted)
     completeness.refuse_incomplete_stocks(rows)
     rows.leave_out("origin = destination", "stayers", "stayers, and moves within a region")
 

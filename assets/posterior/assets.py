@@ -1,23 +1,24 @@
 """`posterior`: one consistent movement account, with its uncertainty, from all the sources."""
 
 from collections.abc import Iterator, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from popaccounts.assets.database import Database
+from popaccounts.assets.core.stage import Built, Stage, Workspace
 from popaccounts.assets.sources.assets import asset_names
-from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.data_contracts import posterior
-from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.assets.storage.database import Database
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.study import Study
+from popaccounts.data_contracts.series import SERIES
+from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.tables import posterior
 
 if TYPE_CHECKING:
-    from popaccounts.assets.posterior.inputs import Inputs
+    from popaccounts.assets.posterior.inputs import SamplerInputs
     from popaccounts.engine.bayes.chain import NoStart
 
 CHECKPOINTS = "checkpoints"
@@ -28,19 +29,20 @@ _MISFIT = 0.005  # the predictive p-value below which a dataset gets a warning
 def posterior_stage(study: Study, bayes: Bayes, upstream: Sequence[Stage]) -> Stage:
     _refuse_unsuitable(study, bayes)
 
-    def settings(_workspace: Workspace) -> object:
-        sources = [source.model_dump() for source in study.sources]
-        return [bayes.model_dump(), sources, metadata.version("numba")]
+    def settings(_workspace: Workspace, _part: str) -> object:
+        return [bayes.model_dump(), [source.model_dump() for source in study.sources]]
 
     return Stage(
-        posterior.POSTERIOR.name,
-        "bayes",
-        "The mean and 95% interval of every stock and flow, by year, region, sex and age.",
-        upstream,
-        lambda workspace, _part, folder: _build(workspace, bayes, folder),
-        posterior.SUITE,
-        _evidence,
-        settings,
+        name=posterior.POSTERIOR.name,
+        group="bayes",
+        description="The mean and 95% interval of every stock and flow, by year, region, sex and "
+        "age.",
+        upstream=upstream,
+        build=lambda workspace, _part, folder: _build(workspace, bayes, folder),
+        suite=identities.POSTERIOR,
+        gaps=_gaps,
+        applies=lambda workspace, _part: workspace.facts(posterior.POSTERIOR.name)["applies"],
+        settings=settings,
         published=True,
     )
 
@@ -103,8 +105,14 @@ def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
         f"a chain; each series' median cell has at least {least:,.0f} effective draws"
     )
     notes = [*inputs.notes, Note("info", "", "posterior", None, detail), *_misfits(checks)]
+    applies = {
+        "draws_close": any(SERIES[name].kind == "internal" for name in inputs.model.account.flows),
+        "exact_kept": any(dataset.model == "exact" for dataset in inputs.model.datasets),
+    }
     return Built(
-        {"sweeps": found.sweeps}, {"rows": len(cells), "sweeps": found.sweeps, "ess": least}, notes
+        {"sweeps": found.sweeps, "applies": applies},
+        {"rows": len(cells), "sweeps": found.sweeps, "ess": least},
+        notes,
     )
 
 
@@ -118,7 +126,7 @@ def _misfits(checks: pd.DataFrame) -> Iterator[Note]:
         yield Note("warning", row.source, "posterior", None, detail)
 
 
-def _no_start(workspace: Workspace, inputs: "Inputs", obstacle: "NoStart") -> InputError:
+def _no_start(workspace: Workspace, inputs: "SamplerInputs", obstacle: "NoStart") -> InputError:
     measurement = inputs.measurements[obstacle.dataset]
     dataset, row = measurement.dataset, measurement.row[obstacle.datum]
     rows = pd.read_parquet(workspace.file(asset_names(workspace.study)[measurement.source], "rows"))
@@ -133,7 +141,7 @@ def _no_start(workspace: Workspace, inputs: "Inputs", obstacle: "NoStart") -> In
     return InputError(problem, remedy, first["file"], int(first["line"]) if row >= 0 else None)
 
 
-def _evidence(workspace: Workspace, database: Database) -> str:
-    from popaccounts.assets.posterior.evidence import evidence
+def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:
+    from popaccounts.assets.posterior.gaps import posterior_gaps
 
-    return evidence(workspace, database)
+    return posterior_gaps(workspace, database)

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from popaccounts.data_contracts.source_rows import OPEN
-from popaccounts.data_contracts.study import Frame
-from popaccounts.engine.flows import Ints
+from popaccounts.data_contracts.labels.words import OPEN
+from popaccounts.data_contracts.study.model import Frame
+from popaccounts.engine.arrays import Ints
 
 _ANY_AGE = (-1000, 1000)
 

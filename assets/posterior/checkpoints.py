@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.assets.stage import code_version
-from popaccounts.assets.store import digest_of
-from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.assets.core.versions import version_of
+from popaccounts.assets.storage.hashes import digest_of
+from popaccounts.data_contracts.study.bayes import Bayes
 from popaccounts.engine.bayes.chain import Chain, Draws
-from popaccounts.engine.bayes.plan import Model
+from popaccounts.engine.bayes.plan import BayesModel
 from popaccounts.engine.bayes.regression import Parameters
 
 _PREFIX = "posterior-"
@@ -31,7 +31,7 @@ class Progress:
 class Checkpoints:
     """Those of one model and its settings. Any others in the folder are stale, and are removed."""
 
-    def __init__(self, root: Path, model: Model, bayes: Bayes) -> None:
+    def __init__(self, root: Path, model: BayesModel, bayes: Bayes) -> None:
         arrays = [
             model.start,
             model.plan.bounds,
@@ -41,7 +41,10 @@ class Checkpoints:
         ]
         content = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
         settings = bayes.model_dump(exclude={"max_sweeps", "horizon"})
-        self.folder = root / (_PREFIX + digest_of([code_version(), settings, content])[:16])
+        self.folder = root / (
+            _PREFIX
+            + digest_of([version_of("popaccounts.assets.posterior"), settings, content])[:16]
+        )
         for folder in root.glob(f"{_PREFIX}*"):
             if folder != self.folder:
                 shutil.rmtree(folder, ignore_errors=True)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.posterior.blocks import Matching, match
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.bayes import DataModel
 from popaccounts.data_contracts.notes import Kind, Note
-from popaccounts.data_contracts.source import Source
-from popaccounts.engine.bayes.account import NET, Account, matrix
+from popaccounts.data_contracts.study.bayes import DataModel
+from popaccounts.data_contracts.study.source import Source
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import NET, IntegerAccount, matrix
 from popaccounts.engine.bayes.datasets import Dataset
-from popaccounts.engine.flows import Floats, Ints
 
 ROUND3_VARIANCE = 4 / 3  # of one rounded count, on average
 
@@ -28,7 +28,7 @@ class Measurement:
 
 
 def measurements(
-    workspace: Workspace, account: Account, data: pd.DataFrame
+    workspace: Workspace, account: IntegerAccount, data: pd.DataFrame
 ) -> tuple[list[Measurement], list[Note]]:
     found, notes = list[Measurement](), list[Note]()
     for (number, series), rows in data.groupby(["source", "series"]):
@@ -43,7 +43,7 @@ class _Reader:
     def __init__(
         self,
         workspace: Workspace,
-        account: Account,
+        account: IntegerAccount,
         number: int,
         series: str,
         rows: pd.DataFrame,

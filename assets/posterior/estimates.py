@@ -1,13 +1,12 @@
 """The harmonised flows as grids of triangles, for the chains to start from."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from popaccounts.assets.harmonise import rows
-from popaccounts.engine.bayes.account import GAIN, Account
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import GAIN, IntegerAccount
 
 
 def event_ages(
@@ -27,16 +26,12 @@ def event_ages(
 
 
 def estimates(
-    account: Account, lineage: pd.DataFrame, sexes: Sequence[int], first_stock: Floats
+    account: IntegerAccount, lineage: pd.DataFrame, first_stock: Floats
 ) -> dict[str, Floats]:
     """Flows that a period has only in a coarser format are made up in the account's."""
-    lineage = lineage.assign(sex=np.searchsorted(sexes, lineage["sex"]))
     needed = [s for s in GAIN if s != "migration" or s in account.flows]
     grids = {s: _grid(account, s, lineage[lineage["series"] == s]) for s in needed}
-    for net, gain, loss in (
-        ("net_migration", "in_migration", "out_migration"),
-        ("net_immigration", "immigration", "emigration"),
-    ):
+    for net, (gain, loss) in NET_OF.items():
         if net not in account.flows:
             grids[gain] += np.maximum(grids[net], 0)
             grids[loss] += np.maximum(-grids[net], 0)
@@ -50,7 +45,7 @@ def estimates(
     return {"population": first_stock} | {series: grids[series] for series in account.flows}
 
 
-def among_mothers_regions(account: Account, births: Floats, data: pd.DataFrame) -> Floats:
+def among_mothers_regions(account: IntegerAccount, births: Floats, data: pd.DataFrame) -> Floats:
     """Share births that are all with mothers at home, as each region's children are in the data."""
     rows = data[(data["series"] == "births") & (data["origin"] >= 0) & (data["destination"] >= 0)]
     pairs = 1e-9 * np.eye(account.regions)
@@ -59,7 +54,7 @@ def among_mothers_regions(account: Account, births: Floats, data: pd.DataFrame) 
     return np.asarray((children * pairs / pairs.sum(axis=0)).reshape(births.shape))
 
 
-def _grid(account: Account, series: str, lineage: pd.DataFrame) -> Floats:
+def _grid(account: IntegerAccount, series: str, lineage: pd.DataFrame) -> Floats:
     grid = np.zeros(account.shape(series))
     origin, destination = lineage["origin"].to_numpy(), lineage["destination"].to_numpy()
     place = np.where(origin < account.regions, origin, destination)

@@ -5,37 +5,38 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.harmonise import cohorts, unknowns
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.load import load
+from popaccounts.assets.harmonise.measure import unknowns
+from popaccounts.assets.harmonise.place import cohorts
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.layout import COHORT_INPUTS
-from popaccounts.assets.partitions import age_label
 from popaccounts.assets.posterior.datasets import Measurement, measurements
 from popaccounts.assets.posterior.estimates import among_mothers_regions, estimates, event_ages
 from popaccounts.assets.sources.assets import asset_names
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.bayes import Bayes
+from popaccounts.assets.storage.reader import read_stocks
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Note
-from popaccounts.engine.bayes.account import GAIN, Account
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.engine.bayes.account import GAIN, IntegerAccount
 from popaccounts.engine.bayes.moves import KINDS
-from popaccounts.engine.bayes.plan import Model, build_model
+from popaccounts.engine.bayes.plan import BayesModel, build_model
 from popaccounts.engine.bayes.start import starting_account
 
 MOST_CELLS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Inputs:
+class SamplerInputs:
     """`measurements` are the model's datasets, with where each datum came from."""
 
-    model: Model
-    regions: list[str]
+    model: BayesModel
     measurements: list[Measurement]
     notes: list[Note]
 
 
-def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
+def read_inputs(workspace: Workspace, bayes: Bayes) -> SamplerInputs:
     names = asset_names(workspace.study)
     files = [workspace.file(name, "rows") for name in names]
     roles = [workspace.facts(name)["roles"] for name in names]
@@ -50,7 +51,9 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
         data = _data(rows, parent_child)
     account = _account(workspace, len(rows.regions), data, lineage, parent_child)
     found, notes = measurements(workspace, account, data)
-    grids = estimates(account, lineage, rows.sexes, _first_stock(workspace, rows))
+    grids = estimates(
+        account, lineage.assign(sex=rows.axes.sex_slot(lineage["sex"])), _first_stock(workspace)
+    )
     if account.parent_child:
         grids["births"] = among_mothers_regions(account, grids["births"], data)
     start = starting_account(account, grids)
@@ -62,7 +65,7 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> Inputs:
         KINDS[1:] if bayes.moves == "all" else KINDS[:1],
         every_stock=bayes.stock_prior == "every",
     )
-    return Inputs(model, rows.regions, found, notes)
+    return SamplerInputs(model, found, notes)
 
 
 def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
@@ -77,7 +80,7 @@ def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
         "SELECT * REPLACE (series::TEXT AS series, timing::TEXT AS timing) FROM rows ORDER BY ALL"
     )
     data = data[(data["sex"] < 0) | data["sex"].isin(rows.sexes)]
-    return data.assign(sex=np.where(data["sex"] < 0, -1, np.searchsorted(rows.sexes, data["sex"])))
+    return data.assign(sex=np.where(data["sex"] < 0, -1, rows.axes.sex_slot(data["sex"])))
 
 
 def _account(
@@ -86,20 +89,20 @@ def _account(
     data: pd.DataFrame,
     lineage: pd.DataFrame,
     parent_child: bool,
-) -> Account:
+) -> IntegerAccount:
     frame = workspace.frame
     staying = (data["origin"] == data["destination"]) & (data["origin"] >= 0)
     counted = set(data.loc[~staying | (data["series"] == "births"), "series"])
-    flows = counted & {"births", "deaths", "immigration", "emigration"}
+    gross = set(NET_OF["net_immigration"])
+    flows = counted & {"births", "deaths", *gross}
     if "net_immigration" in counted:
-        gross = {"immigration", "emigration"}
         flows |= gross if counted & gross else {"net_immigration"}
     # The finest format that any source counts.
-    for internal in ({"migration"}, {"in_migration", "out_migration"}, {"net_migration"}):
+    for internal in ({"migration"}, set(NET_OF["net_migration"]), {"net_migration"}):
         if regions > 1 and counted & internal:
             flows |= internal
             break
-    account = Account(
+    account = IntegerAccount(
         frame.periods,
         len(workspace.sexes),
         frame.open_group + 1,
@@ -134,14 +137,7 @@ def _mothers(workspace: Workspace, data: pd.DataFrame, lineage: pd.DataFrame) ->
     return range(int(first), min(int(last), frame.open_group) + 1)
 
 
-def _first_stock(workspace: Workspace, rows: Rows) -> np.ndarray:
-    frame = workspace.frame
-    table = pd.read_parquet(workspace.file("population", "population"))
-    stock = table[table["year"] == frame.first_year].set_index(["sex", "age", "region"])["count"]
-    axes = [
-        workspace.sexes,
-        [age_label(frame, a) for a in range(frame.open_group + 1)],
-        rows.regions,
-    ]
-    grid = stock.loc[pd.MultiIndex.from_product(axes)].to_numpy()
-    return grid.reshape(1, len(axes[0]), len(axes[1]), 1, len(axes[2]))
+def _first_stock(workspace: Workspace) -> np.ndarray:
+    """As a grid of one date and one triangle."""
+    stocks = read_stocks(workspace.file("population", "population"), workspace.axes)
+    return stocks[:1, :, :, None]

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from popaccounts.assets.core.stage import progress
 from popaccounts.assets.posterior.checkpoints import Checkpoints, Progress
-from popaccounts.assets.stage import progress
-from popaccounts.assets.threads import in_threads
-from popaccounts.data_contracts.bayes import Bayes
-from popaccounts.data_contracts.posterior import RHAT_LIMIT, SHARE_CONVERGED
+from popaccounts.assets.storage.threads import in_threads
+from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.suites.identities import RHAT_LIMIT, SHARE_CONVERGED
+from popaccounts.engine.arrays import Floats
 from popaccounts.engine.bayes.chain import Draws, sample_chain, start_chain
 from popaccounts.engine.bayes.diagnostics import diagnose
-from popaccounts.engine.bayes.plan import Model
-from popaccounts.engine.flows import Floats
+from popaccounts.engine.bayes.plan import BayesModel
 
 Map = Callable[..., Iterable[Any]]  # as the built-in `map`, wherever the calls are made
 _MOVES_A_BLOCK = 10_000_000  # for each chain between reports: a second or two
@@ -35,7 +35,9 @@ class Sample:
     converged: bool
 
 
-def sample(model: Model, bayes: Bayes, checkpoints: Path, map_chains: Map | None = None) -> Sample:
+def sample(
+    model: BayesModel, bayes: Bayes, checkpoints: Path, map_chains: Map | None = None
+) -> Sample:
     """By default the chains run in threads, which the kernels leave free to use every core."""
     map_chains = map_chains or partial(in_threads, ahead=bayes.chains)
     run = _Run(model, bayes, Checkpoints(checkpoints, model, bayes), map_chains)
@@ -55,7 +57,7 @@ def sample(model: Model, bayes: Bayes, checkpoints: Path, map_chains: Map | None
 
 class _Run:
     def __init__(
-        self, model: Model, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map
+        self, model: BayesModel, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map
     ) -> None:
         self.model, self.bayes, self.checkpoints, self.map = model, bayes, checkpoints, map_chains
         stored = {number: checkpoints.load(number) for number in range(bayes.chains)}
@@ -116,7 +118,7 @@ class _Run:
         return Sample(draws, cells, parameters, sweeps, bool(converged))
 
 
-def _shares_converged(model: Model, rhat: Floats) -> Iterator[tuple[str, float]]:
+def _shares_converged(model: BayesModel, rhat: Floats) -> Iterator[tuple[str, float]]:
     for series in model.account.reported:
         yield series, float(np.mean(rhat[model.rows[series]] < RHAT_LIMIT))
 

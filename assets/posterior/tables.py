@@ -9,25 +9,26 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.partitions import age_label
-from popaccounts.assets.posterior.inputs import Inputs
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.posterior.inputs import SamplerInputs
 from popaccounts.assets.posterior.sampling import Sample
-from popaccounts.assets.posterior.totals import interval
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts import posterior
-from popaccounts.data_contracts.tables import Table
+from popaccounts.data_contracts.tables import posterior
+from popaccounts.data_contracts.tables.table import Table
 from popaccounts.engine.bayes import projection
+from popaccounts.engine.bayes.intervals import interval
 
 _ROWS_AT_ONCE, _RATES_AT_ONCE = 4096, 2_000_000  # these bound memory
 _ALL = "all"
 
 
 class Tables:
-    def __init__(self, workspace: Workspace, inputs: Inputs, sample: Sample, folder: Path) -> None:
+    def __init__(
+        self, workspace: Workspace, inputs: SamplerInputs, sample: Sample, folder: Path
+    ) -> None:
         self.frame, self.sexes, self.folder = workspace.frame, workspace.sexes, folder
-        self.model, self.regions, self.sample = inputs.model, inputs.regions, sample
+        self.model, self.regions, self.sample = inputs.model, workspace.axes.regions, sample
         self.account = inputs.model.account
-        self.ages = [age_label(self.frame, age) for age in range(self.account.ages)]
+        self.ages = workspace.axes.ages
 
     def save(self, table: Table, rows: pd.DataFrame) -> None:
         arrow = pa.Table.from_pandas(rows, table.schema, preserve_index=False)
@@ -51,7 +52,10 @@ class Tables:
                 file.write_table(pa.table(columns | {"draws": lists}).cast(schema))
         # For the suite, which needs more than the published squares.
         np.save(self.folder / "accession.npy", counts[:, self.model.rows["accession"]])
-        np.save(self.folder / "exact_gaps.npy", self.sample.draws["checks"][:, :, 0].max(axis=0))
+        measured = [(dataset.name, dataset.series) for dataset in self.model.datasets]
+        exact = pd.DataFrame(measured, columns=list(posterior.CHECKS.keys))
+        gaps = self.sample.draws["checks"][:, :, 0].max(axis=0)
+        exact.assign(gap=gaps).to_parquet(self.folder / "exact_gaps.parquet")
         rhat, ess = self.sample.cells
         return keys.join(pd.concat(summaries, ignore_index=True)).assign(
             rhat=_finite(rhat), ess=ess

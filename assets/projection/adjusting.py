@@ -4,17 +4,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popaccounts.assets.projection.files import fault
-from popaccounts.assets.projection.supplied import EVERY, SuppliedFile
-from popaccounts.assets.projection.timing import Timing
-from popaccounts.assets.rates.axes import Axes
+from popaccounts.assets.assumptions.files import scenario_fault
+from popaccounts.assets.assumptions.supplied import EVERY, SuppliedFile
+from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.scenarios import Adjustment, Scenario
-from popaccounts.engine import projection_targets as targets
-from popaccounts.engine.flows import Floats, Mask
-from popaccounts.engine.life_table import standard_open_rate
-from popaccounts.engine.projection import Assumptions, Period, project_period
-from popaccounts.engine.rates import Changes
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.scenarios import Adjustment, Scenario
+from popaccounts.engine.arrays import Floats, Mask
+from popaccounts.engine.projection import targets
+from popaccounts.engine.projection.period import Assumptions, ProjectedPeriod, project_period
+from popaccounts.engine.rates.life_table import standard_open_rate
+from popaccounts.engine.rates.rates import Changes
 
 _SCHEDULES = {"fertility": "births", "mortality": "deaths", "migration": "out_migration"}
 
@@ -24,6 +25,7 @@ class Adjuster:
     """A target is approached in a straight line from the level that the first period would have
     had without it."""
 
+    study: Study
     axes: Axes
     scenario: Scenario
     timing: Timing
@@ -54,7 +56,7 @@ class Adjuster:
                 assumed = replace(assumed, on_arrival=np.minimum(assumed.on_arrival * factors, 1))
         return assumed
 
-    def projected(self, assumed: Assumptions, stock: Floats, period: int) -> Period:
+    def projected(self, assumed: Assumptions, stock: Floats, period: int) -> ProjectedPeriod:
         found, step = project_period(assumed, stock), self.timing.frame.step
         for change in self.scenario.net_immigration:
             wanted = step * self._on_path(change, period, targets.net_immigration(found) / step)
@@ -104,13 +106,13 @@ class Adjuster:
         return factor
 
     def _fault(self, problem: str) -> InputError:
-        name, remedy = self.scenario.name, "Correct the adjustment, or use scale or trend."
-        return fault(self.axes.study, name, f'the scenario "{name}" {problem}', remedy)
+        remedy = "Correct the adjustment, or use scale or trend."
+        return scenario_fault(self.study, self.scenario, problem, remedy)
 
 
 def to_totals(changes: Changes, file: SuppliedFile, year: int) -> Changes:
     """Constrain the closing stocks to the file's totals for their date, if it has any."""
-    rows, frame = file.rows[file.rows["year"] == year], file.axes.study.frame
+    rows, frame = file.rows[file.rows["year"] == year], file.axes.frame
     if rows.empty:
         return changes
     lower = np.clip(rows["age_from"], 0, frame.open_age)

@@ -1,22 +1,26 @@
 """`scenarios`, with a partition for each, and `projection`, which publishes them together."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.projection.files import file_hashes, scenario_sources, scenarios_of
+from popaccounts.assets.assumptions.files import file_hashes, scenario_sources, scenarios_of
+from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.core.store import WHOLE
 from popaccounts.assets.projection.scenario import Projection
-from popaccounts.assets.projection.timing import Timing
-from popaccounts.assets.rates.axes import Axes, writing
-from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.data_contracts import identities
-from popaccounts.data_contracts.study import Study
+from popaccounts.assets.storage.database import Database
+from popaccounts.assets.storage.writer import writing
+from popaccounts.assets.tables.gaps import row_gaps
+from popaccounts.data_contracts.axes.names import slug
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.scenarios import Scenario
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.tables.projections import PROJECTED_COMPONENTS
 
 SCENARIOS, PROJECTION, _GROUP = "scenarios", "projection", "projections"
 # Names that other partitions have, or that Windows does not allow a folder.
@@ -27,8 +31,7 @@ def scenario_keys(study: Study) -> list[str]:
     """A key for each scenario that is safe as a folder's name."""
     keys: list[str] = []
     for position, scenario in enumerate(scenarios_of(study), 1):
-        plain = unicodedata.normalize("NFKD", scenario.name).encode("ascii", "ignore").decode()
-        key = re.sub(r"[^a-z0-9]+", "_", plain.lower()).strip("_")[:60]
+        key = slug(scenario.name)
         while key in keys or _TAKEN.fullmatch(key):
             key = f"{key}_scenario_{position}".strip("_")
         keys.append(key)
@@ -37,59 +40,87 @@ def scenario_keys(study: Study) -> list[str]:
 
 def projection_stages(study: Study, upstream: Sequence[Stage]) -> list[Stage]:
     """With no scenario there is nothing to partition, so one stage does the work."""
-    common = _build, identities.PROJECTION, _evidence, _settings
-    description = "The projected stocks and components of change, by region, sex and age."
+    each = Stage(
+        name=SCENARIOS,
+        group=_GROUP,
+        description="The projected stocks and components of change, by region, sex and age.",
+        upstream=upstream,
+        build=_build,
+        suite=identities.PROJECTION,
+        gaps=_gaps,
+        applies=_applies,
+        settings=_settings,
+    )
     if not study.scenarios:
-        return [Stage(PROJECTION, _GROUP, description, upstream, *common, published=True)]
-    keys = tuple(scenario_keys(study))
-    each = Stage(SCENARIOS, _GROUP, description, upstream, *common, keys=keys)
-    collected = _collect, identities.COLLECTED, _collected_evidence, _settings
-    description = "The tables of every scenario together."
-    return [each, Stage(PROJECTION, _GROUP, description, [each], *collected, published=True)]
+        return [replace(each, name=PROJECTION, published=True)]
+    each = replace(each, keys=tuple(scenario_keys(study)))
+    together = Stage(
+        name=PROJECTION,
+        group=_GROUP,
+        description="The tables of every scenario together.",
+        upstream=[each],
+        build=_collect,
+        suite=identities.COLLECTED,
+        gaps=_collected_gaps,
+        applies=_applies,
+        settings=lambda workspace, _part: file_hashes(study, scenario_sources(workspace.study)),
+        published=True,
+    )
+    return [each, together]
 
 
-def _settings(workspace: Workspace) -> object:
+def _scenario(study: Study, part: str) -> Scenario:
+    return scenarios_of(study)[scenario_keys(study).index(part) if study.scenarios else 0]
+
+
+def _settings(workspace: Workspace, part: str) -> object:
     study = workspace.study
-    scenarios = [scenario.model_dump() for scenario in study.scenarios]
-    return [
-        scenarios,
-        study.kind,
-        study.regions.groups,
-        file_hashes(study, scenario_sources(study)),
-    ]
+    scenario = _scenario(study, part)
+    files = file_hashes(study, scenario.sources)
+    return [scenario.model_dump(), study.kind, study.regions.groups, files]
 
 
 def _build(workspace: Workspace, part: str, folder: Path) -> Built:
-    study = workspace.study
-    position = scenario_keys(study).index(part) if study.scenarios else 0
-    return Projection(workspace, scenarios_of(study)[position]).write(folder)
+    return Projection(workspace, _scenario(workspace.study, part)).write(folder)
 
 
-def _evidence(workspace: Workspace, database: Database) -> str:
-    Axes.of(workspace).describe(database)
+def _applies(workspace: Workspace, part: str) -> dict[str, bool]:
+    asset = PROJECTION if part == WHOLE else SCENARIOS
+    return {"net_flows": workspace.facts(asset, part)["has_gross"]}
+
+
+def _gaps(workspace: Workspace, database: Database, parts: Sequence[str]) -> dict[str, str]:
+    [part] = parts
+    timing = Timing.of(workspace.frame, _scenario(workspace.study, part))
     database.view("population", workspace.file("population", "population"))
-    timings = [(s.name, Timing.of(workspace.frame, s).start) for s in scenarios_of(workspace.study)]
-    database.register("starts", pd.DataFrame(timings, columns=["scenario", "year"]))
-    return sql_file("projection/evidence")
+    database.constants({"start": timing.start, "horizon": timing.horizon})
+    own = gap_queries(__file__, "base_kept", "projected_identity", "pool_closes")
+    return row_gaps(PROJECTED_COMPONENTS) | own
 
 
 def _collect(workspace: Workspace, _part: str, folder: Path) -> Built:
-    study, rows = workspace.study, 0
+    study = workspace.study
+    keys = scenario_keys(study)
+    rows = 0
     for table in identities.COLLECTED.tables:
         texts = [field.name for field in table.schema if pa.types.is_string(field.type)]
-        with writing(folder, table) as collected:
-            for key in scenario_keys(study):
+        with writing(folder, table, workspace.axes) as collected:
+            for key in keys:
                 file = pq.ParquetFile(
                     workspace.file(SCENARIOS, table.name, key), read_dictionary=texts
                 )
                 for group in range(file.num_row_groups):
                     collected.batches.write(file.read_row_group(group))
                 rows += file.metadata.num_rows
-    return Built({"files": file_hashes(study, scenario_sources(study))}, {"rows": rows})
+    facts = {
+        "files": file_hashes(study, scenario_sources(study)),
+        "has_gross": any(workspace.facts(SCENARIOS, key)["has_gross"] for key in keys),
+    }
+    return Built(facts, {"rows": rows})
 
 
-def _collected_evidence(workspace: Workspace, database: Database) -> str:
+def _collected_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
     for table in identities.COLLECTED.tables:
         files = [workspace.file(SCENARIOS, table.name, k) for k in scenario_keys(workspace.study)]
         database.view(f"each_{table.name}", files)
-    return sql_file("projection/collected_evidence")
+    return row_gaps(PROJECTED_COMPONENTS) | gap_queries(__file__, "scenarios_kept")

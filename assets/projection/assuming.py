@@ -5,48 +5,39 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from popaccounts.assets.harmonise.regions import folded
-from popaccounts.assets.projection.files import fault
-from popaccounts.assets.projection.supplied import Given, SuppliedFile
-from popaccounts.assets.projection.timing import Timing
-from popaccounts.assets.rates.accounts import Accounts
-from popaccounts.assets.rates.axes import Axes
-from popaccounts.assets.stage import Workspace
+from popaccounts.assets.assumptions.files import scenario_fault
+from popaccounts.assets.assumptions.supplied import Given, SuppliedFile
+from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.rates.accounts import AccountArrays
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.scenarios import Scenario
-from popaccounts.engine import schedules
-from popaccounts.engine.flows import Floats, ratio
-from popaccounts.engine.projection import Assumptions, Destinations, Schedule
-from popaccounts.engine.projection_base import Base, Calibration, pool_shares
-from popaccounts.engine.rates import Changes
-
-# The schedules that a supplied series sets: those that take its gains, and its losses.
-_SETS = {
-    "births": ("births",),
-    "deaths": ("deaths",),
-    "migration": ("out_migration",),
-    "out_migration": ("out_migration",),
-    "in_migration": ("in_migration",),
-    "net_migration": ("in_migration", "out_migration"),
-    "immigration": ("immigration",),
-    "emigration": ("emigration",),
-    "net_immigration": ("immigration", "emigration"),
-}
+from popaccounts.data_contracts.series import NET_OF, gross_of
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.scenarios import Scenario
+from popaccounts.engine.ages import schedules
+from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.projection.base import Base, Calibration, pool_shares
+from popaccounts.engine.projection.period import Assumptions, Destinations, Schedule
+from popaccounts.engine.rates.rates import Changes
 
 
-def base_of(workspace: Workspace, axes: Axes, timing: Timing) -> tuple[Base, set[str]]:
+def base_of(workspace: Workspace, timing: Timing) -> tuple[Base, set[str]]:
     """The base years' accounts added up, and the series that they know only net."""
-    cells, moves = int(np.prod(axes.shape)), axes.study.kind == "movement"
+    axes = workspace.axes
+    cells, moves = int(np.prod(axes.shape)), axes.kind == "movement"
     if not timing.base_years:
         none, pairs = np.zeros(axes.shape), sparse.csr_array((cells, len(axes.regions)))
         return Base(Changes(*[none] * 7), none, pairs, none, 1, moves), set()
     with workspace.database() as database:
-        accounts = Accounts(workspace, database, axes, [timing.date(y) for y in timing.base_years])
+        accounts = AccountArrays(
+            workspace, database, [timing.frame.date(y) for y in timing.base_years]
+        )
         periods = len(timing.base_years)
         pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
         changes = accounts.changes.map(lambda values: values.sum(axis=0))
         births, died = accounts.births_by_mother(), accounts.non_surviving()[0]
-    net = {name for name in ("net_migration", "net_immigration") if any(accounts.is_net(name))}
+    net = {name for name in NET_OF if any(accounts.is_net(name))}
     pairs = sparse.csr_array(pairs)
     return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
 
@@ -54,6 +45,7 @@ def base_of(workspace: Workspace, axes: Axes, timing: Timing) -> tuple[Base, set
 class Assumer:
     def __init__(
         self,
+        study: Study,
         axes: Axes,
         scenario: Scenario,
         timing: Timing,
@@ -62,18 +54,19 @@ class Assumer:
         by_age: bool,
     ) -> None:
         self.axes, self.scenario, self.step = axes, scenario, timing.frame.step
+        self.study = study
         self.by_age = by_age
         self.has_history, self.base, self.stock = bool(timing.base_years), base, stock
         method = scenario.method or ("accounts" if base.moves else "survivorship")
         as_rate = scenario.immigration_as == "rate"
         calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
         children = [
-            (axes.codes[folded(rule.mother)], axes.codes[folded(rule.child)], rule.share)
+            (axes.known_region(rule.mother), axes.known_region(rule.child), rule.share)
             for rule in scenario.children
         ]
         self.constant = replace(calibration.assumptions(), children=children)
         files = [
-            SuppliedFile(axes, source, timing.start, timing.horizon, self.by_age)
+            SuppliedFile(study, axes, source, timing.start, timing.horizon, self.by_age)
             for source in scenario.sources
         ]
         self.files = [file for file in files if file.source.series != "population"]
@@ -90,7 +83,7 @@ class Assumer:
         given = [(file, values) for file, values in found if values]
         added: dict[str, list[tuple[Schedule, Floats]]] = {}
         for file, values in given:
-            for name, sign in zip(_SETS[file.source.series], (1, -1), strict=False):
+            for name, sign in zip(gross_of(file.source.series), (1, -1), strict=False):
                 amounts = np.maximum(sign * values.by_cell, 0.0)
                 schedule = self._schedule(name, file.source.measure, amounts)
                 added.setdefault(name, []).append((schedule, values.covered))
@@ -107,8 +100,8 @@ class Assumer:
         if not self.has_history:
             self._refuse_immortals(year, np.broadcast_to(unset, self.axes.shape))
         if self.by_age and not assumed.deaths.rate[:, -1].all():
-            problem = f'the scenario "{self.scenario.name}" has an open group that never dies'
-            raise fault(self.axes.study, self.scenario.name, problem, "Give it a rate above 0.")
+            problem = "has an open group that never dies"
+            raise scenario_fault(self.study, self.scenario, problem, "Give it a rate above 0.")
         return replace(assumed, destinations=self._destinations(assumed, given, arriving))
 
     def _schedule(self, name: str, measure: str, amounts: Floats) -> Schedule:
@@ -162,20 +155,22 @@ class Assumer:
 
     def _people(self) -> Floats:
         """Roughly each cohort's people at risk. With no ages, births are taken as 1% a year."""
-        infants = 0.5 if self.axes.study.frame.open_age else self.step / 200
+        infants = 0.5 if self.axes.frame.open_age else self.step / 200
         return np.concatenate([self.stock[:, :1] * infants, self.stock], axis=1)
 
     def _pattern(self, series: str) -> Floats:
         """How a count for several cells is shared: as the base's events, or else as the stock."""
-        frame = self.axes.study.frame
+        frame = self.axes.frame
         people = self._people()
         curve = {"births": schedules.fertility, "deaths": schedules.mortality}.get(series)
         if curve and frame.open_age:
             people = people * (curve(np.arange(people.shape[1])[:, None] * 1.0 * frame.step) + 1e-9)
         if series == "births":
             births = self.base.births.sum(axis=0) + 1e-9 * people[0] + 1e-30
-            return np.asarray(births * self.axes.at_birth[:, None, None])
-        gross = _SETS[series]
+            return np.asarray(
+                births * schedules.shares_at_birth(len(self.axes.sexes))[:, None, None]
+            )
+        gross = gross_of(series)
         events = getattr(self.base.changes, gross[0]) if len(gross) == 1 else 0.0
         return np.asarray(events + 1e-9 * people + 1e-30)
 
@@ -184,11 +179,11 @@ class Assumer:
         if len(missing):
             axes, (sex, cohort, region) = self.axes, missing[0]
             cell = axes.cell_name(sex, cohort + self.by_age, region)
-            problem = f'the scenario "{self.scenario.name}" has no deaths in {year} for {cell}'
+            problem = f"has no deaths in {year} for {cell}"
             remedy = (
                 "With no history, its deaths must cover every sex, age and region from the start."
             )
-            raise fault(axes.study, self.scenario.name, problem, remedy)
+            raise scenario_fault(self.study, self.scenario, problem, remedy)
 
     def _file_notes(self, timing: Timing) -> list[Note]:
         notes = []

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.assets.layout import Layout
-from popaccounts.assets.projection.timing import Timing
-from popaccounts.assets.rates.axes import Axes, Labelled, positions, writing
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts import tables
-from popaccounts.engine.flows import Floats, ratio
-from popaccounts.engine.projection_base import Base
+from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.storage.writer import Labelled, positions, writing
+from popaccounts.data_contracts.tables.projections import BACKTEST
+from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.projection.base import Base
 
 
 def write_backtest(
@@ -25,9 +25,9 @@ def write_backtest(
     projected: Sequence[Floats],
 ) -> None:
     """`observed` are the regions' totals by date of the frame, and `projected` by period."""
-    regions, start = Axes.of(workspace).regions, timing.date(timing.start)
+    start = timing.frame.date(timing.start)
     counted = Layout.of(workspace).counted if workspace.frame.periods else []
-    with writing(folder, tables.BACKTEST) as table:
+    with writing(folder, BACKTEST, workspace.axes) as table:
         for ahead, total in enumerate(projected, 1):
             if start + ahead not in counted:
                 continue
@@ -44,7 +44,7 @@ def write_backtest(
                 {
                     "scenario": scenario,
                     "year": timing.frame.year(start + ahead),
-                    "region": Labelled(regions, region),
+                    "region": region,
                     "method": Labelled(list(methods), method),
                     "projected": expected,
                     "observed": truth,
@@ -56,7 +56,7 @@ def write_backtest(
 
 def _growth(timing: Timing, base: Base, observed: Floats) -> dict[str, Floats]:
     """Each baseline's factor for a period, from the base years alone."""
-    dates = np.array([timing.date(year) for year in timing.base_years])
+    dates = np.array([timing.frame.date(year) for year in timing.base_years])
     opening = observed[dates].sum(axis=0)
     natural = base.changes.start[:, 0].sum(axis=0) - base.changes.deaths.sum(axis=(0, 1))
     return {

@@ -8,19 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.database import Database, sql_file
+from popaccounts.assets.assumptions.files import file_hashes, is_period_rates, refuse_bad_life_table
+from popaccounts.assets.core.stage import Built, Stage, Workspace
 from popaccounts.assets.harmonise.assets import cohort_inputs
-from popaccounts.assets.life_tables.writing import FOLLOW, Origins, Pages
-from popaccounts.assets.projection.files import file_hashes, is_period_rates, refuse_bad_life_table
-from popaccounts.assets.projection.scenario import Projection
-from popaccounts.assets.rates.axes import Axes, Labelled, positions, writing
-from popaccounts.assets.stage import Built, Stage, Workspace
-from popaccounts.data_contracts import identities, tables
+from popaccounts.assets.projection.scenario import Projection, stock_columns
+from popaccounts.assets.rates.life_tables.gaps import life_table_gaps
+from popaccounts.assets.rates.life_tables.writing import FOLLOW, Origins, Pages
+from popaccounts.assets.storage.writer import writing
+from popaccounts.assets.tables.gaps import population_gaps
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.study import Study
-from popaccounts.data_contracts.study_file import STUDY_FILE
-from popaccounts.engine import life_table
-from popaccounts.engine.projection_rogers import period_rates
+from popaccounts.data_contracts.study.file import STUDY_FILE
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.tables.accounts import POPULATION
+from popaccounts.data_contracts.tables.rates import LIFE_TABLE
+from popaccounts.engine.projection.rogers import period_rates
+from popaccounts.engine.rates import life_table
 
 
 def base_population(sources: Sequence[Stage]) -> Stage:
@@ -34,41 +38,38 @@ def base_population(sources: Sequence[Stage]) -> Stage:
             built = inputs.build(Workspace(study, workspace.out, workspace.sexes), part, scratch)
             counted = pd.read_parquet(scratch / "stocks.parquet").query("date == 0")
         counted.to_parquet(folder / "stocks.parquet")
-        axes = Axes(workspace.study, workspace.sexes, built.facts["regions"])
+        axes = Axes.of_study(workspace.study, workspace.sexes, built.facts["regions"])
         _write_population(folder, axes, counted)
         facts = {name: built.facts[name] for name in ("regions", "files")}
         notes = [note for note in built.notes if note.source]
         return Built(facts, {"regions": len(axes.regions)}, notes)
 
-    def evidence(workspace: Workspace, database: Database) -> str:
-        Axes.of(workspace).describe(database)
-        database.view("stocks", workspace.file("population", "stocks"))
-        return sql_file("projection/base_evidence")
-
-    description = "The stock by region, sex and age that the projections start from."
-    checked = identities.BASE_POPULATION, evidence, inputs.settings
-    return Stage("population", "tables", description, sources, build, *checked, published=True)
+    return Stage(
+        name=POPULATION.name,
+        group="tables",
+        description="The stock by region, sex and age that the projections start from.",
+        upstream=sources,
+        build=build,
+        suite=identities.POPULATION,
+        gaps=lambda workspace, database, _parts: population_gaps(
+            database, workspace.file(POPULATION.name, "stocks")
+        ),
+        settings=inputs.settings,
+        published=True,
+    )
 
 
 def _write_population(folder: Path, axes: Axes, counted: pd.DataFrame) -> None:
-    frame = axes.study.frame
+    frame = axes.frame
     if counted.empty:
         remedy = "Check first_year in [frame], and year_offset."
         raise InputError(f"no stock is dated {frame.first_year}", remedy, STUDY_FILE)
-    count = np.zeros((len(axes.regions), len(axes.sexes), len(axes.ages)))
-    sexes, ages = counted["sex"].map(axes.sexes.index), counted["age"].clip(upper=frame.open_group)
-    np.add.at(count, (counted["region"], sexes.astype(int), ages), counted["count"])
-    region, sex, age = positions(count.shape)
-    with writing(folder, tables.POPULATION) as table:
-        table.add(
-            {
-                "year": frame.first_year,
-                "region": Labelled(axes.regions, region),
-                "sex": Labelled(axes.sexes, sex),
-                "age": Labelled(axes.ages, age),
-                "count": count,
-            }
-        )
+    stock = np.zeros((len(axes.sexes), len(axes.ages), len(axes.regions)))
+    sex = axes.sex_slot(counted["sex"].map(axes.sex_code).to_numpy(int))
+    age = counted["age"].clip(upper=frame.open_group)
+    np.add.at(stock, (sex, age, counted["region"]), counted["count"])
+    with writing(folder, POPULATION, axes) as table:
+        table.add(stock_columns(axes, frame.first_year, stock))
 
 
 def supplied_life_table(study: Study, population: Stage) -> list[Stage]:
@@ -76,26 +77,34 @@ def supplied_life_table(study: Study, population: Stage) -> list[Stage]:
     if not study.frame.open_age or not is_period_rates(study.scenarios[0]):
         return []
 
-    def settings(workspace: Workspace) -> object:
+    def settings(workspace: Workspace, _part: str) -> object:
         study = workspace.study
         sections = study.scenarios[0], study.life_table, study.regions
         return [[s.model_dump() for s in sections], file_hashes(study, study.scenarios[0].sources)]
 
-    def evidence(workspace: Workspace, database: Database) -> str:
-        Axes.of(workspace).describe(database)
-        return sql_file("life_tables/evidence")
-
-    description = "The life tables of the first scenario's rates in its first period."
-    built = _build_life_table, identities.LIFE_TABLE, evidence, settings
-    return [Stage("life_table", "rates", description, [population], *built, published=True)]
+    stage = Stage(
+        name=LIFE_TABLE.name,
+        group="rates",
+        description="The life tables of the first scenario's rates in its first period.",
+        upstream=[population],
+        build=_build_life_table,
+        suite=identities.LIFE_TABLE,
+        gaps=lambda _workspace, database, _parts: life_table_gaps(database),
+        settings=settings,
+        published=True,
+    )
+    return [stage]
 
 
 def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
-    frame, axes = workspace.frame, Axes.of(workspace)
+    frame, axes = workspace.frame, workspace.axes
     refuse_bad_life_table(workspace.study, axes.regions)
     projection = Projection(workspace, workspace.study.scenarios[0], by_age=True)
-    assumed, origins = projection.assumer.in_period(frame.first_year), Origins.of(axes)
-    with writing(folder, tables.LIFE_TABLE) as table:
+    assumed, origins = (
+        projection.assumer.in_period(frame.first_year),
+        Origins.of(axes, workspace.study.life_table.origins),
+    )
+    with writing(folder, LIFE_TABLE, axes) as table:
         for basis, sex in product((*FOLLOW, "single"), range(len(axes.sexes))):
             own = slice(sex, sex + 1)
             pages = Pages(table, axes, np.array([frame.first_year]), np.array([sex]))

@@ -3,45 +3,53 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from popaccounts.assets.assumptions.files import refuse_bad_scenario
+from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.assets.core.stage import Built, Workspace
 from popaccounts.assets.projection.adjusting import Adjuster, to_totals
 from popaccounts.assets.projection.assuming import Assumer, base_of
 from popaccounts.assets.projection.backtest import write_backtest
-from popaccounts.assets.projection.files import refuse_bad_scenario
-from popaccounts.assets.projection.timing import Timing
-from popaccounts.assets.rates.accounts import stocks
-from popaccounts.assets.rates.axes import Axes, Labelled, TableWriter, positions, writing
-from popaccounts.assets.stage import Built, Workspace
-from popaccounts.data_contracts import tables
+from popaccounts.assets.storage.reader import read_stocks
+from popaccounts.assets.storage.writer import TableWriter, positions, writing
+from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.scenarios import Scenario
-from popaccounts.engine.account import NEGLIGIBLE
-from popaccounts.engine.flows import Floats
-from popaccounts.engine.projection_rogers import as_coefficients
-from popaccounts.engine.rates import Changes, aged
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.study.scenarios import Scenario
+from popaccounts.data_contracts.tables.projections import PROJECTED_COMPONENTS, PROJECTION
+from popaccounts.engine.accounts.account import NEGLIGIBLE
+from popaccounts.engine.arrays import Floats
+from popaccounts.engine.projection.rogers import as_coefficients
+from popaccounts.engine.rates.rates import Changes, aged
 
-_GROSS = {
-    "net_migration": ("in_migration", "out_migration"),
-    "net_immigration": ("immigration", "emigration"),
-}
+
+def stock_columns(axes: Axes, year: int, stock: Floats) -> dict[str, Any]:
+    """From an array by sex, age group and region."""
+    count = stock.transpose(2, 0, 1)
+    region, sex, age = positions(count.shape)
+    return {"year": year, "region": region, "sex": axes.sex_codes[sex], "age": age, "count": count}
 
 
 class Projection:
     """With `by_age`, the assumptions are those of age groups, as a life table needs them."""
 
     def __init__(self, workspace: Workspace, scenario: Scenario, by_age: bool = False) -> None:
-        self.workspace, self.scenario, self.axes = workspace, scenario, Axes.of(workspace)
+        self.workspace, self.scenario, self.axes = workspace, scenario, workspace.axes
         refuse_bad_scenario(workspace.study, scenario, self.axes.regions)
         self.timing = Timing.of(workspace.frame, scenario)
-        self.observed = stocks(workspace, self.axes)
-        self.stock = self.observed[self.timing.date(self.timing.start)]
-        self.base, self.net = base_of(workspace, self.axes, self.timing)
+        self.observed = read_stocks(workspace.file("population", "population"), self.axes)
+        self.stock = self.observed[self.timing.frame.date(self.timing.start)]
+        self.base, self.net = base_of(workspace, self.timing)
         self.net |= {source.series for source in scenario.sources if source.is_net}
         by_age = by_age or scenario.method == "life_table"
-        self.assumer = Assumer(self.axes, scenario, self.timing, self.base, self.stock, by_age)
-        self.adjuster = Adjuster(self.axes, scenario, self.timing)
+        self.assumer = Assumer(
+            workspace.study, self.axes, scenario, self.timing, self.base, self.stock, by_age
+        )
+        self.adjuster = Adjuster(workspace.study, self.axes, scenario, self.timing)
         self.capped: list[tuple[float, float, str]] = []  # all, the most in a cell, that cell
         self.constrained = 0.0
 
@@ -63,8 +71,8 @@ class Projection:
     def write(self, folder: Path) -> Built:
         totals = []
         with (
-            writing(folder, tables.PROJECTION) as projection,
-            writing(folder, tables.PROJECTED_COMPONENTS) as components,
+            writing(folder, PROJECTION, self.axes) as projection,
+            writing(folder, PROJECTED_COMPONENTS, self.axes) as components,
         ):
             self._add_stock(projection, self.timing.start, self.stock)
             for year, changes in self.periods():
@@ -74,44 +82,26 @@ class Projection:
         name, observed = self.scenario.name, self.observed.sum(axis=(1, 2))
         write_backtest(folder, self.workspace, name, self.timing, self.base, observed, totals)
         figures = {"rows": projection.rows, "last_year": self.timing.horizon}
-        return Built(figures={k: float(v) for k, v in figures.items()}, notes=self.notes())
+        facts = {"has_gross": len(self.net) < len(NET_OF)}
+        return Built(facts, {k: float(v) for k, v in figures.items()}, self.notes())
 
     def _add_stock(self, table: TableWriter, year: int, stock: Floats) -> None:
-        axes, count = self.axes, stock.transpose(2, 0, 1)
-        region, sex, age = positions(count.shape)
-        table.add(
-            {
-                "scenario": self.scenario.name,
-                "year": year,
-                "region": Labelled(axes.regions, region),
-                "sex": Labelled(axes.sexes, sex),
-                "age": Labelled(axes.ages, age),
-                "count": count,
-            }
-        )
+        table.add({"scenario": self.scenario.name, **stock_columns(self.axes, year, stock)})
 
     def _add_components(self, table: TableWriter, year: int, changes: Changes) -> None:
-        axes = self.axes
-        sex, cohort, region = positions(axes.shape)
+        sex, age, region = self.axes.grid()
         columns = dict(vars(changes))
         start = columns.pop("start")
-        columns |= {"opening": start * (cohort > 0), "births": start * (cohort == 0)}
-        if not axes.infants_apart:
+        columns |= {"opening": start * (age != BORN), "births": start * (age == BORN)}
+        if not self.axes.infants_apart:
             columns = {name: values.sum(axis=1, keepdims=True) for name, values in columns.items()}
-            cohort = cohort[:, 1:]
-        for net, (arrivals, departures) in _GROSS.items():
+            age = age[:, 1:]
+        for net, (arrivals, departures) in NET_OF.items():
             columns[net] = columns[arrivals] - columns[departures]
             if net in self.net:
                 columns |= {arrivals: None, departures: None}
-        keys = {
-            "scenario": self.scenario.name,
-            "year": year,
-            "sex": Labelled(axes.sexes, sex),
-            "cohort": axes.birth_years(year, cohort),
-            "age": Labelled(axes.cohorts, cohort),
-            "region": Labelled(axes.regions, region),
-        }
-        table.add(keys | columns)
+        keys = {"year": year, "sex": sex, "age": age, "region": region}
+        table.add({"scenario": self.scenario.name} | keys | columns)
 
     def _record_caps(self, year: int, capped: Floats) -> None:
         if capped.max() > NEGLIGIBLE:

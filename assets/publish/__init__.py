@@ -1,1 +1,1 @@
-"""Putting checked tables in front of readers, all at once, and reading them back."""
+"""Putting checked tables in front of readers, all at once."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import dagster as dg
 
+from popaccounts.assets.core.stage import Stage, progress
+from popaccounts.assets.core.workers import OpenWorkspace
 from popaccounts.assets.publish.publishing import publish, published_stages
-from popaccounts.assets.stage import Stage, progress
-from popaccounts.assets.workers import OpenWorkspace
 
 
 def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:

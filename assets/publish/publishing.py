@@ -6,20 +6,21 @@ import shutil
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.checks.checking import worst_verdicts
-from popaccounts.assets.layout import COHORT_INPUTS
-from popaccounts.assets.publish.edition import EDITIONS, MANIFEST, REPORT, Edition
-from popaccounts.assets.publish.manifest import Stamps, describe, versions_of
-from popaccounts.assets.revisions.archive import keep
-from popaccounts.assets.stage import Stage, Workspace
-from popaccounts.assets.store import file_digest, write_json
+from popaccounts.assets.core.checking import worst_verdicts
+from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.edition.archive import keep
+from popaccounts.assets.edition.edition import EDITIONS, MANIFEST, REPORT, Edition
+from popaccounts.assets.edition.manifest import Manifest, StoredFile, versions_of
+from popaccounts.assets.publish.describing import Stamps, describe
+from popaccounts.assets.storage.hashes import file_digest
+from popaccounts.assets.storage.replacing import write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
-from popaccounts.data_contracts.tables import CHECKS, NOTES
+from popaccounts.data_contracts.tables.records import CHECKS, NOTES
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 FAILURE_REPORT = "failed.html"
 
@@ -39,7 +40,7 @@ def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:
     return bool(edition.manifest["edition"] == wanted)
 
 
-def publish(workspace: Workspace, stages: Sequence[Stage]) -> dict[str, Any]:
+def publish(workspace: Workspace, stages: Sequence[Stage]) -> Manifest:
     """Publish if every stage is current and has passed its suite. Returns the manifest."""
     stamps = _stamps(workspace, stages)
     manifest = describe(workspace, stages, stamps)
@@ -71,15 +72,15 @@ def _gather(
     stages: Sequence[Stage],
     stamps: Stamps,
     folder: Path,
-    manifest: dict[str, Any],
+    manifest: Manifest,
 ) -> None:
     """Fill an edition's folder, and list its files in the manifest."""
 
-    def entry(file: Path, digest: str | None = None) -> dict[str, Any]:
+    def entry(file: Path, digest: str | None = None) -> StoredFile:
         name, rows = file.relative_to(folder).as_posix(), pq.read_metadata(file).num_rows
         return {"file": name, "rows": rows, "sha256": digest or file_digest(file)}
 
-    def take(asset: str, table: str, target: Path) -> dict[str, Any]:
+    def take(asset: str, table: str, target: Path) -> StoredFile:
         _link(workspace.file(asset, table), target)
         return entry(target, stamps[asset][0].files[f"{table}.parquet"][0])
 
@@ -101,7 +102,7 @@ def _gather(
     }
 
 
-def _report(folder: Path, manifest: dict[str, Any]) -> None:
+def _report(folder: Path, manifest: Manifest) -> None:
     from popaccounts.assets.report.report import write_report  # a run with nothing to do skips it
 
     tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
@@ -130,18 +131,24 @@ def _free_folder(editions: Path, edition: str) -> Path:
     return editions / edition
 
 
-def _pointing_to(target: Path, manifest: dict[str, Any], out: Path) -> dict[str, Any]:
+def _pointing_to(target: Path, manifest: Manifest, out: Path) -> Manifest:
     """The edition's manifest, with paths from the output folder and the edition before it."""
     prefix = f"{EDITIONS}/{target.name}"
-    moved = {
-        kind: {name: e | {"file": f"{prefix}/{e['file']}"} for name, e in manifest[kind].items()}
-        for kind in ("tables", "lineage")
-    }
+
+    def moved(files: dict[str, StoredFile]) -> dict[str, StoredFile]:
+        return {name: {**e, "file": f"{prefix}/{e['file']}"} for name, e in files.items()}
+
     try:
         previous = json.loads((out / MANIFEST).read_bytes())["folder"]
     except (OSError, ValueError, KeyError, TypeError):
         previous = None
-    return manifest | moved | {"folder": prefix, "previous": previous}
+    return {
+        **manifest,
+        "tables": moved(manifest["tables"]),
+        "lineage": moved(manifest["lineage"]),
+        "folder": prefix,
+        "previous": previous,
+    }
 
 
 def _notes(stamps: Stamps) -> pa.Table:

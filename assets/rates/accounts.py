@@ -6,64 +6,56 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow.parquet as pq
 from scipy import sparse
 
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import COHORT_INPUTS, Layout
-from popaccounts.assets.rates.axes import Axes
-from popaccounts.assets.stage import Workspace
-from popaccounts.engine.flows import Floats, ratio
-from popaccounts.engine.rates import Changes
-
-_NET = {
-    "net_migration": ("in_migration", "out_migration"),
-    "net_immigration": ("immigration", "emigration"),
-}
-
-
-def stocks(workspace: Workspace, axes: Axes) -> Floats:
-    """By date, sex, age group and region."""
-    table = pq.ParquetFile(workspace.file("population", "population")).read(["count"])
-    shape = -1, len(axes.regions), len(axes.sexes), len(axes.ages)
-    return np.asarray(table["count"].to_numpy().reshape(shape).transpose(0, 2, 3, 1))
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.assets.storage.reader import read_arrays
+from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.rates.rates import Changes
 
 
 @dataclass
-class Accounts:
+class AccountArrays:
     """Some periods of the accounts. Sparse matrices have a row for each cell of the arrays."""
 
     workspace: Workspace
     database: Database
-    axes: Axes
     periods: Sequence[int]
 
     def __post_init__(self) -> None:
+        self.study = self.workspace.study
+        self.axes = self.workspace.axes
         self.layout = Layout.of(self.workspace)
         self.years = [self.workspace.frame.year(period) for period in self.periods]
         self.shape = (len(self.periods), *self.axes.shape)
-        self.axes.describe(self.database)
-        self.database.run(sql_file("rates/periods"), periods=list(self.periods), years=self.years)
+        describe_axes(self.database, self.axes)
+        self.database.run(
+            sql_file(__file__, "periods"), periods=list(self.periods), years=self.years
+        )
         for table in ("accounts", "survivorship"):
             self.database.view(table, self.workspace.file(table, table))
         self.database.view("events", self.workspace.file(COHORT_INPUTS, "events"))
 
     def is_net(self, series: str) -> list[bool]:
-        return [period in getattr(self.layout, series) for period in self.periods]
+        return [period in self.layout.net_periods[series] for period in self.periods]
 
     @cached_property
     def changes(self) -> Changes:
         """Where only a net flow is known, a gain counts as arrivals and a loss as departures."""
-        file = pq.ParquetFile(self.workspace.file("components", "components"))
-        sexes, _, regions = self.axes.shape
+        names = ["opening", *REGIONAL_FLOWS, "closing"]
+        file = self.workspace.file("components", "components")
+        stored = read_arrays(file, self.axes, names, self.periods)
 
         def column(name: str) -> Floats:
-            values = file.read([name])[name].to_numpy()
-            shape = self.workspace.frame.periods, sexes, -1, regions
-            return np.asarray(values.reshape(shape)[list(self.periods)])
+            return stored[name] if self.axes.infants_apart else stored[name][:, :, 1:]
 
         found = {name: column(name) for name in ("deaths", "closing")}
-        for net, gross in _NET.items():
+        for net, gross in NET_OF.items():
             gain = column(net) if any(self.is_net(net)) else 0.0
             for name, sign in zip(gross, (1, -1), strict=True):
                 values = column(name)
@@ -104,7 +96,7 @@ class Accounts:
 
     def _columns(self, query: str) -> dict[str, Any]:
         ends = {"earliest": min(self.years), "latest": max(self.years)}
-        return self.database.run(sql_file(f"rates/{query}"), **ends).fetchnumpy()
+        return self.database.run(sql_file(__file__, query), **ends).fetchnumpy()
 
     def _array(self, query: str) -> dict[str, Floats]:
         found = self._columns(query)
@@ -125,7 +117,7 @@ def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats
     Migration between regions stays whole with the rest, so that it still nets to zero.
     """
     share, closing = ratio(births / 2, opening + births / 2), found.pop("closing")
-    infants = {n: v * share * (n not in _NET["net_migration"]) for n, v in found.items()}
+    infants = {n: v * share * (n not in NET_OF["net_migration"]) for n, v in found.items()}
     alive = births + infants["immigration"] - infants["emigration"] - infants["deaths"]
     parts: dict[str, tuple[Floats, Floats]] = {
         name: (infants[name], found[name] - infants[name]) for name in found

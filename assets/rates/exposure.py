@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from popaccounts.assets.rates.accounts import Accounts
+from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.triangles import upper_shares
 from popaccounts.data_contracts.notes import Note
-from popaccounts.engine import rates, schedules
-from popaccounts.engine.flows import Floats, ratio
+from popaccounts.data_contracts.series import GROSS, SERIES
+from popaccounts.engine.ages import schedules
+from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.rates import rates
 
-FLOWS = ("deaths", "in_migration", "out_migration", "immigration", "emigration")
+FLOWS = ("deaths", *GROSS)
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Exposed:
         return sparse.csr_array(sparse.csr_array(entries) @ pairs)
 
 
-def exposed(accounts: Accounts) -> Exposed:
+def exposed(accounts: AccountArrays) -> Exposed:
     changes, step = accounts.changes, accounts.workspace.frame.step
     shares = _upper_shares(accounts)
     events = {name: rates.events_by_age(getattr(changes, name), shares[name]) for name in FLOWS}
@@ -50,11 +52,11 @@ def exposed(accounts: Accounts) -> Exposed:
     return Exposed(events, step * exposure, shares["out_migration"], notes)
 
 
-def _upper_shares(accounts: Accounts) -> dict[str, Floats]:
+def _upper_shares(accounts: AccountArrays) -> dict[str, Floats]:
     """Where the sources do not tell, births and deaths follow a standard schedule."""
     frame = accounts.workspace.frame
     curves = {"births": schedules.fertility, "deaths": rates.force_of_mortality}
-    shares = upper_shares(accounts.workspace, accounts.axes)
+    shares = upper_shares(accounts.workspace)
     for name, known in shares.items():
         curve = curves.get(name, np.ones_like)
         standard = rates.standard_upper_share(curve, frame.open_group + 1, frame.step)
@@ -63,16 +65,15 @@ def _upper_shares(accounts: Accounts) -> dict[str, Floats]:
     return shares
 
 
-def _person_periods(accounts: Accounts, shares: dict[str, Floats]) -> Floats:
+def _person_periods(accounts: AccountArrays, shares: dict[str, Floats]) -> Floats:
     changes = accounts.changes
     if not accounts.axes.infants_apart:
         opening, closing = changes.start[:, :, 1:], changes.closing.sum(axis=2, keepdims=True)
         return (opening + closing) / 2
-    signs = dict(zip(FLOWS, (-1, 1, -1, 1, -1), strict=True))
     # What no flow explains is taken to happen evenly.
     upper_gain = (changes.closing - changes.start) / 2
-    for name, sign in signs.items():
-        upper_gain += sign * getattr(changes, name) * (shares[name] - 0.5)
+    for name in FLOWS:
+        upper_gain += SERIES[name].sign * getattr(changes, name) * (shares[name] - 0.5)
     upper, lower = rates.triangle_exposures(changes, upper_gain)
     if accounts.workspace.study.kind == "transition":
         arrived, left = accounts.non_surviving()

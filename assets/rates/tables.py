@@ -6,32 +6,32 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from popaccounts.assets.rates.accounts import Accounts
-from popaccounts.assets.rates.axes import Labelled, positions, writing
+from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.exposure import Exposed
-from popaccounts.data_contracts import tables
-from popaccounts.engine import rates
-from popaccounts.engine.flows import Floats, Mask, ratio
+from popaccounts.assets.storage.writer import Labelled, writing
+from popaccounts.data_contracts.axes.axes import NONE
+from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS
+from popaccounts.data_contracts.tables.rates import MORTALITY_MEASURES, RATES, TOTAL_FERTILITY
+from popaccounts.engine.arrays import Floats, Mask, ratio
+from popaccounts.engine.rates import rates
 
-_INTERNAL = ("in_migration", "out_migration", "net_migration")
-_EXTERNAL = ("immigration", "emigration", "net_immigration")
-_EVENTS = ("births", "deaths", *_INTERNAL, *_EXTERNAL, "migration")
+_EVENTS = (*REGIONAL_FLOWS, "migration")
 
 
-def write_rates(folder: Path, accounts: Accounts, found: Exposed) -> int:
+def write_rates(folder: Path, accounts: AccountArrays, found: Exposed) -> int:
     """A cell with no person-years has no rate, and so no row."""
     axes = accounts.axes
-    pairs = found.pairs_by_age(accounts.pairs()) if axes.study.rates.pairs else None
-    with writing(folder, tables.RATES) as table:
+    pairs = found.pairs_by_age(accounts.pairs()) if accounts.study.rates.pairs else None
+    with writing(folder, RATES, axes) as table:
         for period, year in enumerate(accounts.years):
             exposure = found.exposure[period]
             events, counted = _events(accounts, found, period)
             cell, event = np.nonzero(counted & (exposure.reshape(-1, 1) > 0))
-            people, destination = events[cell, event], np.zeros(len(cell), int)
+            people, destination = events[cell, event], np.full(len(cell), NONE)
             if pairs is not None:
                 flows = sparse.coo_array(pairs[period * exposure.size :][: exposure.size])
                 flows.eliminate_zeros()
-                more = flows.row, np.full(flows.nnz, len(_EVENTS) - 1), flows.data, flows.col + 1
+                more = flows.row, np.full(flows.nnz, len(_EVENTS) - 1), flows.data, flows.col
                 columns = list(map(np.append, (cell, event, people, destination), more))
                 order = np.lexsort((columns[1], columns[3], columns[0]))
                 cell, event, people, destination = (column[order] for column in columns)
@@ -40,10 +40,10 @@ def write_rates(folder: Path, accounts: Accounts, found: Exposed) -> int:
             table.add(
                 {
                     "year": year,
-                    "sex": Labelled(axes.sexes, sex),
-                    "age": Labelled(axes.ages, age),
-                    "region": Labelled(axes.regions, region),
-                    "destination": Labelled([None, *axes.regions], destination),
+                    "sex": axes.sex_codes[sex],
+                    "age": age,
+                    "region": region,
+                    "destination": destination,
                     "event": Labelled(_EVENTS, event),
                     "events": people,
                     "exposure": lived,
@@ -53,12 +53,12 @@ def write_rates(folder: Path, accounts: Accounts, found: Exposed) -> int:
     return table.rows
 
 
-def _events(accounts: Accounts, found: Exposed, period: int) -> tuple[Floats, Mask]:
+def _events(accounts: AccountArrays, found: Exposed, period: int) -> tuple[Floats, Mask]:
     """By cell and kind of event: the events, and whether they are counted."""
     events = {name: values[period] for name, values in found.events.items()}
     counted = np.ones((*events["deaths"].shape, len(_EVENTS) - 1), bool)
     counted[1:, ..., _EVENTS.index("births")] = False
-    for arrivals, departures, net in (_INTERNAL, _EXTERNAL):
+    for net, (arrivals, departures) in NET_OF.items():
         events[net] = events[arrivals] - events[departures]
         is_net = accounts.is_net(net)[period]
         counted[..., [_EVENTS.index(arrivals), _EVENTS.index(departures)]] = not is_net
@@ -67,23 +67,23 @@ def _events(accounts: Accounts, found: Exposed, period: int) -> tuple[Floats, Ma
     return stacked, counted.reshape(stacked.shape)
 
 
-def write_total_fertility(folder: Path, accounts: Accounts, found: Exposed) -> None:
+def write_total_fertility(folder: Path, accounts: AccountArrays, found: Exposed) -> None:
     axes, frame = accounts.axes, accounts.workspace.frame
     fertility = frame.step * ratio(found.events["births"][:, 0], found.exposure[:, 0]).sum(axis=1)
-    with writing(folder, tables.TOTAL_FERTILITY) as table:
+    with writing(folder, TOTAL_FERTILITY, axes) as table:
         columns = {
             "year": np.array(accounts.years)[:, None],
             "sex": axes.sexes[0],
-            "region": Labelled(axes.regions, np.arange(len(axes.regions))),
+            "region": np.arange(len(axes.regions)),
             "total_fertility": fertility,
         }
         table.add(columns, frame.open_age > 0)
 
 
-def write_mortality_measures(folder: Path, accounts: Accounts, survival: Floats) -> None:
+def write_mortality_measures(folder: Path, accounts: AccountArrays, survival: Floats) -> None:
     axes = accounts.axes
-    sex, cohort, region = positions(axes.shape)
-    with writing(folder, tables.MORTALITY_MEASURES) as table:
+    sex, age, region = axes.grid()
+    with writing(folder, MORTALITY_MEASURES, axes) as table:
         for period, year in enumerate(accounts.years):
             changes = accounts.changes.map(itemgetter(period))
             if not axes.infants_apart:
@@ -91,10 +91,9 @@ def write_mortality_measures(folder: Path, accounts: Accounts, survival: Floats)
             measures = rates.mortality_measures(changes, survival[period])
             columns = {
                 "year": year,
-                "sex": Labelled(axes.sexes, sex),
-                "cohort": axes.birth_years(year, cohort),
-                "age": Labelled(axes.cohorts, cohort),
-                "region": Labelled(axes.regions, region),
-                **dict(zip(tables.MORTALITY_MEASURES.counts, measures, strict=True)),
+                "sex": sex,
+                "age": age,
+                "region": region,
+                **dict(zip(MORTALITY_MEASURES.counts, measures, strict=True)),
             }
             table.add(columns, ~np.isnan(survival[period]))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from popaccounts.assets.database import BILLION
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.rows import UPPER, step_bit
-from popaccounts.assets.layout import COHORT_INPUTS, SEXES
-from popaccounts.assets.rates.axes import Axes
-from popaccounts.assets.stage import Workspace
-from popaccounts.assets.threads import in_threads
-from popaccounts.engine.flows import Floats, Ints, Mask, ratio
+from popaccounts.assets.storage.database import BILLION
+from popaccounts.assets.storage.threads import in_threads
+from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.engine.arrays import Floats, Ints, Mask, ratio
 
 _SERIES = ("births", "deaths", "out_migration", "emigration", "in_migration", "immigration")
 _COLUMNS = (
@@ -28,14 +28,14 @@ _COLUMNS = (
 )
 
 
-def upper_shares(workspace: Workspace, axes: Axes) -> dict[str, Floats]:
+def upper_shares(workspace: Workspace) -> dict[str, Floats]:
     """For each series, by period, sex, cohort and region: the share in the upper triangle, or NaN.
 
     Births are those of both sexes, by the mothers' cohort.
     """
+    axes = workspace.axes
     # Whole billionths, as the pieces of a large study come in no fixed order.
     sums = np.zeros((workspace.frame.periods, *axes.shape, len(_SERIES), 2), np.int64)
-    sex_code = np.array([axes.sexes.index(sex) if sex in axes.sexes else 0 for sex in SEXES])
     # A source's own triangles are those of the period only if its rows span a period.
     whole = np.array([s.interval in (None, workspace.frame.step) for s in workspace.study.sources])
     path = workspace.file(COHORT_INPUTS, "lineage")
@@ -44,7 +44,7 @@ def upper_shares(workspace: Workspace, axes: Axes) -> dict[str, Floats]:
     def cells(group: int) -> list[tuple[Ints, Ints]]:
         file = pq.ParquetFile(path, metadata=metadata, read_dictionary=["series"])
         piece = _known_pieces(file, group, whole)
-        return list(_cells(piece, axes.shape, sex_code)) if piece else []
+        return list(_cells(piece, axes)) if piece else []
 
     for found in in_threads(cells, range(metadata.num_row_groups)):
         for cell, count in found:
@@ -71,17 +71,15 @@ def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, An
     return piece if known.all() else {name: values[known] for name, values in piece.items()}
 
 
-def _cells(
-    piece: dict[str, Any], shape: tuple[int, int, int], sex_code: Ints
-) -> Iterator[tuple[Ints, Ints]]:
+def _cells(piece: dict[str, Any], axes: Axes) -> Iterator[tuple[Ints, Ints]]:
     """Positions in the flattened sums, and counts: at the origins, then at the destinations."""
-    sexes, cohorts, regions = shape
+    sexes, cohorts, regions = axes.shape
     births, moves = piece["births"], ~(piece["births"] | piece["deaths"])
     cohort = 1 + np.where(births, np.maximum(piece["mother_age"], 0), piece["age"])
-    cohort = (piece["period"] * sexes + sex_code[piece["sex"]] * ~births) * cohorts + cohort
+    cohort = (piece["period"] * sexes + axes.sex_slot(piece["sex"]) * ~births) * cohorts + cohort
     origin, destination = piece["origin"], piece["destination"]
-    leaving = np.where(moves, 2 + (destination == regions), piece["deaths"])
-    ends = (origin, leaving, True), (destination, 4 + (origin == regions), moves)
+    leaving = np.where(moves, 2 + (destination == axes.outside), piece["deaths"])
+    ends = (origin, leaving, True), (destination, 4 + (origin == axes.outside), moves)
     for region, series, counted in ends:
         kept = counted & (region < regions)
         cell = ((cohort * regions + region) * len(_SERIES) + series) * 2 + piece["upper"]

@@ -1,6 +1,6 @@
 """The list of charts. The report, notebooks and Dagster's metadata all draw from it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from popaccounts.assets.report import posterior_charts as posterior
 from popaccounts.assets.report import rate_charts as rates
 from popaccounts.assets.report.datasets import ALL, Datasets
 from popaccounts.assets.report.style import BOTH, CONFIG
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 
 
@@ -132,14 +133,12 @@ def with_data(
     name: str,
     choice: Choice,
     tables: Mapping[str, Path],
-    regions: Sequence[str],
-    outside: str | None = None,
+    axes: Axes,
 ) -> dict[str, Any]:
     """A chart in Vega-Lite that holds its own rows."""
     chart = CHARTS[name]
-    place = ALL if choice.region is None or chart.national else regions.index(choice.region)
-    places = {ALL: regions} if place == ALL else {ALL: regions, place: [regions[place]]}
-    with Datasets(tables, places, outside) as data:
+    place = ALL if choice.region is None or chart.national else axes.known_region(choice.region)
+    with Datasets(tables, axes, [] if place == ALL else [place]) as data:
         table = data.query(chart.dataset) if data.has(chart.dataset) else None
     if table is None or not len(table):
         raise InputError(f'these results have nothing for the chart "{name}"')

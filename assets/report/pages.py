@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import pyarrow as pa
 
-from popaccounts.assets.replacing import replacing
+from popaccounts.assets.storage.replacing import replacing
 
 
 def page_file(name: str) -> bytes:

@@ -6,11 +6,11 @@ import altair as alt
 
 from popaccounts.assets.report import style
 from popaccounts.assets.report.style import OF_PERIOD, OF_SEX, persons, rows
+from popaccounts.data_contracts.series import GROSS, NET_OF
 
 _AGE = "Age at the start of the group (years)"
 _RATE = alt.Tooltip("rate:Q", title="Per 1,000", format=",.2f")
-_MIGRATION = ["in_migration", "out_migration", "immigration", "emigration"]
-_MIGRATION += ["net_migration", "net_immigration"]
+_MIGRATION = [*GROSS, *NET_OF]
 
 
 def _rates(events: list[str], *keys: str, sexes: str = OF_SEX) -> alt.Chart:

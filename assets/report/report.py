@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.report.charts import CHARTS, specification
-from popaccounts.assets.report.datasets import ALL, NEEDS, Datasets
+from popaccounts.assets.report.datasets import NEEDS, Datasets
 from popaccounts.assets.report.packing import pack
 from popaccounts.assets.report.pages import records, write_page
 from popaccounts.assets.report.scripts import chart_scripts
+from popaccounts.data_contracts.axes.axes import Axes
 
 _BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates", "posterior_stock"}
 _FINDINGS = {
@@ -27,8 +28,7 @@ _FINDINGS = {
 def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], target: Path) -> None:
     """`description` is the run's manifest. A section whose table is absent is left out."""
     regions, frame = list(description["regions"]), description["frame"]
-    places = {ALL: regions} | {place: [region] for place, region in enumerate(regions)}
-    with Datasets(tables, places, frame.get("outside")) as data:
+    with Datasets(tables, Axes.of_manifest(description)) as data:
         found = {name: data.query(name) for name in NEEDS if data.has(name)}
         findings = {
             name: records(data.query(name)) if table in data.tables else []

@@ -1,1 +1,1 @@
-"""Sources: from an office's files to rows with parsed labels, each with its file and line."""
+"""One asset for each source, built from the accepted versions of its files."""

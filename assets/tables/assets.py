@@ -1,17 +1,21 @@
 """`accounts`, `components`, `population` and `survivorship`."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import BALANCED, COHORT_INPUTS, Layout, describe_frame
-from popaccounts.assets.stage import Built, Stage, Workspace
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.assets.tables.gaps import population_gaps, row_gaps
 from popaccounts.assets.tables.pairs import write_by_pair
-from popaccounts.data_contracts import identities
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.suites import Suite
-from popaccounts.data_contracts.tables import Table
+from popaccounts.data_contracts.series import GROSS, NET_OF, REGIONAL_FLOWS, SERIES
+from popaccounts.data_contracts.suites import identities
+from popaccounts.data_contracts.suites.rules import Suite
+from popaccounts.data_contracts.tables.accounts import COMPONENTS
+from popaccounts.data_contracts.tables.table import Table
+from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS
 
 _WARNINGS = {
     "shortfall": "more people left or died than were there, so the excess is unattributed",
@@ -21,71 +25,110 @@ _WARNINGS = {
 }
 
 
-Build = Callable[[Workspace, Database, Table, Path], Built]
+Write = Callable[[Workspace, Database, Table, Path], Built]
+Measure = Callable[[Workspace, Database, Sequence[str]], dict[str, str]]
 
 
 def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
-    def stage(suite: Suite, write: Build, description: str) -> Stage:
-        table = suite.tables[0]
+    def stage(suite: Suite, write: Write, gaps: Measure) -> Stage:
+        [table] = suite.tables
 
         def build(workspace: Workspace, _part: str, folder: Path) -> Built:
             with workspace.database() as database:
-                _open_accounts(workspace, database)
-                return write(workspace, database, table, folder / f"{table.name}.parquet")
+                describe_axes(database, workspace.axes)
+                Layout.of(workspace).describe(database, workspace.axes)
+                return write(workspace, database, table, folder)
 
-        def evidence(workspace: Workspace, database: Database) -> str:
-            _open_accounts(workspace, database)
-            return sql_file(f"tables/{table.name}_evidence")
-
-        upstream = [inputs, estimates, balanced]
         return Stage(
-            table.name, "tables", description, upstream, build, suite, evidence, published=True
+            name=table.name,
+            group="tables",
+            description=f"{table.title}: a row for each {table.grain}.",
+            upstream=[inputs, estimates, balanced],
+            build=build,
+            suite=suite,
+            gaps=gaps,
+            applies=_applies,
+            published=True,
         )
 
     return [
-        stage(identities.ACCOUNTS, _by_pair, "Each cohort by origin, destination and outcome."),
-        stage(
-            identities.COMPONENTS,
-            _components,
-            "The components of change of each cohort and region.",
-        ),
-        stage(identities.POPULATION, _by_region, "The stock by region, sex and age at every date."),
-        stage(
-            identities.SURVIVORSHIP, _by_pair, "The share of each origin alive in each destination."
-        ),
+        stage(identities.ACCOUNTS, _accounts, _accounts_gaps),
+        stage(identities.COMPONENTS, _components, _components_gaps),
+        stage(identities.POPULATION, _population, _population_gaps),
+        stage(identities.SURVIVORSHIP, _survivorship, _survivorship_gaps),
     ]
 
 
-def _open_accounts(workspace: Workspace, database: Database) -> None:
-    describe_frame(workspace, database)
-    database.view("stocks", workspace.file(COHORT_INPUTS, "stocks"))
-    for table in ("cells", "flows", "proportions"):
+def _applies(workspace: Workspace, _part: str) -> dict[str, bool]:
+    periods = workspace.frame.periods
+    net_periods = Layout.of(workspace).net_periods.values()
+    return {
+        "net_flows": any(len(own) < periods for own in net_periods),
+        "periods_join": periods > 1,
+    }
+
+
+def _view_balanced(workspace: Workspace, database: Database, *tables: str) -> None:
+    for table in tables:
         database.view(table, workspace.files(BALANCED, table))
 
 
-def _by_region(_: Workspace, database: Database, table: Table, file: Path) -> Built:
-    return Built(figures={"rows": database.save(sql_file(f"tables/{table.name}"), file)})
+def _accounts(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
+    _view_balanced(workspace, database, "cells", "flows")
+    outcomes = 2 if workspace.study.kind == "transition" else 1
+    return Built(figures={"rows": write_by_pair(workspace, database, table, outcomes, folder)})
 
 
-def _by_pair(workspace: Workspace, database: Database, table: Table, file: Path) -> Built:
-    stamps = (workspace.store.stamp(BALANCED, part) for part in workspace.partitions)
-    pairs = int(sum(stamp.figures["rows"] for stamp in stamps if stamp))
-    outcomes = 1 + (table.name == "accounts" and workspace.study.kind == "transition")
-    return Built(
-        figures={"rows": write_by_pair(workspace, database, table, pairs * outcomes, file)}
-    )
+def _survivorship(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
+    _view_balanced(workspace, database, "proportions")
+    return Built(figures={"rows": write_by_pair(workspace, database, table, 1, folder)})
 
 
-def _components(workspace: Workspace, database: Database, table: Table, file: Path) -> Built:
+def _population(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
+    _view_balanced(workspace, database, "cells")
+    rows = database.save(sql_file(__file__, table.name), folder / f"{table.name}.parquet")
+    return Built(figures={"rows": rows})
+
+
+def _components(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
+    _view_balanced(workspace, database, "cells", "flows")
     database.run("CREATE TABLE balanced AS FROM cells")
-    return replace(
-        _by_region(workspace, database, table, file), notes=_warnings(workspace, database)
-    )
+    query = sql_file(__file__, table.name, flows=", ".join(map(_summed, REGIONAL_FLOWS)))
+    rows = database.save(query, folder / f"{table.name}.parquet")
+    return Built(figures={"rows": rows}, notes=_warnings(workspace, database))
+
+
+def _summed(name: str) -> str:
+    """A flow's column. A gross one is empty in the periods that know only its net."""
+    if name in NET_OF:
+        return f"total(s.{NET_OF[name][0]} - s.{NET_OF[name][1]}) AS {name}"
+    if name in GROSS:
+        is_gross = f"(period, {SERIES[name].far_end}()) NOT IN (FROM net_ends)"
+        return f"CASE WHEN {is_gross} THEN total(s.{name}) END AS {name}"
+    return f"total(s.{name}) AS {name}"
+
+
+def _accounts_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
+    _view_balanced(workspace, database, "cells")
+    database.run(sql_file(__file__, "gaps/columns"))
+    return gap_queries(__file__, "deaths_column", "closing_column")
+
+
+def _components_gaps(*_: object) -> dict[str, str]:
+    return row_gaps(COMPONENTS) | gap_queries(__file__, "periods_join")
+
+
+def _population_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
+    return population_gaps(database, workspace.file(COHORT_INPUTS, "stocks"))
+
+
+def _survivorship_gaps(*_: object) -> dict[str, str]:
+    return gap_queries(__file__, "rows_at_most_one")
 
 
 def _warnings(workspace: Workspace, database: Database) -> list[Note]:
     notes = _time_notes(workspace)
-    for step, people, cells, worst, most in database.records(sql_file("tables/warnings")):
+    for step, people, cells, worst, most in database.records(sql_file(__file__, "warnings")):
         where = f"in {cells:,} cells, most in {worst} ({most:,.1f})" if cells > 1 else f"in {worst}"
         notes.append(Note("warning", "", step, people, f"{_WARNINGS[step]}: {where}"))
     return notes

@@ -2,43 +2,36 @@
 
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-
-from popaccounts.assets.batches import Keys, spans
-from popaccounts.assets.database import Database, sql_file
-from popaccounts.assets.layout import SEXES, Layout, age_labels
-from popaccounts.assets.parquet import labelled, write_batches
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.tables import Table
-
-_OUTCOMES = ("moved", "survived", "died")
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.storage.batches import Keys, spans
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.writer import Labelled, writing
+from popaccounts.data_contracts.axes.axes import NONE, Axes
+from popaccounts.data_contracts.tables.accounts import OUTCOMES
+from popaccounts.data_contracts.tables.table import Column, Table
+from popaccounts.data_contracts.tables.working import BALANCED
 
 
 def write_by_pair(
-    workspace: Workspace, database: Database, table: Table, rows: int, file: Path
+    workspace: Workspace, database: Database, table: Table, rows_a_pair: int, folder: Path
 ) -> int:
-    """`rows` is about how many the table will have."""
-    frame = workspace.frame
-    places, ages = Layout.of(workspace).places(frame), age_labels(frame)
-    every = {
-        "sex": SEXES,
-        "age": ages,
-        "mother_age": [None, *ages[1:]],
-        "origin": places,
-        "destination": places,
-        "outcome": _OUTCOMES,
-    }
-    labels = {name: every[name] for name in table.keys if name in every}
-    keys = Keys(
-        period=(0, frame.periods - 1), **{n: (0, len(own) - 1) for n, own in labels.items()}
-    )
+    axes = workspace.axes
+    stamps = (workspace.store.stamp(BALANCED, part) for part in workspace.partitions)
+    rows = rows_a_pair * int(sum(stamp.figures["rows"] for stamp in stamps if stamp))
+    ranges = {name: _codes(axes, table.by_name[name]) for name in table.sorted_by if name != "year"}
+    keys = Keys(period=(0, axes.frame.periods - 1), **ranges)
+    with writing(folder, table, axes) as writer:
+        for first, last in spans(axes.frame.periods, rows):
+            columns = keys.sorted(database, sql_file(__file__, table.name), first=first, last=last)
+            columns |= keys.unpacked(columns.pop("key"))
+            columns["year"] = axes.frame.year(columns.pop("period"))
+            if "outcome" in columns:
+                columns["outcome"] = Labelled(OUTCOMES, columns["outcome"])
+            writer.add(columns)
+    return writer.rows
 
-    def batch(first: int, last: int) -> pa.Table:
-        columns = keys.sorted(database, sql_file(f"tables/{table.name}"), first=first, last=last)
-        columns |= keys.unpacked(columns.pop("key"))
-        year, age = frame.first_year + frame.step * columns["period"], columns["age"]
-        cohort = np.ma.array(year - age * frame.step, mask=age > frame.open_group)
-        return labelled(columns | {"year": year, "cohort": cohort}, table.schema, labels)
 
-    return write_batches(file, (batch(*span) for span in spans(frame.periods, rows)))
+def _codes(axes: Axes, column: Column) -> tuple[int, int]:
+    """The lowest and the highest."""
+    labels, first = axes.labels(column.axis) if column.axis else (OUTCOMES, 0)
+    return NONE if column.optional else first, first + len(labels) - 1

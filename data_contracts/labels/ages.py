@@ -6,9 +6,8 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown
+from popaccounts.data_contracts.labels.words import BORN, OPEN, LabelError, bare, is_unknown
 from popaccounts.data_contracts.labels.years import month_number
-from popaccounts.data_contracts.source_rows import BORN, OPEN
 
 _UNITS = re.compile(
     r"\b(aged?s?|of age|old|de edad|alter|alder|edad)(?![a-z])|-?(?<![a-z])(years?|yrs?|y|ans?"

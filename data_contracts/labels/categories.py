@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 
 from popaccounts.data_contracts.labels.words import (
+    UNKNOWN,
     LabelError,
     bare,
     is_total,
     is_total_of_anything,
     is_unknown,
 )
-from popaccounts.data_contracts.source_rows import UNKNOWN
 
 _FEMALE = re.compile(
     r"f|w|k|females?|wom[ae]n|girls?|femmes?|filles?|feminin[oa]?|weiblich|frauen|frau|madchen"

@@ -53,3 +53,8 @@ def is_total_of_anything(label: str) -> bool:
 
 def is_unknown(label: str) -> bool:
     return bool(_UNKNOWN.fullmatch(bare(label)))
+
+
+OPEN = 125  # `age_to` of an open age group
+BORN = -1  # `age_from` of those born in the period; their `age_to` is 0
+UNKNOWN = "unknown"  # a region to be spread pro rata

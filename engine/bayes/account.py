@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
 
 LOWER, UPPER = 0, -1  # on the triangle axis, which has one place where there is no age
 NONE = -9  # a label that a series lacks
@@ -28,7 +28,7 @@ GAIN = {
     "net_immigration": 1,
 }
 NET = ("net_migration", "net_immigration")
-_GROSS = {
+GROSS = {
     "net_migration": ("in_migration", "out_migration"),
     "net_immigration": ("immigration", "emigration"),
 }
@@ -48,7 +48,7 @@ def matrix(
 
 
 @dataclass(frozen=True)
-class Account:
+class IntegerAccount:
     """`ages` counts the open group, so 1 is an account with no age. `flows` are the series that it
     holds, which set the format of internal migration. `mothers` are the age groups with births,
     if births are by age. With `parent_child`, a child may start in another region than its mother.
@@ -201,7 +201,7 @@ class Account:
             picked = matrix(np.arange(cells.size), cells, 1, (cells.size, self.size))
             return self.labels(series).ravel(), picked
         if series in NET:
-            known = [s for s in _GROSS[series] if s in self.flows or series == "net_migration"]
+            known = [s for s in GROSS[series] if s in self.flows or series == "net_migration"]
             labels, maps = zip(*map(self.measure, known), strict=True)
             signed = [GAIN[name] * part for name, part in zip(known, maps, strict=True)]
             return np.concatenate(labels), sparse.vstack(signed, format="csr")
@@ -237,8 +237,8 @@ class Account:
         """The series of the posterior: the free ones, and the totals that they imply."""
         held = set(self.flows)
         if "migration" in held:
-            held |= set(_GROSS["net_migration"])
-        held |= {net for net, gross in _GROSS.items() if held >= set(gross)}
+            held |= set(GROSS["net_migration"])
+        held |= {net for net, gross in GROSS.items() if held >= set(gross)}
         return ("population", *(series for series in GAIN if series in held))
 
     @cached_property

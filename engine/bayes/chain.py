@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes import density, regression, sweeps
 from popaccounts.engine.bayes.density import WALL, State
 from popaccounts.engine.bayes.moves import CYCLE, KINDS
-from popaccounts.engine.bayes.plan import Model
+from popaccounts.engine.bayes.plan import BayesModel
 from popaccounts.engine.bayes.regression import Parameters
-from popaccounts.engine.flows import Floats, Ints
 
 _HEAT, _HEATED_SWEEPS = 4.0, 10  # chains start about twice as far apart as the posterior is wide
 _ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
@@ -43,7 +43,7 @@ class Chain:
 class Sampler:
     """A chain at work, with the sums that its moves keep up to date."""
 
-    def __init__(self, model: Model, chain: Chain) -> None:
+    def __init__(self, model: BayesModel, chain: Chain) -> None:
         self.model, self.chain, self.plan = model, chain, model.plan
         self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
         self.split = np.flatnonzero(model.plan.splits[:, 0])
@@ -120,7 +120,7 @@ class Sampler:
         return None
 
 
-def state_of(model: Model, cells: Ints) -> State:
+def state_of(model: BayesModel, cells: Ints) -> State:
     """With no rates yet."""
     account = model.account
     counts = np.zeros(model.counts.shape[0], density.COUNT)
@@ -133,7 +133,7 @@ def state_of(model: Model, cells: Ints) -> State:
     return State(counts, triangles, true, rates, np.ones((len(rates), 2)))
 
 
-def start_chain(model: Model, seed: int, number: int) -> Chain:
+def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
     """A chain at an account that the data allow, spread out from the model's start."""
     random = np.random.default_rng([seed, number])
     sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
@@ -165,7 +165,7 @@ Draws = dict[str, np.ndarray]  # each array has a row for each draw
 
 
 def sample_chain(
-    model: Model, chain: Chain, until: int, warm_up: int, thin: int
+    model: BayesModel, chain: Chain, until: int, warm_up: int, thin: int
 ) -> tuple[Chain, Draws]:
     """Advance a copy of a chain to `until` sweeps, and keep every `thin`th after the warm-up."""
     sampler = Sampler(model, copy.deepcopy(chain))

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy import sparse, special
 
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.constants import LARGEST_SMALL, TABULATED
-from popaccounts.engine.flows import Floats, Ints
 
 
 @dataclass(frozen=True)

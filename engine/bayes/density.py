@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.compiling import inlined
 from popaccounts.engine.bayes.constants import (
     COUNTS,
@@ -24,7 +25,6 @@ from popaccounts.engine.bayes.constants import (
 )
 from popaccounts.engine.bayes.plan import Plan
 from popaccounts.engine.bayes.special import log_gamma, log_quotient
-from popaccounts.engine.flows import Floats, Ints
 
 WALL = 1e9
 # A net count has a `precision`, and then `log_mean` is its mean. A gross one's leaves out exposure.

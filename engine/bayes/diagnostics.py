@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy import special, stats
 
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.compiling import inner, lean_kernel, summing
-from popaccounts.engine.flows import Floats, Ints
 
 _BLOCK = 2048  # quantities at a time, to bound memory
 

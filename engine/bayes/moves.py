@@ -22,9 +22,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account, matrix
+from popaccounts.engine.arrays import Ints
+from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, IntegerAccount, matrix
 from popaccounts.engine.bayes.datasets import Dataset
-from popaccounts.engine.flows import Ints
 
 # The sweeps between one move's turns, as usual and where stocks are known much better than flows.
 # Kinds overlap, so most need not run in every sweep.
@@ -74,7 +74,7 @@ class Moves:
 
     def __init__(
         self,
-        account: Account,
+        account: IntegerAccount,
         datasets: Sequence[Dataset],
         start: Ints,
         random: np.random.Generator,

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.bayes.account import NET, UPPER, Account, matrix
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import NET, UPPER, IntegerAccount, matrix
 from popaccounts.engine.bayes.constants import MODELS, TABULATED
 from popaccounts.engine.bayes.datasets import Dataset, poisson_binomial_table
 from popaccounts.engine.bayes.moves import KINDS, Moves
 from popaccounts.engine.bayes.system import SystemModel, exposures, split_priors, system_model
-from popaccounts.engine.flows import Floats, Ints
 
 # What one unit of a move adds to a count, a datum's true count, or a rate's events, in `by`. For
 # a triangle, `by` is the change at its end, beside those of its exposure and its events. For
@@ -44,10 +44,10 @@ class Plan(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Model:
+class BayesModel:
     """All that a chain needs, and never changes."""
 
-    account: Account
+    account: IntegerAccount
     datasets: Sequence[Dataset]
     start: Ints
     systems: Sequence[SystemModel]
@@ -68,13 +68,13 @@ class Model:
 
 
 def build_model(
-    account: Account,
+    account: IntegerAccount,
     datasets: Sequence[Dataset],
     start: Ints,
     seed: int = 0,
     kinds: Sequence[str] = KINDS[1:],
     every_stock: bool = False,
-) -> Model:
+) -> BayesModel:
     """`start` has no negative count, but need not agree with the data. With `every_stock`, the
     system model of the population is the paper's, and otherwise it covers the first stock only."""
     counts, grids = (
@@ -117,7 +117,7 @@ def build_model(
     weight = np.pad(weight, later_stocks, constant_values=1)
     plan = Plan(bounds, terms, *_data(datasets), triangle, weight, members, splits)
     breaks_exact = np.diff(exact.indptr) > 0
-    return Model(
+    return BayesModel(
         account,
         datasets,
         start,
@@ -133,7 +133,7 @@ def build_model(
     )
 
 
-def _reported(account: Account) -> tuple[sparse.csr_array, dict[str, slice]]:
+def _reported(account: IntegerAccount) -> tuple[sparse.csr_array, dict[str, slice]]:
     """The squares of each reported series, then accession to each age group but the first."""
     maps = {series: account.squares(series)[1] for series in account.reported}
     maps["accession"] = account.ends[account.triangles[:, :, :-1, UPPER].ravel()]
@@ -142,7 +142,7 @@ def _reported(account: Account) -> tuple[sparse.csr_array, dict[str, slice]]:
     return sparse.vstack(list(maps.values()), format="csr"), rows
 
 
-def _measures(account: Account, datasets: Sequence[Dataset]) -> sparse.csr_array:
+def _measures(account: IntegerAccount, datasets: Sequence[Dataset]) -> sparse.csr_array:
     nothing = sparse.csr_array((0, account.size), dtype=np.int32)
     return sparse.vstack([nothing, *(dataset.measures for dataset in datasets)], format="csr")
 
@@ -164,7 +164,7 @@ def _terms(directions: sparse.csr_array, maps: list[sparse.csr_array]) -> tuple[
 
 
 def _loose_rates(
-    account: Account,
+    account: IntegerAccount,
     datasets: Sequence[Dataset],
     start: Ints,
     members: Ints,

@@ -9,16 +9,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from popaccounts.engine.bayes.account import LOWER, NET, UPPER, Account
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import LOWER, NET, UPPER, IntegerAccount
 from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
 from popaccounts.engine.bayes.system import women_years
-from popaccounts.engine.flows import Floats, Ints
 
 _PASSES = 4  # of exposure and expected arrivals, which depend on each other
 Rates = Mapping[str, Floats]
 
 
-def last_rates(account: Account, log_means: Floats, weight: Floats) -> dict[str, Floats]:
+def last_rates(account: IntegerAccount, log_means: Floats, weight: Floats) -> dict[str, Floats]:
     """Grids by draw: events a person-year where a series has exposure, and otherwise counts."""
     rates, first = {}, 0
     for series in account.flows:
@@ -35,7 +35,7 @@ def last_rates(account: Account, log_means: Floats, weight: Floats) -> dict[str,
 
 
 def project(
-    account: Account,
+    account: IntegerAccount,
     stock: Ints,
     rates: Rates,
     scales: Mapping[str, tuple[Floats, Floats]],
@@ -61,7 +61,9 @@ def project(
         yield stock
 
 
-def _period(account: Account, stock: Ints, rates: Rates, random: np.random.Generator) -> Ints:
+def _period(
+    account: IntegerAccount, stock: Ints, rates: Rates, random: np.random.Generator
+) -> Ints:
     def part(ages: slice, triangle: int) -> Rates:
         return {s: rate[:, :, ages, triangle] for s, rate in rates.items() if s != "births"}
 
@@ -88,7 +90,7 @@ def _period(account: Account, stock: Ints, rates: Rates, random: np.random.Gener
     return np.concatenate([infants, older], axis=2)
 
 
-def _expected_births(account: Account, rates: Rates, years: Floats) -> Floats:
+def _expected_births(account: IntegerAccount, rates: Rates, years: Floats) -> Floats:
     """By (draw, sex, 1, the child's region), from person-years on a grid of triangles."""
     if "births" not in rates:
         return np.zeros((*years.shape[:2], 1, account.regions))
@@ -101,14 +103,14 @@ def _expected_births(account: Account, rates: Rates, years: Floats) -> Floats:
     return _by_region(account, births, child) if account.parent_child else births
 
 
-def _by_region(account: Account, values: np.ndarray, region: Ints) -> np.ndarray:
+def _by_region(account: IntegerAccount, values: np.ndarray, region: Ints) -> np.ndarray:
     """Sums places, of which each region has equally many."""
     ordered = values[..., np.argsort(region, kind="stable")]
     return ordered.reshape(*values.shape[:-1], account.regions, -1).sum(axis=-1)
 
 
 def _expected_years(
-    account: Account,
+    account: IntegerAccount,
     start: Ints,
     born: np.ndarray | int,
     rates: Rates,
@@ -138,7 +140,7 @@ def _expected_years(
 
 
 def _triangle(
-    account: Account,
+    account: IntegerAccount,
     start: Ints,
     born: np.ndarray | int,
     rates: Rates,
@@ -167,7 +169,9 @@ def _leavers(people: Ints, expected: Floats, random: np.random.Generator) -> Int
     return random.binomial(people, np.minimum(expected / np.maximum(people, 1), 1))
 
 
-def _arrivals(account: Account, leavers: Ints, rates: Rates, random: np.random.Generator) -> Ints:
+def _arrivals(
+    account: IntegerAccount, leavers: Ints, rates: Rates, random: np.random.Generator
+) -> Ints:
     if "in_migration" in rates:
         return random.multinomial(leavers.sum(axis=-1), _shares(rates["in_migration"]))
     by_origin = rates["migration"].reshape(*leavers.shape, -1)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from popaccounts.engine.arrays import Floats
 from popaccounts.engine.bayes.compiling import inlined, inner, kernel, summing
 from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
 from popaccounts.engine.bayes.special import log_gamma, log_quotient
 from popaccounts.engine.bayes.system import Regression
-from popaccounts.engine.flows import Floats
 
 _FEW_EVENTS, _BLOCK = 10, 8
 _TURNS, _FEW_LEVELS = 2, 8  # the scale of few effects is loosely known, and gets more turns

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, Account
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, IntegerAccount
 
 
-def starting_account(account: Account, estimates: Mapping[str, Floats]) -> Ints:
+def starting_account(account: IntegerAccount, estimates: Mapping[str, Floats]) -> Ints:
     """`estimates` has a grid for each free series. They need not be whole, closed or consistent."""
     counts = np.zeros(account.size, np.int64)
     grids = _closed(dict(estimates))
@@ -43,7 +43,7 @@ def _whole(grid: Floats) -> Ints:
     return np.diff(totals, axis=2, prepend=0).reshape(grid.shape)
 
 
-def _close_whole(account: Account, counts: Ints) -> None:
+def _close_whole(account: IntegerAccount, counts: Ints) -> None:
     """Give what rounding left of internal migration's national total to the largest cell."""
     names = [
         name for name in ("in_migration", "out_migration", "net_migration") if name in account.flows
@@ -58,7 +58,7 @@ def _close_whole(account: Account, counts: Ints) -> None:
         counts[largest] += change if name == "net_migration" else np.maximum(change, 0)
 
 
-def _fill_shortfalls(account: Account, counts: Ints) -> None:
+def _fill_shortfalls(account: IntegerAccount, counts: Ints) -> None:
     """Start each cohort with enough people that it never falls below zero."""
     grid = account.triangles
     if "births" not in account.flows and account.ages > 1:
@@ -76,7 +76,7 @@ def _fill_shortfalls(account: Account, counts: Ints) -> None:
         counts[births[:, :, births.shape[2] // 2, 0, at_home]] -= lowest[grid[:, :, 0, LOWER]]
 
 
-def _empty_short_newborn_cohorts(account: Account, counts: Ints) -> None:
+def _empty_short_newborn_cohorts(account: IntegerAccount, counts: Ints) -> None:
     """With no births to add to, a cohort born in the frame that falls short loses its flows."""
     labels = account.labels("deaths").ravel()
     cohort = labels["period"] - labels["start_age"]

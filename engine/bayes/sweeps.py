@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.compiling import inlined, kernel, lean_kernel
 from popaccounts.engine.bayes.constants import COUNTS, DATA, NET_FLOOR, NET_UNIT, RATES, TRIANGLES
 from popaccounts.engine.bayes.density import (
@@ -21,7 +22,6 @@ from popaccounts.engine.bayes.plan import Plan
 from popaccounts.engine.bayes.regression import Parameters, predictor
 from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
-from popaccounts.engine.flows import Floats, Ints
 
 _OVERRELAXATION = 0.6
 _FAR, _LONGEST_STEP = 6.0, 1e12  # in scales of the proposal, and in persons

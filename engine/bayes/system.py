@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from popaccounts.engine.bayes.account import NET, NONE, Account
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.bayes.account import NET, NONE, IntegerAccount
 
 FERTILE_AGES = (15, 50)  # the women exposed, where births have no mother's age
 _WIDEST_SPLIT = 0.7  # the sd of a split's log odds, at most
@@ -45,7 +45,7 @@ class SystemModel(NamedTuple):
     scales: list[str]
 
 
-def system_model(account: Account, series: str, counts: Ints, start: Ints) -> SystemModel:
+def system_model(account: IntegerAccount, series: str, counts: Ints, start: Ints) -> SystemModel:
     """`counts` is the series' grid of positions in `start`. For stocks it may have every date."""
     labels = account.labels(series, counts.shape)
     members = np.full((counts.size, 2), -1)
@@ -84,7 +84,7 @@ def system_model(account: Account, series: str, counts: Ints, start: Ints) -> Sy
     return SystemModel(series, regression, effects, [*terms, "dispersion"])
 
 
-def _terms(account: Account, series: str, labels: np.ndarray) -> dict[str, Ints]:
+def _terms(account: IntegerAccount, series: str, labels: np.ndarray) -> dict[str, Ints]:
     """Each term's level in each group. Flows always have time, which the projection carries on."""
     band = max(_SEX_BAND // account.step, 1)
     sex_age = 0 if series == "births" else labels["age"] // band * band
@@ -112,7 +112,7 @@ def _prior(term: str, levels: int) -> tuple[Floats, Floats]:
     return steps.T @ steps, np.full((levels, levels), precision / levels**2)
 
 
-def exposures(account: Account, start: Ints) -> tuple[Ints, Floats]:
+def exposures(account: IntegerAccount, start: Ints) -> tuple[Ints, Floats]:
     """For each cell, the triangle exposed to it or -1, and the weight of its rate.
 
     The expected count is rate x weight, times the triangle's exposure in sixths of a step. The
@@ -135,7 +135,7 @@ def exposures(account: Account, start: Ints) -> tuple[Ints, Floats]:
     return triangle, weight
 
 
-def women_years(account: Account, years: Floats) -> Floats:
+def women_years(account: IntegerAccount, years: Floats) -> Floats:
     """From person-years on a grid of triangles, those of women of fertile age by region."""
     first = min(FERTILE_AGES[0] // account.step, account.ages - 1)
     return years[:, 0, first : max(FERTILE_AGES[1] // account.step, first + 1)].sum(axis=(1, 2))
@@ -148,7 +148,7 @@ def _relative_rates(events: Ints, at_risk: Floats) -> Floats:
     return (found + _PRIOR_EVENTS) / (even + _PRIOR_EVENTS)
 
 
-def split_priors(account: Account, start: Ints, triangle: Ints, weight: Floats) -> Floats:
+def split_priors(account: IntegerAccount, start: Ints, triangle: Ints, weight: Floats) -> Floats:
     """For each cell, its side's shape in the beta prior of its square's split, or 0 for none.
 
     How events fall within an age group is known only roughly, and least where rates bend sharply

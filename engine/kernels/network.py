@@ -6,7 +6,7 @@ runs that share a tail, and run r is `runs[r]` up to `runs[r + 1]`.
 
 import numpy as np
 
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.kernels import kernel
 
 _MOST_ITERATIONS = 1000

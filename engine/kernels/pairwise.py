@@ -4,7 +4,7 @@ from math import factorial
 
 import numpy as np
 
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.kernels import kernel
 
 # The series of (exp(-z) - 1 + z) / z^2, exact to rounding up to z = 3. Unlike exp, it vectorises.

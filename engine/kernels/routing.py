@@ -8,7 +8,7 @@ Arc 2k runs along cell k and arc 2k + 1 against it. `ends[arc]` is where an arc 
 
 import numpy as np
 
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.kernels import kernel
 
 

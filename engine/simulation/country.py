@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from popaccounts.engine.flows import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.simulation import curves
 from popaccounts.engine.simulation.curves import AGES, POINTS
 from popaccounts.engine.simulation.records import FEMALE

@@ -6,7 +6,7 @@ tested against another truth. `urban` runs from 0 in the countryside to 1 in a c
 
 import numpy as np
 
-from popaccounts.engine.flows import Floats
+from popaccounts.engine.arrays import Floats
 
 POINTS = 52  # a year; rates are constant within a week of age
 AGES = 112  # rates beyond this age are those of its last week

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from popaccounts.engine.flows import Floats, Ints, ratio
+from popaccounts.engine.arrays import Floats, Ints, ratio
 from popaccounts.engine.simulation.country import BIRTH, DEATH, EMIGRATION, MOVE, Country
 from popaccounts.engine.simulation.curves import AGES, POINTS
 from popaccounts.engine.simulation.records import DEAD, Columns, Records

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from popaccounts.engine.flows import Ints
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation.records import DEAD, Records, Year
 
 

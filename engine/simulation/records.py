@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from popaccounts.engine.flows import Ints, Mask
+from popaccounts.engine.arrays import Ints, Mask
 
 FEMALE, MALE = 0, 1
 DEAD = -1  # in place of a destination

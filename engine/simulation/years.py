@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from popaccounts.engine.flows import Ints
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation.country import Country
 from popaccounts.engine.simulation.curves import POINTS
 from popaccounts.engine.simulation.lives import Lives, Persons

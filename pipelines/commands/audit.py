@@ -25,7 +25,7 @@ def explain(
     out: str | None,
 ) -> None:
     """Trace one figure to its source lines. STUDY may also be a release."""
-    from popaccounts.pipelines import explanation
+    from popaccounts.pipelines.audit import explanation
 
     found = explanation.explain(study, out, year=year, sex=sex, age=age, region=region)
     click.echo(json.dumps(found, indent=1) if as_json else explanation.as_text(found))
@@ -38,7 +38,7 @@ def explain(
 @options.out
 def release(study: str, name: str, allow_waiting: bool, out: str | None) -> None:
     """Freeze the last run with its inputs, and print the release's folder."""
-    from popaccounts.pipelines import releases
+    from popaccounts.pipelines.audit import releases
 
     click.echo(releases.release(study, name, out, allow_waiting=allow_waiting))
 
@@ -47,7 +47,7 @@ def release(study: str, name: str, allow_waiting: bool, out: str | None) -> None
 @click.argument("folder", metavar="RELEASE", type=click.Path())
 def verify(folder: str) -> None:
     """Check a release's hashes, rebuild it from its inputs and compare."""
-    from popaccounts.pipelines import releases
+    from popaccounts.pipelines.audit import releases
 
     click.echo(releases.verify(folder))
 
@@ -63,8 +63,8 @@ def diff(before: str, after: str | None, as_csv: bool) -> None:
     """
     import pyarrow as pa
 
-    from popaccounts.assets.publish.writers import write_table
-    from popaccounts.pipelines import revisions
+    from popaccounts.pipelines.audit import revisions
+    from popaccounts.pipelines.export.writers import write_table
 
     found = revisions.diff(before, after)
     if as_csv:

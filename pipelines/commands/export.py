@@ -38,6 +38,6 @@ def export(
     TABLE is accounts, components, population, projection or any other that the run lists. An .xlsx
     workbook can hold several.
     """
-    from popaccounts.pipelines.results import load
+    from popaccounts.pipelines.results.results import load
 
     load(study, out).export(tables, file, **choices)

@@ -21,9 +21,9 @@ def init(
 
     Comments that start with DECIDE mark what the files could not settle.
     """
-    from popaccounts.assets.sources.drafting import draft_study
-    from popaccounts.assets.sources.drafting.tables import DECIDE
-    from popaccounts.data_contracts.study_file import STUDY_FILE
+    from popaccounts.data_contracts.study.file import STUDY_FILE
+    from popaccounts.pipelines.drafting import draft_study
+    from popaccounts.pipelines.drafting.tables import DECIDE
 
     target = Path(study) / STUDY_FILE
     if target.exists():

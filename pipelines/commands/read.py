@@ -36,8 +36,8 @@ def read(file: str, sheets: tuple[str, ...], settings: tuple[str, ...], lines: b
 
     Totals are shown among their parts, and a missing count is empty.
     """
-    from popaccounts.assets.sources.preview import preview
-    from popaccounts.data_contracts.source import Source
+    from popaccounts.data_contracts.study.source import Source
+    from popaccounts.pipelines.drafting.preview import preview
 
     keys = {"series": "population", "file": file, **source_keys(sheets, settings)}
     table = preview(Path(file), file, Source.model_validate(keys))
@@ -55,7 +55,7 @@ def source_keys(sheets: tuple[str, ...], settings: tuple[str, ...]) -> dict[str,
     """The keys that the options give, once they are known to be valid."""
     from pydantic import ValidationError
 
-    from popaccounts.data_contracts.source import Source
+    from popaccounts.data_contracts.study.source import Source
 
     keys: dict[str, Any] = {"sheet": list(sheets)} if sheets else {}
     for setting in settings:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from popaccounts.data_contracts.suites.validator import validating_alongside
 from popaccounts.pipelines.commands import options
-from popaccounts.pipelines.commands.head_start import head_start
 
 if TYPE_CHECKING:
-    from popaccounts.pipelines.running import Outcome
+    from popaccounts.pipelines.running.runs import Outcome
 
 
 @click.command()
@@ -31,8 +31,8 @@ def run(
     out: str | None,
 ) -> None:
     """Bring a study's outputs up to date, and print a summary."""
-    with head_start(study, out):
-        from popaccounts.pipelines import running
+    with validating_alongside():  # before the imports below, which take a second themselves
+        from popaccounts.pipelines.running import runs as running
 
         outcome = running.run_with_notice(study, out, regions, years, cluster=cluster)
     _report(outcome, study, out)
@@ -43,15 +43,15 @@ def run(
 @options.out
 def demo(folder: str, out: str | None) -> None:
     """Copy the bundled study of Britain in 1966-71, and run it."""
-    with head_start(folder, out):
-        from popaccounts.pipelines import running
+    with validating_alongside():
+        from popaccounts.pipelines.running import runs as running
 
         outcome = running.run_with_notice(running.copy_example(Path(folder)), out, (), ())
     _report(outcome, folder, out)
 
 
 def _report(outcome: "Outcome", study: str, out: str | None) -> None:
-    from popaccounts.pipelines.summary import note_text
+    from popaccounts.pipelines.results.summary import note_text
 
     results = outcome.results
     notes = results.table("notes")

@@ -14,7 +14,7 @@ from popaccounts.pipelines.commands import options
 @click.option("--port", type=click.IntRange(1, 65535), default=3000, show_default=True)
 def ui(study: str, out: str | None, port: int) -> None:
     """Open a study in Dagster's web interface, on 127.0.0.1."""
-    from popaccounts.pipelines.web import HOST, ui_command
+    from popaccounts.pipelines.deployment.web import HOST, ui_command
 
     command, environment = ui_command(study, out, port)
     click.echo(f"Starting at http://{HOST}:{port}. Stop it with Ctrl+C.", err=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.study_file import STUDY_FILE
+from popaccounts.data_contracts.study.file import STUDY_FILE
 from popaccounts.engine.simulation import Census, invent_country, live
 from popaccounts.pipelines.simulation.options import Options
 from popaccounts.pipelines.simulation.sources import Sources

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popaccounts.engine.flows import Ints
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records
 
 SEXES = ("female", "male")

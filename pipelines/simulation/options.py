@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.study import HIGHEST_OPEN_AGE
+from popaccounts.data_contracts.study.model import HIGHEST_OPEN_AGE
 
 _CHOICES = {
     "counts": ("moves", "migrants"),

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.engine.flows import Ints
+from popaccounts.data_contracts.series import NET_OF, SERIES
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records
 from popaccounts.pipelines.simulation.labels import (
     OUTSIDE,
@@ -15,33 +16,29 @@ from popaccounts.pipelines.simulation.labels import (
     region_names,
 )
 from popaccounts.pipelines.simulation.options import Options
-from popaccounts.pipelines.simulation.tables import Table, Tally
-
-_NET = {
-    "net_migration": ("in_migration", "out_migration"),
-    "net_immigration": ("immigration", "emigration"),
-}
+from popaccounts.pipelines.simulation.tables import CsvTable, Tally
 
 
 def counted(series: str, records: Records, abroad: int) -> Iterator[tuple[Records, Ints, int]]:
     """The records in a series by region, with the region that each counts in and their sign."""
-    if series in _NET:
-        for part, sign in zip(_NET[series], (1, -1), strict=True):
+    if series in NET_OF:
+        for part, sign in zip(NET_OF[series], (1, -1), strict=True):
             yield from ((rows, region, sign) for rows, region, _ in counted(part, records, abroad))
         return
-    starts_inside, ends_inside = series != "immigration", series != "emigration"
+    starts_inside = SERIES[series].origin != "outside"
+    ends_inside = SERIES[series].destination != "outside"
     rows = records[
         ((records.origin != abroad) == starts_inside)
         & ((records.destination != abroad) == ends_inside)
     ]
-    yield rows, rows.destination if series in ("in_migration", "immigration") else rows.origin, 1
+    yield rows, rows.origin if SERIES[series].origin == "region" else rows.destination, 1
 
 
 class StockFile:
     def __init__(self, path: Path, groups: AgeGroups, options: Options) -> None:
         self._groups, self._first_year = groups, options.first_year
         labels = {"region": region_names(options.regions), "sex": SEXES, "age": groups.labels}
-        self._table = Table(path, labels)
+        self._table = CsvTable(path, labels)
 
     def write(self, date: int, stock: Ints) -> None:
         residents = self._groups.sum(stock[..., :-1])[:, 1:]
@@ -59,7 +56,7 @@ class FlowFile:
         places = [*region_names(options.regions), OUTSIDE]
         roles = ("origin", "destination") if series == "migration" else ("region",)
         labels = ages.labels(options.first_year, options.years)
-        self._table = Table(path, {"sex": SEXES, **labels, **dict.fromkeys(roles, places)})
+        self._table = CsvTable(path, {"sex": SEXES, **labels, **dict.fromkeys(roles, places)})
 
     def add(self, records: Records, start: int) -> None:
         """Count records in the rows that open at the date `start`."""

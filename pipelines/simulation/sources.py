@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.random import Generator
 
+from popaccounts.data_contracts.series import NET_OF
 from popaccounts.engine.simulation import Records, Year
 from popaccounts.pipelines.simulation.labels import OUTSIDE, AgeColumns, AgeGroups
 from popaccounts.pipelines.simulation.options import Options
@@ -12,13 +13,13 @@ from popaccounts.pipelines.simulation.series import FlowFile, StockFile
 
 _INTERNAL = {
     "pairs": ["migration"],
-    "totals": ["in_migration", "out_migration"],
+    "totals": [*NET_OF["net_migration"]],
     "net": ["net_migration"],
     "none": [],
 }
 _EXTERNAL = {
-    "pairs": ["immigration", "emigration"],
-    "totals": ["immigration", "emigration"],
+    "pairs": [*NET_OF["net_immigration"]],
+    "totals": [*NET_OF["net_immigration"]],
     "net": ["net_immigration"],
     "none": [],
 }

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from popaccounts.engine.flows import Ints
+from popaccounts.engine.arrays import Ints
 
 Labels = Mapping[str, Sequence[str]]  # for each key column, the label of each code
 
@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 500_000
 _BARE = csv.WriteOptions(include_header=False, quoting_style="none", batch_size=16_384)
 
 
-class Table:
+class CsvTable:
     """A file whose rows are a year, labelled keys and whole numbers."""
 
     def __init__(self, path: Path, labels: Labels, values: Sequence[str] = ("count",)) -> None:

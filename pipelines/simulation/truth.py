@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.engine.flows import Ints
+from popaccounts.data_contracts.series import GROSS
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records, Year
 from popaccounts.pipelines.simulation.labels import SEXES, AgeColumns, AgeGroups, region_names
 from popaccounts.pipelines.simulation.options import Options
 from popaccounts.pipelines.simulation.series import FlowFile, StockFile, counted
-from popaccounts.pipelines.simulation.tables import Table
+from popaccounts.pipelines.simulation.tables import CsvTable
 
-_MOVES = ("in_migration", "out_migration", "immigration", "emigration")
-_COMPONENTS = ("opening", "births", "deaths", *_MOVES, "closing")
+_COMPONENTS = ("opening", "births", "deaths", *GROSS, "closing")
 
 
 class Truth:
@@ -27,7 +27,7 @@ class Truth:
         )
         labels = ages.labels(options.first_year, options.years)
         keys = {"sex": SEXES, **labels, "region": region_names(options.regions)}
-        self._table = Table(folder / "components.csv", keys, _COMPONENTS)
+        self._table = CsvTable(folder / "components.csv", keys, _COMPONENTS)
         self._components: dict[str, Ints] = {}
 
     def record(self, year: Year, migrants: Records) -> None:
@@ -46,7 +46,7 @@ class Truth:
         self._moves.add(year.moves, start)
         born = self._components["births"][:, 0]
         np.add.at(born, (year.births.sex, year.births.origin), 1)
-        for series, records in {"deaths": year.deaths, **dict.fromkeys(_MOVES, year.moves)}.items():
+        for series, records in {"deaths": year.deaths, **dict.fromkeys(GROSS, year.moves)}.items():
             for rows, region, _ in counted(series, records, self._options.regions):
                 cohort = self._groups.of(rows.age_on(start)) + 1
                 cells = np.ravel_multi_index((rows.sex, cohort, region), self._table.shape)

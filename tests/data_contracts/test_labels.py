@@ -11,7 +11,7 @@ from popaccounts.data_contracts.labels.categories import (
     parse_sex,
     parse_triangle,
 )
-from popaccounts.data_contracts.labels.words import LabelError
+from popaccounts.data_contracts.labels.words import BORN, OPEN, LabelError
 from popaccounts.data_contracts.labels.years import (
     parse_cohort,
     parse_period,
@@ -19,7 +19,6 @@ from popaccounts.data_contracts.labels.years import (
     span,
     standard_time,
 )
-from popaccounts.data_contracts.source_rows import BORN, OPEN
 
 quick = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 

@@ -2,7 +2,7 @@ import pytest
 from studies import copy_of_britain, edit
 
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.data_contracts.study.file import load_study
 
 
 @pytest.mark.parametrize(

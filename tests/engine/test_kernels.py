@@ -8,19 +8,19 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from histories import CASES, check_history, random_history
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from popaccounts.engine import conversion, flows, systems, transition
-from popaccounts.engine.balancing import balance_transitions
-from popaccounts.engine.constraints import ConvergenceError, Network, Slack
+from popaccounts.engine import flows
+from popaccounts.engine.accounts import conversion, transition
+from popaccounts.engine.accounts.balancing import balance_transitions
 from popaccounts.engine.flows import Flows
-from popaccounts.engine.solver import fit, fit_nearest
-
-from .histories import check_history, random_history
-from .test_history import CASES
+from popaccounts.engine.solver import systems
+from popaccounts.engine.solver.constraints import ConvergenceError, Network, Slack
+from popaccounts.engine.solver.newton import fit, fit_nearest
 
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 SEEDS = st.integers(0, 2**32)

@@ -16,8 +16,8 @@ from pathlib import Path
 import great_expectations  # noqa: F401
 
 import popaccounts.assets.report.report
-import popaccounts.pipelines.execution  # noqa: F401
-from popaccounts.assets.store import file_digest
+import popaccounts.pipelines.graph.execution  # noqa: F401
+from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.pipelines import InputError, load, run
 
 

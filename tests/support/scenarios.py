@@ -9,7 +9,7 @@ import pandas as pd
 from shared_data import shared
 
 from popaccounts.assets.projection.scenario import Projection
-from popaccounts.data_contracts.scenarios import Scenario
+from popaccounts.data_contracts.study.scenarios import Scenario
 
 
 def table(workspace, name):

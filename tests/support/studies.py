@@ -9,16 +9,17 @@ from unittest.mock import patch
 
 import pandas as pd
 
-from popaccounts.assets.checks.checking import build_and_check
-from popaccounts.assets.layout import COHORT_INPUTS, Layout
-from popaccounts.assets.partitions import age_label
+from popaccounts.assets.core.checking import build_and_check
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.publish.publishing import publish
-from popaccounts.assets.sources.assets import sexes_of
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.assets.sources.stocks import sexes_of
+from popaccounts.data_contracts.axes.partitions import age_label
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 from popaccounts.pipelines import Results
-from popaccounts.pipelines.running import EXAMPLE
-from popaccounts.pipelines.stages import stages_of
+from popaccounts.pipelines.planning.stages import stages_of
+from popaccounts.pipelines.running.runs import EXAMPLE
 
 PAPERS = Path(__file__).parents[1] / "papers"
 

@@ -1,9 +1,6 @@
 -- One row for each piece of each source cell. Steps split, scale and drop rows, and never merge
 -- them, so that at the end every harmonised figure is a sum of pieces of known lines.
-CREATE TYPE series AS ENUM (
-    'population', 'births', 'deaths', 'migration', 'in_migration', 'out_migration',
-    'net_migration', 'immigration', 'emigration', 'net_immigration'
-);
+CREATE TYPE series AS ENUM {series};
 CREATE TYPE timing AS ENUM ('event', 'start', 'end');
 CREATE TABLE rows (
     source SMALLINT,
@@ -27,13 +24,15 @@ CREATE TABLE rows (
 );
 
 CREATE MACRO position_of(age) AS least((age + step()) // step() - 1, open_group());
-CREATE MACRO is_migration(series) AS series NOT IN ('population', 'births', 'deaths');
+CREATE MACRO period_of(year) AS (year - first_year()) // step();
+CREATE MACRO years_into_period(year) AS (year - first_year()) % step();
+CREATE MACRO is_migration(series) AS series IN {migration};
 
 CREATE VIEW placed AS
 SELECT *,
     rowid AS id,
-    (year - first_year()) // step() AS period,
-    (year - first_year()) % step() AS years_in,
+    period_of(year) AS period,
+    years_into_period(year) AS years_in,
     position_of(age_from) AS age,
     CASE WHEN origin < outside() THEN origin ELSE destination END AS home
 FROM rows;

@@ -1,7 +1,7 @@
 -- The pieces of one sex's cohorts that end between two ages, in billionths of a person.
 WITH pieces AS NOT MATERIALIZED (
     SELECT least(age + periods() - period, open_group()) AS part, period, age,
-        CASE WHEN mother_from = absent() THEN no_mother()
+        CASE WHEN mother_from = absent() THEN no_label()
             ELSE position_of(greatest(mother_from, 0))
         END AS mother_age,
         CASE WHEN series = 'births'::series THEN 0 WHEN series = 'deaths'::series THEN 1 ELSE 2 END AS event,

@@ -8,7 +8,7 @@ SELECT
     years,
     CASE
         WHEN NOT $by_sex THEN $only_sex
-        WHEN sex = 'female' THEN 0 WHEN sex = 'male' THEN 1 ELSE unknown()
+        ELSE coalesce(sex_code(sex), unknown())
     END,
     coalesce($fixed_origin, origins.code, $no_region),
     coalesce($fixed_destination, destinations.code, $no_region),

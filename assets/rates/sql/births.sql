@@ -1,4 +1,4 @@
-SELECT cell_of(chosen.code, sexes.code, greatest(mother_age, 0) + 1, origin) AS cell, total(count) AS count
-FROM events JOIN chosen USING (period) JOIN sexes ON sexes.label = sex
+SELECT cell_of(slot, sex_code(sex), greatest(mother_age, 0), origin) AS cell, total(count) AS count
+FROM events JOIN chosen USING (period)
 WHERE event = 'births'
-GROUP BY chosen.code, sexes.code, greatest(mother_age, 0), origin
+GROUP BY slot, sex, greatest(mother_age, 0), origin

@@ -7,7 +7,7 @@ ends AS (
         total(balanced) * grouping(origin) AS arrived, total(balanced) * grouping(destination) AS "left"
     FROM died GROUP BY GROUPING SETS ((year, sex, age, origin), (year, sex, age, destination))
 )
-SELECT cell_of(chosen.code, sexes.code, cohorts.code, places.code) AS cell, arrived, "left"
-FROM ends JOIN chosen USING (year) JOIN sexes ON sexes.label = sex
-JOIN cohorts ON cohorts.label = age JOIN places ON places.label = place
-WHERE places.code < regions()
+SELECT cell_of(slot, sex_code(sex), ages.code, places.code) AS cell, arrived, "left"
+FROM ends JOIN chosen USING (year)
+JOIN age_codes AS ages ON ages.label = age JOIN place_codes AS places ON places.label = place
+WHERE places.code < outside()

@@ -3,8 +3,7 @@
 WITH counted AS (SELECT DISTINCT year, event FROM rates WHERE events <> 0 AND destination IS NULL),
 shown AS (
     SELECT * FROM counted
-    EXCEPT SELECT year, 'net_migration' FROM counted WHERE event = 'in_migration'
-    EXCEPT SELECT year, 'net_immigration' FROM counted WHERE event = 'immigration'
+    EXCEPT SELECT year, net FROM counted JOIN (VALUES {nets}) AS nets(net, event) USING (event)
 ),
 banded AS (
     SELECT region, year, sex, event, if(width IN (1, 5), lower // 5 * 5, lower) AS age,

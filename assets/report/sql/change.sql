@@ -1,5 +1,5 @@
 SELECT place, year, sex,
-    round(sum(COLUMNS('^(opening|births|deaths|net_.*|unattributed|closing|residual)$')), 2)
+    round(sum(COLUMNS({terms})), 2)
 FROM components JOIN places USING (region)
 GROUP BY place, year, sex
 ORDER BY place, year, sex

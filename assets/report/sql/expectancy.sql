@@ -1,7 +1,7 @@
 -- At birth, from a region's own death rates. The country has no table, so it shows its regions' range.
 WITH at_birth AS (
     SELECT year, sex, origin AS region, expectancy FROM life_table
-    WHERE basis = 'single' AND regexp_matches(age, '^0\b')
+    WHERE basis = 'single' AND age = age_name(0)
     QUALIFY method = min(method) OVER ()
 )
 SELECT place, year, sex, round(median(expectancy), 2) AS expectancy,

@@ -1,8 +1,6 @@
--- Accounts over all ages, with numbers for places: regions from 0, the outside -2 and the pool -3.
+-- Accounts over all ages, with the page's numbers for places: regions' codes, the outside -2 and the pool -3.
 CREATE TABLE ends AS
-SELECT row_number() OVER (ORDER BY region)::INT - 1 AS code, region AS name
-FROM (SELECT DISTINCT region FROM places)
-UNION ALL VALUES (-2, getvariable('outside')), (-3, 'pool');
+SELECT CASE code WHEN outside() THEN -2 WHEN pool() THEN -3 ELSE code END AS code, label AS name FROM place_codes;
 
 CREATE TABLE pairs AS
 SELECT year, sex = 'male' AS male, age = 'born' AS born, outcome = 'died' AS died,

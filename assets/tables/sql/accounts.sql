@@ -1,4 +1,4 @@
--- Some periods of the table, with positions for its labels. The outcomes are moved, survived, died.
+-- Some periods of the table, with codes for its labels. The outcomes are moved, survived, died.
 WITH own_cells AS (FROM cells WHERE period BETWEEN $first AND $last),
 movers AS NOT MATERIALIZED (
     FROM flows
@@ -22,6 +22,6 @@ entries AS (
     SELECT period, sex, age, mother_age, origin, destination, 2, estimated_non_surviving, non_surviving
     FROM movers WHERE NOT is_movement()
 )
-SELECT period, sex_code(sex) AS sex, age + 1 AS age, greatest(mother_age + 1, 0) AS mother_age,
+SELECT period, sex_code(sex) AS sex, age, mother_age,
     origin, destination, outcome, estimate, balanced
 FROM entries

@@ -12,18 +12,18 @@ import pyarrow.parquet as pq
 import pytest
 from studies import build, edit, results, source, stock, write_study
 
-from popaccounts.assets.checks.checking import build_and_check, check
+from popaccounts.assets.core.checking import build_and_check, check
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.posterior import sampling
 from popaccounts.assets.posterior.inputs import read_inputs
-from popaccounts.assets.posterior.totals import posterior_totals
 from popaccounts.assets.publish.publishing import publish
-from popaccounts.assets.stage import Workspace
-from popaccounts.data_contracts.bayes import Bayes
 from popaccounts.data_contracts.errors import CheckError, InputError
-from popaccounts.data_contracts.posterior import SUITE
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.data_contracts.suites.posterior import SUITE
 from popaccounts.pipelines import Results, release, simulate, verify
-from popaccounts.pipelines.stages import stages_of
+from popaccounts.pipelines.planning.stages import stages_of
+from popaccounts.pipelines.results.totals import posterior_totals
 
 QUICK = "[bayes]\nchains = 2\nwarm_up = 50\ndraws = 200\n"
 EXACT = '{ model = "exact" }'

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
 from studies import build, source, stock, write_study
 
+from popaccounts.assets.assumptions.files import refuse_bad_scenarios, scenario_files
 from popaccounts.assets.projection.assets import scenario_keys
-from popaccounts.assets.projection.files import refuse_bad_scenarios, scenario_files
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.study_file import load_study
+from popaccounts.data_contracts.study.file import load_study
 from popaccounts.pipelines import build_definitions, simulate
 
 BACK_TEST = """

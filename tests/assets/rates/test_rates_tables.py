@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scenarios import add, supplied, table
 from studies import build, copy_of_britain, source, stock, write_study
 
-from popaccounts.assets.checks.checking import check
-from popaccounts.assets.stage import Workspace
+from popaccounts.assets.core.checking import check
+from popaccounts.assets.core.stage import Workspace
 
 OPTIONS = """
 [rates]

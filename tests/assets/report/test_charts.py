@@ -6,7 +6,7 @@ import pytest
 import vl_convert
 from small_country import country
 
-from popaccounts.assets.publish.edition import Edition
+from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.report import datasets
 from popaccounts.assets.report.charts import CHARTS, specification
 from popaccounts.assets.report.plots import plot_markdown

@@ -3,11 +3,11 @@ import pyarrow as pa
 import pytest
 from small_country import HOSTILE, country, hostile
 
-from popaccounts.assets.publish.edition import Edition
+from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.report import datasets
 from popaccounts.assets.report.failure import write_failure_report
 from popaccounts.assets.report.report import write_report
-from popaccounts.data_contracts.tables import CHECKS
+from popaccounts.data_contracts.tables.records import CHECKS
 
 
 def rewritten(results, file, keep=None):

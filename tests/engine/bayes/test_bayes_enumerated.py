@@ -9,18 +9,18 @@ from joint_density import log_joint
 from scipy import sparse, stats
 
 from popaccounts.engine.bayes import sweeps
-from popaccounts.engine.bayes.account import NET, Account
+from popaccounts.engine.bayes.account import NET, IntegerAccount
 from popaccounts.engine.bayes.chain import Chain, Sampler, state_of
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.moves import KINDS
 from popaccounts.engine.bayes.plan import build_model
 
 ACCOUNTS = {
-    "pairs": Account(1, 1, 2, 2, 1, ("births", "migration")),
-    "pool": Account(1, 1, 2, 2, 1, ("in_migration", "out_migration")),
-    "net": Account(1, 1, 2, 2, 1, ("deaths", "net_migration")),
-    "births": Account(2, 1, 2, 1, 5, ("births", "deaths", "immigration"), range(1, 2)),
-    "no age": Account(2, 1, 1, 3, 1, ("deaths", "migration")),
+    "pairs": IntegerAccount(1, 1, 2, 2, 1, ("births", "migration")),
+    "pool": IntegerAccount(1, 1, 2, 2, 1, ("in_migration", "out_migration")),
+    "net": IntegerAccount(1, 1, 2, 2, 1, ("deaths", "net_migration")),
+    "births": IntegerAccount(2, 1, 2, 1, 5, ("births", "deaths", "immigration"), range(1, 2)),
+    "no age": IntegerAccount(2, 1, 1, 3, 1, ("deaths", "migration")),
 }
 CHANCE = 1e-3  # that a sound sampler fails one comparison
 

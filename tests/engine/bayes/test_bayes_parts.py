@@ -11,7 +11,7 @@ from joint_density import follow
 from scipy import stats
 
 from popaccounts.engine.bayes import regression
-from popaccounts.engine.bayes.account import Account
+from popaccounts.engine.bayes.account import IntegerAccount
 from popaccounts.engine.bayes.chain import sample_chain, start_chain
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.diagnostics import diagnose
@@ -24,7 +24,7 @@ INTERNAL = [("migration",), ("in_migration", "out_migration"), ("net_migration",
 
 
 def test_a_worked_example_of_stocks_and_exposure():
-    account = Account(1, 1, 3, 1, 5, ("births", "net_immigration"))
+    account = IntegerAccount(1, 1, 3, 1, 5, ("births", "net_immigration"))
     cells = np.array([100, 200, 300, 90, 6, -7, -3, 17, -6, -34])
     assert (account.measure("population")[1] @ cells)[3:].tolist() == [96, 90, 477]
     years = [235, 244.1667, 227.5, 514.1667, 532.5, 1415]
@@ -39,7 +39,7 @@ def test_a_worked_example_of_stocks_and_exposure():
     st.integers(0, 99),
 )
 def test_any_estimates_give_a_consistent_start(shape, internal, births, seed):
-    account = Account(*shape, 5, (*births, "deaths", *internal, "net_immigration"))
+    account = IntegerAccount(*shape, 5, (*births, "deaths", *internal, "net_immigration"))
     random = np.random.default_rng(seed)
     estimates = {
         series: random.gamma(0.3, 9, account.shape(series)) - 3 * series.startswith("net")
@@ -59,7 +59,11 @@ def test_any_estimates_give_a_consistent_start(shape, internal, births, seed):
 
 @pytest.mark.parametrize("series", ["deaths", "net_immigration"])
 def test_the_parameters_have_the_posterior_that_weighting_the_prior_gives(series):
-    account, random, size = Account(2, 1, 1, 2, 1, (series,)), np.random.default_rng(1), 200_000
+    account, random, size = (
+        IntegerAccount(2, 1, 1, 2, 1, (series,)),
+        np.random.default_rng(1),
+        200_000,
+    )
     model = system_model(account, series, account.cells[series], np.ones(account.size)).regression
     events, years = np.array([0.0, 7, 3, 12]), np.array([20.0, 50, 30, 40])
 
@@ -117,7 +121,7 @@ def test_chains_that_stand_still_agree_only_if_they_stand_together():
 
 
 def test_a_chain_is_the_same_wherever_it_is_stopped_and_sent():
-    account = Account(2, 2, 3, 2, 5, ("births", "deaths", "migration"), range(1, 2))
+    account = IntegerAccount(2, 2, 3, 2, 5, ("births", "deaths", "migration"), range(1, 2))
     start = starting_account(account, {s: np.full(account.shape(s), 20.0) for s in account.cells})
     stocks = account.measure("population")[1]
     model = build_model(
@@ -144,7 +148,7 @@ def projected(account, rates, stock, time_sd=0.0):
 
 
 def test_a_projection_follows_constant_rates():
-    account = Account(1, 1, 3, 1, 5, ("births", "deaths"), range(1, 2))
+    account = IntegerAccount(1, 1, 3, 1, 5, ("births", "deaths"), range(1, 2))
     stock = projected(account, {"births": 0.1, "deaths": 0.01}, 10_000)[:, 0, :, 0]
     alive = np.exp(-0.05)
     assert stock.mean(axis=0)[1:] == pytest.approx([10_000 * alive, 20_000 * alive], rel=1e-3)
@@ -157,7 +161,7 @@ def test_a_projection_follows_constant_rates():
 @pytest.mark.parametrize("ages", [1, 3])
 @pytest.mark.parametrize("internal", INTERNAL)
 def test_projected_migration_keeps_the_nations_people(internal, ages):
-    account = Account(1, 2, ages, 3, 5, internal)
+    account = IntegerAccount(1, 2, ages, 3, 5, internal)
     rates = dict.fromkeys(
         internal, np.array([90, -40, -50]) if "net_migration" in internal else 0.02
     )

@@ -9,7 +9,7 @@ from numba import njit
 from scipy import sparse, stats
 
 from popaccounts.engine.bayes import sweeps
-from popaccounts.engine.bayes.account import NET, Account
+from popaccounts.engine.bayes.account import NET, IntegerAccount
 from popaccounts.engine.bayes.chain import Sampler, start_chain, state_of
 from popaccounts.engine.bayes.constants import COUNTS
 from popaccounts.engine.bayes.datasets import Dataset
@@ -20,15 +20,15 @@ from popaccounts.engine.bayes.start import starting_account
 
 PAIRS = ("births", "deaths", "migration", "immigration", "emigration")
 POOL = ("births", "deaths", "in_migration", "out_migration", "immigration", "emigration")
-NETS = ("births", "deaths", "net_migration", "net_immigration")
+NET_OF = ("births", "deaths", "net_migration", "net_immigration")
 # The account, the size of its flows, and whether every stock has a prior.
 CASES = {
-    "pairs": (Account(2, 2, 3, 4, 5, PAIRS, range(1, 3)), 15, False),
-    "pool, large": (Account(2, 2, 3, 3, 5, POOL, range(1, 2)), 3000, True),
-    "pool, nearly empty": (Account(3, 1, 3, 3, 1, POOL), 0.3, False),
-    "net": (Account(2, 2, 3, 3, 5, NETS, range(1, 2)), 8, True),
-    "parent-child": (Account(2, 2, 2, 2, 1, PAIRS, range(2), parent_child=True), 4, False),
-    "no age": (Account(3, 2, 1, 3, 5, PAIRS), 40, True),
+    "pairs": (IntegerAccount(2, 2, 3, 4, 5, PAIRS, range(1, 3)), 15, False),
+    "pool, large": (IntegerAccount(2, 2, 3, 3, 5, POOL, range(1, 2)), 3000, True),
+    "pool, nearly empty": (IntegerAccount(3, 1, 3, 3, 1, POOL), 0.3, False),
+    "net": (IntegerAccount(2, 2, 3, 3, 5, NET_OF, range(1, 2)), 8, True),
+    "parent-child": (IntegerAccount(2, 2, 2, 2, 1, PAIRS, range(2), parent_child=True), 4, False),
+    "no age": (IntegerAccount(3, 2, 1, 3, 5, PAIRS), 40, True),
 }
 GROSS_MODELS = [
     {"model": "poisson-binomial", "p": 0.9},
@@ -173,7 +173,7 @@ def test_the_running_sums_stay_those_of_the_cells(sampler):
 
 
 def test_a_split_is_drawn_from_its_conditional_density():
-    account = Account(1, 1, 3, 1, 5, ("deaths",))
+    account = IntegerAccount(1, 1, 3, 1, 5, ("deaths",))
     start = np.array([900, 900, 900, 0, 9, 30, 50, 4, 4])
     stocks = account.measure("population")[1]
     model = build_model(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from popaccounts.engine.bayes.account import Account, matrix
+from popaccounts.engine.bayes.account import IntegerAccount, matrix
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.moves import KINDS, Moves
 
@@ -40,7 +40,7 @@ def unreached(account, datasets):
 @pytest.mark.parametrize("internal", INTERNAL, ids=lambda flows: flows[0])
 def test_with_any_series_exact(internal, ages):
     flows = ("births", "deaths", *internal, "net_immigration")
-    account = Account(2, 1, ages, 3, 5, flows, range(1, 2) if ages > 1 else None)
+    account = IntegerAccount(2, 1, ages, 3, 5, flows, range(1, 2) if ages > 1 else None)
     groups = [("population",), ("births",), ("deaths",), internal, ("net_immigration",)]
     known = {series: exact(account, series) for group in groups for series in group}
     found = {
@@ -55,10 +55,10 @@ def test_with_any_series_exact(internal, ages):
 @pytest.mark.parametrize("series", ["population", "deaths", "in_migration"])
 @pytest.mark.parametrize("internal", INTERNAL[:2], ids=lambda flows: flows[0])
 def test_with_an_exact_total(internal, series, by):
-    account = Account(2, 1, 3, 4, 5, ("births", "deaths", *internal, "emigration"))
+    account = IntegerAccount(2, 1, 3, 4, 5, ("births", "deaths", *internal, "emigration"))
     assert unreached(account, [exact(account, series, by)]) == 0
 
 
 def test_with_pairs_between_exact_in_and_out_totals():
-    account = Account(1, 1, 2, 5, 5, ("migration",))
+    account = IntegerAccount(1, 1, 2, 5, 5, ("migration",))
     assert unreached(account, [exact(account, series) for series in INTERNAL[1]]) == 0

@@ -1,1 +1,0 @@
-"""Running a stage's expectation suite on its stored tables."""

@@ -1,1 +1,0 @@
-coalesce(NOT isfinite("{column}") OR ({count} AND "{column}" < 0), NOT {optional})

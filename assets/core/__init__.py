@@ -1,0 +1,1 @@
+"""What every stage shares: its workspace, its stamps, its check and its Dagster asset."""

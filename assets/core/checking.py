@@ -1,0 +1,58 @@
+"""Checking a stage, and recording the verdicts in its stamps."""
+
+from dataclasses import asdict, replace
+
+from popaccounts.assets.core.judging import judge
+from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.store import Stamp
+from popaccounts.data_contracts.errors import CheckError
+from popaccounts.data_contracts.suites.rules import Verdict
+
+
+def check(workspace: Workspace, stage: Stage, again: bool = False) -> list[Verdict]:
+    """Validate the current parts that have not yet passed, or with `again` all of them.
+
+    Returns each rule's worst result over all current parts.
+    """
+    stamps = current_stamps(workspace, stage, again)
+    if not stamps:
+        raise CheckError(f"{stage.name} is missing or out of date. Materialise it first.")
+    waiting = [part for part, stamp in stamps.items() if again or not stamp.passed]
+    for part, verdicts in judge(workspace, stage, waiting).items():
+        stamps[part].verdicts = [asdict(verdict) for verdict in verdicts]
+        workspace.store.restamp(stage.name, part, stamps[part])
+    return worst_verdicts(list(stamps.values()))
+
+
+def build_and_check(workspace: Workspace, stage: Stage) -> None:
+    """A stage's whole work, for a rebuild that has no Dagster."""
+    for part in workspace.parts(stage):
+        workspace.ensure(stage, part)
+    if failed := [str(verdict) for verdict in check(workspace, stage) if not verdict.passed]:
+        raise CheckError(f"{stage.name} failed its checks. {'. '.join(failed)}")
+
+
+def current_stamps(workspace: Workspace, stage: Stage, damaged: bool = False) -> dict[str, Stamp]:
+    stamps = {}
+    for part in workspace.parts(stage):
+        try:
+            stamp = workspace.current(stage, part, damaged)
+        except CheckError:
+            continue  # its own inputs are not ready, so it cannot be current
+        if stamp:
+            stamps[part] = stamp
+    return stamps
+
+
+def worst_verdicts(stamps: list[Stamp]) -> list[Verdict]:
+    """For each rule, its worst cell in any of the parts, and its cells in them all."""
+    by_rule: dict[str, list[Verdict]] = {}
+    for verdict in (Verdict(**found) for stamp in stamps for found in stamp.verdicts or []):
+        by_rule.setdefault(verdict.rule, []).append(verdict)
+    return [
+        replace(
+            max(own, key=lambda verdict: (not verdict.passed, abs(verdict.largest_gap))),
+            cells=sum(verdict.cells or 0 for verdict in own),
+        )
+        for own in by_rule.values()
+    ]

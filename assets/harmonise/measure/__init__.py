@@ -1,0 +1,1 @@
+"""On the sources' own ages: one count of each flow, with every sex and region known."""

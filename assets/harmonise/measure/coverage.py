@@ -1,0 +1,126 @@
+"""Time: which years each series has rows for, and rows cut to the frame's periods."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.data_contracts.series import NET_OF
+
+Coverage = dict[tuple[int, str], set[int]]  # by source and series, the years with rows
+# For each flow, the sets of series that can each measure it.
+_MEASURES: dict[str, list[tuple[str, ...]]] = {
+    "births": [("births",)],
+    "deaths": [("deaths",)],
+    "migration between regions": [("migration",), NET_OF["net_migration"], ("net_migration",)],
+    **{gross: [(gross,), ("net_immigration",)] for gross in NET_OF["net_immigration"]},
+}
+
+
+def measurements(rows: Rows) -> list[int]:
+    """The sources that count something, as against controls and priors."""
+    return rows.numbers(control=False, prior=False)
+
+
+def coverage(rows: Rows) -> Coverage:
+    """A source covers a year in all its series, even where a sparse one has no row that year."""
+    where = rows.among(measurements(rows))
+    series = rows.db.records(f"SELECT DISTINCT source, series FROM rows WHERE {where}")
+    years: dict[int, set[int]] = {}
+    for source, year, span in rows.db.records("SELECT DISTINCT source, year, years FROM rows"):
+        years.setdefault(source, set()).update(range(year, year + max(span, 1)))
+    covered = {(source, name): years[source] for source, name in sorted(series)}
+    for number in measurements(rows):
+        if rows.sources[number].series != "migration":
+            covered.setdefault((number, rows.sources[number].series), set())
+        elif number not in years:
+            covered[number, "migration"] = set()
+    return covered
+
+
+def years_of(covered: Coverage, *series: str) -> set[int]:
+    return {year for (_, name), years in covered.items() if name in series for year in years}
+
+
+def cut_to_periods(rows: Rows) -> None:
+    """Share rows that run over the end of a period evenly between their years."""
+    frame = rows.frame
+    counted = f"series <> 'population' AND NOT {rows.among(rows.numbers(prior=True))}"
+    crossing = f"{counted} AND (year < first_year() OR years_into_period(year) + years > step())"
+    rows.refuse(
+        f"{crossing} AND (timing <> 'event' OR triangle > 0)",
+        f"this row's years do not lie within one of the frame's periods of {frame.step}",
+        "Check interval and year_offset, or choose a frame whose periods hold it.",
+    )
+    shares = []
+    for year, years in rows.db.records(f"SELECT DISTINCT year, years FROM placed WHERE {crossing}"):
+        inner = [
+            y for y in range(year + 1, year + years) if (y - frame.first_year) % frame.step == 0
+        ]
+        for start, end in zip([year, *inner], [*inner, year + years], strict=True):
+            shares.append((year, years, start, end - start, (end - start) / years))
+    if shares:
+        table = pd.DataFrame(shares, columns=["year", "years", "new_year", "new_years", "share"])
+        rows.split(table, "years", "spread evenly over the periods that its rows span", crossing)
+        beyond = f"{counted} AND (year < first_year() OR year >= last_year())"
+        rows.leave_out(beyond, "years", "rows outside the frame's years")
+
+
+def repeat_short_intervals(rows: Rows) -> None:
+    """Migrants over part of a period stand for the rest of it, age for age."""
+    frame, shares = rows.frame, []
+    covered = coverage(rows)
+    for number in rows.numbers(counts="migrants", prior=False):
+        series = [name for source, name in covered if source == number]
+        others = {key: years for key, years in covered.items() if key[0] != number}
+        query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source"
+        for period, span, years in rows.db.records(f"{query} GROUP BY ALL", source=number):
+            slots = range(frame.year(period), frame.year(period + 1), span)
+            empty = [year for year in slots if year not in {*years, *years_of(others, *series)}]
+            if empty and (frame.step % span or not set(years) <= set(slots)):
+                problem = f"migrants over {span} years from {min(years)} cannot make up a period"
+                raise rows.error(number, None, problem, "Use an interval that divides the step.")
+            shares += [(number, year, new, 1 / len(years)) for year in years for new in empty]
+    if shares:
+        table = pd.DataFrame(shares, columns=["source", "year", "new_year", "share"])
+        detail = "migrants of part of a period repeated in the rest of it"
+        rows.scale(table, "years", detail, copy=True)
+
+
+def refuse_gaps(rows: Rows, covered: Coverage) -> None:
+    frame, has_prior = rows.frame, bool(rows.numbers(prior=True))
+    if not years_of(covered, "population"):
+        problem = f"there is no stock on any date from {frame.first_year} to {frame.last_year}"
+        number = rows.numbers(series="population", control=False)[0]
+        raise rows.error(number, None, problem, "Check the frame's years, and year_offset.")
+    for flow, measures in _MEASURES.items():
+        series = {name for measure in measures for name in measure}
+        sources = [source for source, name in covered if name in series]
+        if flow == "migration between regions":
+            if len(rows.regions) == 1:
+                continue
+            if has_prior:
+                measures = [*measures, *((gross,) for gross in NET_OF["net_migration"])]
+        if not sources:
+            rows.note("warning", None, "no source", None, f"no source counts {flow}, so it is zero")
+            continue
+        known = set[int]().union(
+            *(set.intersection(*(years_of(covered, name) for name in m)) for m in measures)
+        )
+        if missing := sorted(set(range(frame.first_year, frame.last_year)) - known):
+            raise rows.error(sources[0], None, *_gap(rows, covered, flow, series, missing[0]))
+
+
+def _gap(
+    rows: Rows, covered: Coverage, flow: str, series: Iterable[str], year: int
+) -> tuple[str, str]:
+    frame = rows.frame
+    start = frame.year((year - frame.first_year) // frame.step)
+    when = f"the period {start}-{start + frame.step}"
+    if year in years_of(covered, *series):
+        problem = f"only one of in_migration and out_migration covers {when}"
+        return problem, "Add the other, or net_migration, or a migration source with prior = true."
+    if years_of(covered, *series) & set(range(start, start + frame.step)):
+        when = f"{year}, in {when}"
+    remedy = "Add rows for it, check interval and year_offset, or shorten the frame."
+    return f"no source of {flow} covers {when}", remedy

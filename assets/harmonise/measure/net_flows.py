@@ -1,0 +1,77 @@
+"""Net flows: set aside where gross flows are counted, and otherwise used in their place."""
+
+import pandas as pd
+
+from popaccounts.assets.harmonise.cells import AGE_COLUMNS
+from popaccounts.assets.harmonise.measure.coverage import Coverage, years_of
+from popaccounts.assets.harmonise.rows import Rows, step_bit
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.series import NET_OF, SERIES
+
+NetPeriods = dict[str, list[int]]
+
+
+def settle_net_flows(rows: Rows, covered: Coverage) -> NetPeriods:
+    """Returns, for each net series, the periods in which only the net flow is known."""
+    periods = {}
+    for net, (arriving, leaving) in NET_OF.items():
+        ins, outs = years_of(covered, arriving), years_of(covered, leaving)
+        gross = ins & outs | (years_of(covered, "migration") if net == "net_migration" else set())
+        net_only: set[int] = set()
+        query = "SELECT DISTINCT year, years FROM rows WHERE series = $net ORDER BY ALL"
+        for year, span in rows.db.records(query, net=net):
+            years, own = set(range(year, year + span)), f"series = '{net}' AND year = {year}"
+            known = arriving if years <= ins else leaving if years <= outs else None
+            if years <= gross:
+                rows.leave_out(own, "net", "net flows in years whose gross flows are counted")
+            elif years & gross:
+                problem = "gross flows cover some of this row's years, but not all"
+                rows.refuse(own, problem, "Leave those years out of one source, with the drop key.")
+            elif not (known and _derive_other(rows, net, known, year)):
+                one_way = f"series IN {(arriving, leaving)} AND year IN {(0, *years)}"
+                rows.leave_out(one_way, "net", "one-way flows whose cells are not the net flow's")
+                net_only |= years
+        periods[net] = sorted(
+            {(year - rows.frame.first_year) // rows.frame.step for year in net_only}
+        )
+    if rows.study.kind == "transition" and periods["net_migration"]:
+        _as_least_gross_flows(rows)
+    return periods
+
+
+def _derive_other(rows: Rows, net: str, known: str, year: int) -> bool:
+    arriving, leaving = NET_OF[net]
+    cell = ", ".join(("year", "years", "sex", *AGE_COLUMNS))
+    sign = -1 if known == arriving else 1
+    sql = sql_file(__file__, "other_gross", cell=cell)
+    if not rows.db.value(sql, net=net, known=known, year=year, sign=sign):
+        return False
+    other = leaving if known == arriving else arriving
+    source = rows.db.value("SELECT min(source) FROM implied")
+    if found := rows.db.first(
+        "SELECT cell, count FROM implied WHERE count < -1e-6 ORDER BY 2 LIMIT 1"
+    ):
+        problem = f"this net flow and the {known} imply an {other} of {found[1]:,.10g}"
+        raise rows.error(source, found[0], problem, "Correct one of the two.")
+    rows.leave_out(f"series = '{net}' AND year = {year}", "net", None)
+    end = f"{SERIES[net].far_end}()"
+    origin, destination = ("home", end) if other == leaving else (end, "home")
+    with rows.entry("net") as declared:
+        declared[source] = rows.db.value("SELECT total(greatest(count, 0)) FROM implied")
+        rows.db.run(
+            sql_file(__file__, "insert_implied", cell=cell, origin=origin, destination=destination),
+            source=source,
+            series=other,
+            step=step_bit("net"),
+        )
+    rows.note("estimate", source, "net", declared[source], f"{other} implied by it and the {known}")
+    return True
+
+
+def _as_least_gross_flows(rows: Rows) -> None:
+    """A transition account needs pairs, so gains become arrivals and losses departures."""
+    detail = "net migration taken as the only migration between regions"
+    arrivals = pd.DataFrame({"new_series": ["in_migration"], "share": [1.0]})
+    rows.split(arrivals, "net", detail, "series = 'net_migration' AND count >= 0", always=True)
+    departures = sql_file(__file__, "net_losses")
+    rows.scale(departures, "net", "net losses turned into departures", "series = 'net_migration'")

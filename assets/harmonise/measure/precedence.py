@@ -1,0 +1,105 @@
+"""Several sources of one series: the first listed is used, and the next fills its missing cells."""
+
+from popaccounts.assets.harmonise import cells
+from popaccounts.assets.harmonise.measure.coverage import Coverage, years_of
+from popaccounts.assets.harmonise.rows import Rows, step_bit
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.series import NET_OF
+
+_MARGINS = NET_OF["net_migration"]
+
+
+def choose_between_sources(rows: Rows, covered: Coverage) -> None:
+    """Afterwards only flows between regions can be missing, and only where margins can fit them."""
+    rows.leave_out("count IS NULL AND origin = destination", "stayers", None)
+    for number in sorted({source for source, _ in covered}):
+        if rows.sources[number].absent == "missing":
+            write_absent_cells(rows, number, None)
+    for series in sorted({name for _, name in covered}):
+        sources = [source for source, name in covered if name == series]
+        for position, source in enumerate(sources[1:], 1):
+            _fill(rows, covered, series, sources[:position], source)
+    uncounted = rows.among([*rows.numbers(control=True), *rows.numbers(prior=True)])
+    rows.leave_out(f"count IS NULL AND {uncounted}", "second source", None)
+    fitted = ", ".join(map(str, [0, *years_of(covered, *_MARGINS)]))
+    missing = f"count IS NULL AND NOT (series = 'migration' AND year IN ({fitted}))"
+    query = (
+        f"SELECT source, cell, id FROM placed WHERE {missing} ORDER BY 1, 2, year, home, sex, age"
+    )
+    if found := rows.db.first(f"{query} LIMIT 1"):
+        remedy = (
+            "Give it a value, with the recode key if it is a marker, or list a second source of "
+            "the series to fill it."
+        )
+        problem = f"the count for {cells.describe(rows, found[2])} is missing"
+        raise rows.error(found[0], found[1], problem, remedy)
+
+
+def write_absent_cells(rows: Rows, source: int, count: float | None) -> None:
+    sql = sql_file(
+        __file__,
+        "absent_cells",
+        ages=", ".join(cells.AGE_COLUMNS),
+        cell=", ".join(cells.CELL_COLUMNS),
+    )
+    rows.db.run(sql, source=source, count=count, sexes=rows.sexes)
+
+
+def _fill(rows: Rows, covered: Coverage, series: str, earlier: list[int], source: int) -> None:
+    later_years = covered[source, series]
+    shared = later_years & set[int]().union(*(covered[number, series] for number in earlier))
+    if not shared:
+        return
+    own = f"series = '{series}' AND source = {source}"
+    in_shared = f"list_has_any(range(year, year + greatest(years, 1)), {sorted(shared)})"
+    rows.refuse(
+        f"{own} AND {in_shared} AND NOT list_has_all({sorted(shared)}, range(year, year + years))",
+        "an earlier source of this series covers some of this row's years, but not all",
+        "Leave those years out of one of the two, with the drop key.",
+    )
+    gaps = f"series = '{series}' AND {rows.among(earlier)} AND count IS NULL"
+    unused = f"{own} AND {in_shared}"
+    if rows.any(gaps):
+        if rows.sources[source].absent == "zero":
+            write_absent_cells(rows, source, 0.0)
+        _meet(rows, series, earlier, source, shared)
+        _fill_gaps(rows, source, signed=rows.sources[source].is_net)
+        unused += " AND rowid NOT IN (SELECT later FROM fillers)"
+    rows.leave_out(unused, "second source", "cells that an earlier source of the series counts")
+
+
+def _meet(rows: Rows, series: str, earlier: list[int], source: int, years: set[int]) -> None:
+    both = f"(FROM rows WHERE series = '{series}' AND {rows.among([*earlier, source])})"
+    sql = sql_file(
+        __file__,
+        "meet",
+        earlier=rows.among(earlier),
+        overlap=cells.overlap(rows, both),
+        later_cell=", ".join(f"b.{column}" for column in cells.CELL_COLUMNS),
+        later_within=cells.within("b", "a"),
+        earlier_within=cells.within("a", "b"),
+    )
+    rows.db.run(sql, series=series, source=source, years=sorted(years))
+
+
+def _fill_gaps(rows: Rows, source: int, signed: bool) -> None:
+    name, bit = rows.sources[source].name, step_bit("second source")
+    if used := rows.db.value("SELECT total(abs(count)) FROM placed JOIN fillers ON id = later"):
+        rows.note(
+            "estimate", source, "second source", used, "fills an earlier source's missing cells"
+        )
+    floor = "remainders.count" if signed else "greatest(remainders.count, 0)"
+    with rows.entry("second source") as declared:
+        query = f"SELECT source, total({floor}), total({floor} - remainders.count) FROM placed"
+        for number, people, excess in rows.db.records(
+            f"{query} JOIN remainders ON id = earlier GROUP BY 1"
+        ):
+            declared[number] = people
+            detail = f'missing cells given the remainder of wider cells of "{name}"'
+            rows.note("estimate", number, "second source", abs(people), detail)
+            if excess > 1e-6:
+                detail = (
+                    f'known cells exceed the wider cell of "{name}", so the missing ones are zero'
+                )
+                rows.note("warning", number, "second source", excess, detail)
+        rows.db.run(sql_file(__file__, "fill", remainder=floor), step=bit)

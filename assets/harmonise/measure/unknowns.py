@@ -1,0 +1,102 @@
+"""Spreading rows of unknown age, sex or region pro rata."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from popaccounts.assets.harmonise.cells import AGE_COLUMNS
+from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.axes.axes import FEMALE, MALE
+from popaccounts.engine.ages.schedules import BOYS_PER_GIRL
+
+_TIME, _ENDS = ("source", "year", "years"), ("origin", "destination")
+# For each label: its columns, and the keys of its donors from the most alike to the least.
+_DONORS: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
+    "age": (AGE_COLUMNS, [("sex", *_ENDS), _ENDS, ("sex", "series"), ()]),
+    "sex": (["sex"], [(*AGE_COLUMNS, *_ENDS), AGE_COLUMNS, _ENDS, ()]),
+    "origin": (
+        ["origin", "series"],
+        [("sex", *AGE_COLUMNS, "destination"), ("destination",), ("sex", *AGE_COLUMNS), ()],
+    ),
+    "destination": (
+        ["destination", "series"],
+        [("sex", *AGE_COLUMNS, "origin"), ("origin",), ("sex", *AGE_COLUMNS), ()],
+    ),
+}
+
+
+def spread_within_sources(rows: Rows) -> None:
+    """Spread unknowns like the same source's known rows. The rest are left as absent."""
+    for label, (columns, levels) in _DONORS.items():
+        lacking, having = f"{columns[0]} = unknown()", f"{columns[0]} > absent()"
+        if label == "age":
+            lacking, having = f"{lacking} AND cohort = absent()", f"({having} OR cohort > absent())"
+        word = label if label in ("age", "sex") else "region"
+        for keys in levels:
+            if not rows.any(f"{lacking} AND count <> 0"):
+                break
+            sql = _pro_rata([*_TIME, *keys], columns, lacking, having)
+            rows.split(sql, "unknowns", f"unknown {word} spread pro rata", lacking, always=True)
+    rows.db.run(sql_file(__file__, "unknown_as_absent"))
+
+
+def _pro_rata(keys: Sequence[str], columns: Sequence[str], lacking: str, having: str) -> str:
+    return sql_file(
+        __file__,
+        "pro_rata",
+        keys=", ".join(keys),
+        labels=", ".join(columns),
+        new_labels=", ".join(f"{column} AS new_{column}" for column in columns),
+        lacking=lacking,
+        having=having,
+    )
+
+
+def spread_regions_like_stocks(rows: Rows, where: str) -> None:
+    for end in _ENDS:
+        lacking = f"{where} AND {end} = absent()"
+        if not rows.any(lacking):
+            continue
+        _refuse_without_stocks(rows, lacking, "origin", "region")
+        sql = _like_stocks(rows, "origin", end, lacking, by_age=False)
+        rows.split(sql, "unknowns", "no region: spread like the population", lacking, always=True)
+
+
+def spread_sexes(rows: Rows, where: str) -> None:
+    """Births by the usual sex ratio, and all else like the stocks of the same ages."""
+    lacking = f"{where} AND sex = absent()"
+    if not rows.any(lacking):
+        return
+    girls = 1 / (1 + BOYS_PER_GIRL)
+    infants = f"{lacking} AND (series = 'births' OR age_to = 0)"
+    detail = f"no sex: split as {100 * BOYS_PER_GIRL:.0f} boys to 100 girls"
+    rows.split(
+        pd.DataFrame({"new_sex": [FEMALE, MALE], "share": [girls, 1 - girls]}),
+        "unknowns",
+        detail,
+        infants,
+    )
+    if rows.any(lacking):
+        _refuse_without_stocks(rows, lacking, "sex", "sex")
+    for by_age in (True, False):
+        sql = _like_stocks(rows, "sex", "sex", lacking, by_age)
+        rows.split(sql, "unknowns", "no sex: spread like the population", lacking, always=True)
+
+
+def _like_stocks(rows: Rows, label: str, new: str, lacking: str, by_age: bool) -> str:
+    return sql_file(
+        __file__,
+        "like_stocks",
+        label=label,
+        new=new,
+        lacking=lacking,
+        keys="year, age_from, age_to" if by_age else "year",
+        ages="lower < age_to AND age_from < upper" if by_age else "true",
+        measured=rows.among(rows.numbers(control=False)),
+    )
+
+
+def _refuse_without_stocks(rows: Rows, lacking: str, column: str, word: str) -> None:
+    if not rows.any(f"series = 'population' AND {column} > absent() AND count > 0"):
+        rows.refuse(lacking, f"this row has no {word}, and no stock has one", f"Give it a {word}.")

@@ -1,0 +1,1 @@
+"""From the sources' own ages to the frame's cohorts."""

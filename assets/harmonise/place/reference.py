@@ -1,0 +1,108 @@
+"""The population by single year of age at every date, as far as it can be told before the accounts.
+
+It gives the sizes of cohorts when wide groups are split. It never sets the level of a count.
+"""
+
+import numpy as np
+import pandas as pd
+
+from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.engine.ages import graduation, schedules
+from popaccounts.engine.ages.schedules import OLDEST
+from popaccounts.engine.arrays import Floats, ratio
+
+
+def single_years(bands: pd.DataFrame, pattern: Floats, youngest: int = 0) -> Floats:
+    """Counts by region and single year, from `home`, `age_from`, `age_to` and `count`.
+
+    `pattern` is by region and single year too, both from the age `youngest`.
+    """
+    edges = np.unique(bands[["age_from", "age_to"]].to_numpy(int))
+    span = slice(edges[0] - youngest, edges[-1] - youngest)
+    expected = np.add.reduceat(pattern[:, span], edges[:-1] - edges[0], axis=1)
+    counts = np.zeros(expected.shape)
+    home, count = bands["home"].to_numpy(), bands["count"].to_numpy()
+    first, last = (np.searchsorted(edges, bands[end]) for end in ("age_from", "age_to"))
+    plain = last == first + 1
+    np.add.at(counts, (home[plain], first[plain]), count[plain])
+    for row in np.flatnonzero(~plain):
+        weights = expected[home[row], first[row] : last[row]]
+        counts[home[row], first[row] : last[row]] += count[row] * weights / weights.sum()
+    result = np.zeros(pattern.shape)
+    shares = graduation.shares(counts, edges, pattern[:, span], open_ended=edges[-1] == OLDEST)
+    result[:, span] = shares * np.repeat(counts, np.diff(edges), axis=1)
+    return result
+
+
+class Reference:
+    def __init__(self, rows: Rows) -> None:
+        self.frame, self.regions, self.sexes = rows.frame, len(rows.regions), rows.sexes
+        bands = rows.db.frame(sql_file(__file__, "reference_bands"), open=OLDEST)
+        self._bands = dict(iter(bands.groupby(["series", "period", "sex"], observed=True)))
+        self.counted = sorted({date for series, date, _ in self._bands if series == "population"})
+        self._people: dict[tuple[int, int], Floats] = {}
+
+    def births(self, period: int, sex: int) -> Floats:
+        found = self._bands.get(("births", period, sex))
+        if found is None:
+            return np.zeros(self.regions)
+        return np.bincount(found["home"], found["count"], self.regions).astype(float)
+
+    def people(self, date: int, sex: int) -> Floats:
+        """By region and single year of age."""
+        if (date, sex) not in self._people:
+            known = date in self.counted
+            self._people[date, sex] = self._count(date, sex) if known else self._carry(date, sex)
+        return self._people[date, sex]
+
+    def groups(self, date: int, sex: int) -> Floats:
+        """By region and the frame's age groups."""
+        starts = np.arange(self.frame.open_group + 1) * self.frame.step
+        return np.add.reduceat(self.people(date, sex), starts, axis=1)
+
+    def cohorts(self, period: int, sex: int) -> Floats:
+        """By region and cohort: the period's births, then the opening stock."""
+        return np.column_stack([self.births(period, sex), self.groups(period, sex)])
+
+    def at_risk_of(self, series: str, sex: int) -> int:
+        """The sex whose numbers drive a series: for births, the mothers'."""
+        return self.sexes[0] if series == "births" else sex
+
+    def _count(self, date: int, sex: int) -> Floats:
+        bands = self._bands.get(("population", date, sex))
+        if bands is None:
+            return np.zeros((self.regions, OLDEST))
+        return single_years(bands, np.tile(self._shape(bands, date, sex), (self.regions, 1)))
+
+    def _shape(self, bands: pd.DataFrame, date: int, sex: int) -> Floats:
+        """A standard age structure. In the open group it follows deaths, if they go older."""
+        oldest, edges = int(bands["age_from"].max()), np.unique(bands["age_from"])
+        lower = int(edges[edges <= oldest - 10].max(initial=0))
+        tail = bands["count"][bands["age_from"] == oldest].sum()
+        below = bands["count"][bands["age_from"].between(lower, oldest - 1)].sum()
+        level = schedules.level_from_tail(lower, oldest, tail / below) if below else 1.0
+        shape = schedules.stationary(level) + 1e-30
+        deaths = self._bands.get(("deaths", min(date, self.frame.periods - 1), sex))
+        if deaths is not None and 0 < oldest < deaths["age_from"].max():
+            risk = schedules.mortality(np.arange(OLDEST, dtype=float))
+            implied = single_years(deaths.assign(home=0), (shape * risk)[None])[0] / risk
+            implied = implied[oldest:] * ratio(shape[oldest:].sum(), implied[oldest:].sum())
+            shape[oldest:] = implied + 1e-3 * shape[oldest:]
+        return shape
+
+    def _carry(self, date: int, sex: int) -> Floats:
+        """National cohorts aged from the nearest count, in that count's regional shares by age."""
+        nearest = min(self.counted, key=lambda counted: abs(counted - date))
+        counted, step = self.people(nearest, sex), self.frame.step
+        lived, years = schedules.stationary(), (date - nearest) * step
+        born = counted.sum(axis=0) / lived
+        if years > 0:
+            births = [self.births(p, sex).sum() / step for p in range(date - 1, nearest - 1, -1)]
+            born = np.concatenate([np.repeat(births, step), born])[:OLDEST]
+        else:
+            # Too few are left of the oldest cohorts to tell how large they were.
+            reliable = born[:90][-years:]
+            born = np.pad(reliable, (0, OLDEST - len(reliable)), "edge") if len(reliable) else born
+        overall = ratio(counted.sum(axis=1), counted.sum())[:, None]
+        return born * lived * (counted + overall) / (counted.sum(axis=0) + 1)

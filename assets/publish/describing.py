@@ -1,0 +1,58 @@
+"""Describing the edition that a workspace's stages would make."""
+
+import platform
+from collections.abc import Sequence
+from importlib import metadata
+
+from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.store import Stamp
+from popaccounts.assets.core.versions import library_versions, software_version
+from popaccounts.assets.edition.manifest import Manifest
+from popaccounts.assets.storage.hashes import digest_of, file_digest
+from popaccounts.data_contracts.axes.groups import resolve_groups
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.study.file import STUDY_FILE, load_study
+from popaccounts.data_contracts.tables import FORMAT_VERSION
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+
+Stamps = dict[str, list[Stamp]]
+
+
+def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> Manifest:
+    """Its files are not listed yet."""
+    study, facts = workspace.study, {name: parts[0].facts for name, parts in stamps.items()}
+    if load_study(study.folder) != study:
+        raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
+    read = [stage.name for stage in stages if stage.group == "sources"]
+    regions = workspace.axes.regions
+    settings = {STUDY_FILE: file_digest(study.folder / STUDY_FILE)}
+    for name in sorted(facts.keys() - read):
+        settings |= facts[name].get("files", {})
+    description: Manifest = {
+        "format_version": FORMAT_VERSION,
+        "version": metadata.version("popaccounts"),
+        "title": study.title,
+        "kind": study.kind,
+        "frame": study.frame.model_dump(),
+        "sexes": list(workspace.sexes),
+        "regions": regions,
+        "groups": resolve_groups(study, regions),
+        "counted": [study.frame.year(d) for d in facts.get(COHORT_INPUTS, {}).get("counted", [])],
+        "inputs": settings | {n: d for asset in read for n, d in facts[asset]["files"].items()},
+        "settings": settings,
+        "sources": [
+            {"name": source.name, "asset": asset, "layers": facts[asset]["layers"]}
+            for source, asset in zip(study.sources, read, strict=True)
+        ],
+        "software": {
+            "code": software_version(),
+            "python": platform.python_version(),
+            **library_versions(),
+        },
+        "edition": "",
+        "tables": {},
+        "lineage": {},
+    }
+    digests = [stamp.digest for parts in stamps.values() for stamp in parts]
+    description["edition"] = digest_of([description, digests])[:16]
+    return description

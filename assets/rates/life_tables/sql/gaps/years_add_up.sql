@@ -1,0 +1,1 @@
+SELECT method, basis, year, sex, origin, lived - expected AS gap, lived AS size FROM lives

@@ -1,0 +1,47 @@
+"""What PC-Axis and JSON-stat share: a figure for each combination of labels, the last fastest."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.sheet import COUNT, Sheet
+
+
+class CubeDimension(NamedTuple):
+    name: str
+    labels: Sequence[str]
+    codes: Sequence[str]
+    role: str = ""
+
+
+def cube_size(dimensions: Sequence[CubeDimension]) -> int:
+    return math.prod(len(dimension.labels) for dimension in dimensions)
+
+
+def cube_sheet(
+    name: str, dimensions: Sequence[CubeDimension], figures: Column, lines: Numbers
+) -> Sheet:
+    sheet = Sheet(name, {COUNT: figures}, lines, decimal=".", hints={COUNT: COUNT})
+    positions, stride = np.arange(len(figures)), cube_size(dimensions)
+    for dimension in dimensions:
+        stride //= len(dimension.labels)
+        labels = pa.array(_kept_apart(dimension), pa.string())
+        header = sheet.add(dimension.name, Column.coded(labels, positions // stride % len(labels)))
+        if dimension.role:
+            sheet.hints[dimension.role] = header
+    return sheet
+
+
+def _kept_apart(dimension: CubeDimension) -> list[str]:
+    """Two places may share a name, and then their codes tell them apart."""
+    uses = Counter(dimension.labels)
+    coded = len(dimension.codes) == len(dimension.labels)
+    return [
+        f"{label} ({dimension.codes[at] if coded else at + 1})" if uses[label] > 1 else label
+        for at, label in enumerate(dimension.labels)
+    ]

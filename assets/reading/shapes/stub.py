@@ -1,0 +1,85 @@
+"""The stub: its columns, and the labels that blanks and headings stand for."""
+
+import numpy as np
+
+from popaccounts.assets.reading.column import Column, Mask, Numbers, grouped
+from popaccounts.assets.reading.shapes.header import Header
+from popaccounts.assets.reading.sheet import Grid, Remark
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.headers import role_named
+from popaccounts.data_contracts.labels.words import plain
+
+_MAY_BE_BLANK = ("mother_age", "cohort", "triangle")
+
+
+def stub_columns(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str, Column]:
+    """By header, without the columns that have neither header nor text."""
+    stubs: dict[str, Column] = {}
+    taken = set() if header.is_wide else {plain(header.names[at]) for at in header.figures}
+    for at in header.stubs:
+        name, column = header.names[at], grid.columns[at].take(rows)
+        if name and plain(name) in taken:
+            problem, line = f'two columns have the header "{name}"', grid.line(header.rows[-1])
+            raise InputError(problem, "Rename or remove one.", grid.name, line)
+        taken.add(plain(name))
+        if name or any(column.distinct(2)):
+            stubs[name or f"column {at + 1}"] = column
+    if _is_row_number(stubs):
+        del stubs["column 1"]
+    return stubs
+
+
+def _is_row_number(stubs: dict[str, Column]) -> bool:
+    """R and pandas number the rows, under no header. Those are neither ages nor regions."""
+    first, *others = stubs.values() or [Column.of([])]
+    if "column 1" not in stubs or not others or len(first.firsts) < len(first):
+        return False
+    every = np.ones(len(first), bool)
+    return all(map(str.isdecimal, first.distinct(1000))) and not _repeats(others, every)
+
+
+def place_labels(
+    stubs: dict[str, Column], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
+) -> Mask:
+    """Give each row the labels that stand above it. Returns the rows that are not headings."""
+    data, names, written = np.ones(len(lone), bool), list(stubs), dict(stubs)
+    told: list[Remark] = []
+    for position, header in enumerate(names):
+        column = stubs[header]
+        blank = column.among([""])
+        outer = [stubs[other] for other in names[:position]]
+        inner = [stubs[other] for other in names[position + 1 :]]
+        headings = lone & ~blank
+        if blank.any() and role_named(header) not in _MAY_BE_BLANK:
+            if _is_staircase(column, blank, outer, inner):
+                stubs[header], data = _filled_down(column, ~blank), data & ~headings
+                detail = f'in {name}, a blank under "{header}" was read as the label above it'
+                told.append(("info", "blank labels", detail))
+        elif is_wide and headings[0] and _repeats([*outer, column, *inner], ~lone):
+            stubs["heading"], data = _filled_down(column, headings), data & ~headings
+    # A blank that would make two rows alike means something else, such as "not stated".
+    if told and not is_wide and _repeats(list(stubs.values()), data):
+        stubs.update(written)
+    else:
+        remarks += told
+    return data
+
+
+def _is_staircase(column: Column, blank: Mask, outer: list[Column], inner: list[Column]) -> bool:
+    """Each label is written once, on the first of its rows, and those rows have other labels."""
+    if blank[0] or not any(not other.among([""])[blank].any() for other in inner):
+        return False
+    same_outer = np.ones(len(blank) - 1, bool)
+    for other in outer:
+        same_outer &= other.codes[1:] == other.codes[:-1]
+    written_twice = (column.codes[1:] == column.codes[:-1]) & ~blank[1:] & same_outer
+    return not written_twice.any() and bool(same_outer[blank[1:]].all())
+
+
+def _filled_down(column: Column, written: Mask) -> Column:
+    return column.take(np.maximum.accumulate(np.where(written, np.arange(len(written)), 0)))
+
+
+def _repeats(columns: list[Column], rows: Mask) -> bool:
+    count = int(rows.sum())
+    return len(grouped([column.take(rows) for column in columns], count)[1]) < count

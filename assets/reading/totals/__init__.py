@@ -1,0 +1,1 @@
+"""Telling a table's totals from its parts."""

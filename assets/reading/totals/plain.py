@@ -1,0 +1,134 @@
+"""Totals under plain names, such as a country among its regions: only their figures show them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from popaccounts.assets.reading.column import Mask, Numbers
+from popaccounts.assets.reading.extract import Extract
+from popaccounts.assets.reading.roles.assigning import Roles, other_columns
+from popaccounts.assets.reading.roles.guessing import REGION_ROLES
+from popaccounts.assets.reading.roles.lookups import joined
+from popaccounts.assets.reading.sheet import quoted, toml
+from popaccounts.assets.reading.totals.hierarchy import (
+    Profiles,
+    find_totals,
+    judge_largest,
+    suspects,
+)
+
+_MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
+_MOST_LABELS = 100_000
+_MOST_OTHER_LABELS = 500
+_WORTH_A_WARNING, _BEYOND_DOUBT = 0.02, 1e-6  # chances of a coincidence
+
+
+def without_plain_totals(
+    extract: Extract, roles: Roles, people: Numbers, parts: Mask, base: int
+) -> Mask:
+    """The rows to keep. `parts` are those that no label marks as a total."""
+    kept = np.ones(len(extract), bool)
+    if not extract.source.find_totals:
+        return kept
+    keys = [roles[role] for role in REGION_ROLES if role in roles]
+    others = [[header] for header in other_columns(extract, roles)]
+    # The other end of a flow comes first, as a total may be missing against the other total.
+    beside = [
+        h
+        for role in ("origin", "destination", "year", "sex", "region", "age", "mother_age")
+        for h in roles.get(role, ())
+    ]
+    for key in (*keys, *others):
+        groups, firsts = extract.groups(key)
+        if not 1 < len(firsts) <= (_MOST_LABELS if key in keys else _MOST_OTHER_LABELS):
+            continue
+        labels = [joined(label) for label in extract.labels(key)]
+        cells = [header for header in beside if header not in key]
+        profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
+        totals = find_totals(profiles)
+        totals += _largest(extract, key, profiles, totals, firsts)
+        _question_suspects(extract, key, profiles, totals, firsts)
+        if totals:
+            rows = np.isin(np.arange(len(labels)), totals).take(groups)
+            named = quoted([labels[at] for at in sorted(totals)], 8)
+            detail = f"{named} under {quoted(key)}: each is the sum of others; see `find_totals`"
+            total = float(np.nansum(people[rows & kept])) * extract.source.scale
+            extract.note("left_out", "plain totals", detail, total)
+            kept &= ~rows
+    return kept
+
+
+def _profiles(
+    extract: Extract,
+    labels: list[str],
+    groups: Numbers,
+    beside: Sequence[str],
+    people: Numbers,
+    rows: Mask,
+    base: int,
+) -> Profiles:
+    """Each label's people in the cells that as many of the other columns as will fit make."""
+    columns, size = [], len(labels)
+    for header in beside:
+        more = len(extract.columns[header].firsts)
+        if size * more <= _MOST_CELLS:
+            codes, firsts = extract.groups([header])
+            columns.append((codes, len(firsts)))
+            size *= more
+    cell = groups.astype(np.int32)
+    for codes, more in columns:
+        cell *= more
+        cell += codes
+    if not rows.all():
+        cell, people = cell[rows], people[rows]
+    missing = np.isnan(people)
+    sums = np.bincount(cell, np.where(missing, 0, people) if missing.any() else people, size)
+    tallies = (sums, np.bincount(cell, minlength=size), np.bincount(cell[missing], minlength=size))
+    sums, counted, absent = (tally.reshape(len(labels), -1) for tally in tallies)
+    return Profiles(labels, sums, counted, absent, base)
+
+
+def _question_suspects(
+    extract: Extract, key: list[str], profiles: Profiles, totals: list[int], firsts: Numbers
+) -> None:
+    found, chance = suspects(profiles, totals)
+    named = quoted([profiles.labels[at] for at in found], 8)
+    problem = f"{named} under {quoted(key)}: each equals the sum of other rows"
+    remedy = "Leave out totals with `drop`, or keep one level of areas with `where`"
+    if chance < _BEYOND_DOUBT and len(found) > 2:
+        remedy += ". If they are no totals, set find_totals = false."
+        raise extract.cells.fault(extract.places[firsts[found[0]]], problem, remedy)
+    if chance < _WORTH_A_WARNING and all(note.step != "possible total" for note in extract.notes):
+        extract.note("warning", "possible total", f"{problem}. {remedy}")
+
+
+def _largest(
+    extract: Extract, key: list[str], profiles: Profiles, totals: list[int], firsts: Numbers
+) -> list[int]:
+    """The largest label left, if it is a total of the rest. A doubtful one is never let pass."""
+    largest, verdict = judge_largest(profiles, totals)
+    if verdict in ("total", None):
+        return [largest] if verdict else []
+    label, header = toml(extract.columns[key[-1]].at(firsts[largest])), toml(key[-1])
+    drop = f"drop = {{ {header} = {label} }}"
+    if verdict == "possible":
+        detail = (
+            f"{label} under {header} has as many people as all the others together; if it is "
+            f"their total, leave it out with {drop}"
+        )
+        extract.note("warning", "possible total", detail, float(profiles.sums[largest].sum()))
+        return []
+    problem, remedy = {
+        "nearly": (
+            "is the total of the others in most cells, but not all",
+            f"Correct it, or add {drop}",
+        ),
+        "levels": (
+            "is a total of several levels of areas",
+            "Keep one level with `where` or `drop`",
+        ),
+    }[verdict]
+    remedy += ". If it is no total, set find_totals = false."
+    raise extract.cells.fault(
+        extract.places[firsts[largest]], f"{label} under {header} {problem}", remedy
+    )

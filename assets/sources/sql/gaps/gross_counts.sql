@@ -1,0 +1,1 @@
+SELECT file, line, least(coalesce(count, 0), 0) AS gap, -1 AS size FROM rows

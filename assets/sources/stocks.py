@@ -1,0 +1,40 @@
+"""What the stocks tell of a study's axes, before any stage has run."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from popaccounts.assets.reading.source import read_source
+from popaccounts.data_contracts.axes.axes import BOTH_SEXES, SEXES
+from popaccounts.data_contracts.axes.lookup import read_lookup
+from popaccounts.data_contracts.axes.names import WHOLE_COUNTRY, regions_among
+from popaccounts.data_contracts.study.model import Study
+
+
+def sexes_of(study: Study) -> tuple[str, ...]:
+    """The sexes that the stocks tell apart. They decide the partitions."""
+    found = {row["sex"] for row in _distinct(study, "sex")}
+    return tuple(sex for sex in SEXES if sex in found) or (SEXES[BOTH_SEXES],)
+
+
+def regions_of(study: Study) -> list[str]:
+    lookup = read_lookup(study)
+    names = (
+        name
+        for row in _distinct(study, "region", "year")
+        if study.frame.first_year <= row["year"] <= study.frame.last_year
+        for name in lookup.today(row["region"], row["year"])
+    )
+    return regions_among(names, study.frame) or [WHOLE_COUNTRY]
+
+
+def _distinct(study: Study, *columns: str) -> Iterator[dict[str, Any]]:
+    for source in study.sources:
+        if source.series == "population" and not source.control:
+            with tempfile.TemporaryDirectory() as folder:
+                read_source(study, source, Path(folder) / "rows.parquet")
+                rows = pq.ParquetFile(Path(folder) / "rows.parquet").read(list(columns))
+            yield from rows.group_by(list(columns)).aggregate([]).drop_null().to_pylist()

@@ -1,0 +1,1 @@
+"""Files and DuckDB, with no knowledge of stages."""

@@ -1,0 +1,110 @@
+"""DuckDB in memory, running the SQL files that lie beside each stage."""
+
+import glob
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from popaccounts.assets.storage.threads import cores
+
+BILLION = 1e9
+_LEAST_MEGABYTES, _MEGABYTES_A_CORE = 2000, 250
+_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+
+
+@cache
+def _sql_text(file: Path) -> str:
+    return file.read_text(encoding="utf-8")
+
+
+def sql_file(module: str, name: str, /, **fragments: object) -> str:
+    """The query `name`, from the folder `sql` beside a module's `__file__`.
+
+    `fragments` are the product's own column lists and conditions. Users' text goes in only as bound
+    parameters.
+    """
+    return _sql_text(Path(module).parent / "sql" / f"{name}.sql").format(**fragments)
+
+
+class Database:
+    """With a folder to `spill` into, memory stays near a fixed limit however large the study."""
+
+    def __init__(self, spill: Path | None = None) -> None:
+        self.connection = duckdb.connect(config=_OFFLINE | {"temp_directory": str(spill or "")})
+        if spill:
+            limit = max(_LEAST_MEGABYTES, _MEGABYTES_A_CORE * cores())
+            self.connection.execute(f"SET memory_limit = '{limit}MB'")
+        self.connection.execute("SET enable_progress_bar = false")
+        self.connection.execute("SET parquet_metadata_cache = true")
+        # Whole nanopersons add up the same in any order, which floats in parallel do not.
+        self.connection.execute(f"CREATE MACRO billionths(x) AS (x * {BILLION:e})::BIGINT")
+        self.connection.execute(f"CREATE MACRO total(x) AS sum(billionths(x)) / {BILLION:e}")
+        self.connection.execute("CREATE MACRO total_where(x, kept) AS total(if(kept, x, NULL))")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def second(self) -> Self:
+        """A connection for another thread. It shares tables and macros, but not `register`."""
+        second = copy(self)
+        second.connection = self.connection.cursor()
+        second.connection.execute("SET enable_progress_bar = false")
+        return second
+
+    def run(self, sql: str, **values: Any) -> duckdb.DuckDBPyConnection:
+        """Run statements, giving each the `$name` values that it uses."""
+        for statement in self.connection.extract_statements(sql):
+            used = {name: values[name] for name in statement.named_parameters}
+            self._with_room(partial(self.connection.execute, statement, used))
+        return self.connection
+
+    def _with_room(self, work: Callable[[], Any]) -> Any:
+        """The limit is lifted for a statement that cannot spill."""
+        try:
+            return work()
+        except duckdb.OutOfMemoryException:
+            self.connection.execute("RESET memory_limit")
+            return work()
+
+    def frame(self, sql: str, **values: Any) -> pd.DataFrame:
+        return self.run(sql, **values).df()
+
+    def arrow(self, sql: str, **values: Any) -> pa.Table:
+        return self._with_room(lambda: self.connection.sql(sql, params=values).to_arrow_table())
+
+    def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
+        return self.run(sql, **values).fetchall()
+
+    def first(self, sql: str, **values: Any) -> tuple[Any, ...] | None:
+        return next(iter(self.records(sql, **values)), None)
+
+    def value(self, sql: str, **values: Any) -> Any:
+        return self.records(sql, **values)[0][0]
+
+    def constants(self, values: Mapping[str, int]) -> None:
+        """Make each whole number available to SQL as `name()`."""
+        for name, value in values.items():
+            self.connection.execute(f"CREATE OR REPLACE MACRO {name}() AS {int(value)}")
+
+    def register(self, name: str, table: Any) -> None:
+        self.connection.register(name, table)
+
+    def view(self, name: str, files: Path | Sequence[Path], numbered: bool = False) -> None:
+        """A view of Parquet files. `numbered` adds each row's `file_row_number`."""
+        paths = [glob.escape(str(f)) for f in ([files] if isinstance(files, Path) else files)]
+        self.connection.read_parquet(
+            paths, hive_partitioning=False, file_row_number=numbered
+        ).create_view(name)
+
+    def save(self, sql: str, file: Path) -> int:
+        """Write a query's result as Parquet, and return its number of rows."""
+        return int(self.value(f"COPY ({sql}\n) TO $file (FORMAT parquet)", file=str(file)))

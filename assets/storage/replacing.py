@@ -1,0 +1,28 @@
+"""Replacing a file in one step, so that a reader sees the old one or the new."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+
+@contextmanager
+def replacing(file: Path) -> Iterator[Path]:
+    """Gives the path to write to. After a fault the old file is as it was."""
+    aside = file.with_name(f".{uuid4().hex}.part")
+    try:
+        yield aside
+        aside.replace(file)
+    finally:
+        with suppress(OSError):
+            aside.unlink()
+
+
+def write_json(file: Path, value: Any) -> None:
+    with replacing(file) as aside, aside.open("w", encoding="utf-8") as stream:
+        json.dump(value, stream, indent=1)
+        stream.flush()
+        os.fsync(stream.fileno())

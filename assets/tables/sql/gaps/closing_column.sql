@@ -1,0 +1,1 @@
+SELECT year, sex, age, region, closing AS gap, size FROM column_gaps

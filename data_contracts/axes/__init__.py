@@ -1,0 +1,1 @@
+"""A study's years, sexes, ages and places: their labels, their codes, and its partitions."""

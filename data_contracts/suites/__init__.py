@@ -1,0 +1,1 @@
+"""What must hold at each stage, and its validation by Great Expectations."""

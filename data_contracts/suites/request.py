@@ -1,0 +1,22 @@
+"""What Great Expectations is asked, and what it answers. Both pass between processes as JSON."""
+
+from typing import TypedDict
+
+
+class WholeTable(TypedDict):
+    """`gaps` has, by rule, a Parquet file of `file_row_number` and `tolerances`."""
+
+    part: str
+    file: str
+    gaps: dict[str, str]
+
+
+class Request(TypedDict):
+    """`gaps` has, by rule and part, the worst gap over its tolerance. `tables` are read whole."""
+
+    suite: str
+    gaps: dict[str, dict[str, float]]
+    tables: dict[str, WholeTable]
+
+
+Failures = list[tuple[str, str]]  # parts, each with a rule that it breaks

@@ -1,0 +1,30 @@
+"""Every stored table, declared once."""
+
+from popaccounts.data_contracts.tables import accounts, posterior, projections, rates, records
+
+FORMAT_VERSION = 1
+
+PUBLISHED = {
+    table.name: table
+    for table in (
+        accounts.ACCOUNTS,
+        accounts.COMPONENTS,
+        accounts.POPULATION,
+        accounts.SURVIVORSHIP,
+        rates.RATES,
+        rates.TOTAL_FERTILITY,
+        rates.MORTALITY_MEASURES,
+        rates.SURVIVAL_PROBABILITIES,
+        rates.LIFE_TABLE,
+        projections.PROJECTION,
+        projections.PROJECTED_COMPONENTS,
+        projections.BACKTEST,
+        posterior.POSTERIOR,
+        posterior.DRAWS,
+        posterior.PARAMETERS,
+        posterior.CHECKS,
+        posterior.PROJECTION,
+        records.NOTES,
+        records.CHECKS,
+    )
+}

@@ -1,0 +1,1 @@
+"""One cohort's account: estimating it, converting its migration and balancing it."""

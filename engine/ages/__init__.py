@@ -1,0 +1,1 @@
+"""Age: standard schedules, graduation, Lexis triangles, and the cohorts that ages cover."""

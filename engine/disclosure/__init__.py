@@ -1,0 +1,1 @@
+"""Whole persons and confidentiality, in tables that must still add up."""

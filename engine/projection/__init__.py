@@ -1,0 +1,1 @@
+"""Carrying a stock forward under assumed rates."""

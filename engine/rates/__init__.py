@@ -1,0 +1,1 @@
+"""Exposure, rates and life tables."""

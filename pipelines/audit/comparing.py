@@ -1,0 +1,75 @@
+"""Two editions side by side: what was revised, and whether a rebuild gives the same tables."""
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from popaccounts.assets.edition.edition import Edition
+from popaccounts.assets.edition.manifest import versions_of
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.data_contracts.tables.accounts import COMPONENTS
+
+_ABOUT_THE_RUN = {table.name for table in PUBLISHED.values() if table.about_the_run}
+
+
+def revised_components(before: Edition, after: Edition) -> pd.DataFrame:
+    ages = [[e.manifest["frame"][key] for key in ("step", "open_age")] for e in (before, after)]
+    if ages[0] != ages[1]:
+        raise InputError("the two have different age groups", "Compare results of the same frame.")
+    with Database() as database:
+        database.view("before", before.file("components"))
+        database.view("after", after.file("components"))
+        sql = sql_file(__file__, "revisions", components=", ".join(COMPONENTS.figures))
+        return database.frame(sql, order=list(COMPONENTS.figures))
+
+
+def changed_inputs(before: Edition, after: Edition) -> list[str]:
+    """A line for each input file, and for the software, that differs."""
+    old, new = _versions(before), _versions(after)
+    lines = []
+    for name in sorted(old | new):
+        if old.get(name) != new.get(name):
+            hashes = (" + ".join(d[:12] for d in side.get(name, ["absent"])) for side in (old, new))
+            lines.append(f"{name}: {' -> '.join(hashes)}")
+    layers = {source["name"]: source["layers"] for source in before.manifest["sources"]}
+    for source in after.manifest["sources"]:
+        earlier = layers.get(source["name"], source["layers"])
+        if [layer["scope"] for layer in earlier] != [layer["scope"] for layer in source["layers"]]:
+            lines.append(f"{source['name']}: other regions or years of its versions are accepted")
+    if before.manifest["software"] != after.manifest["software"]:
+        lines.append(f"the software: {before.manifest['version']} -> {after.manifest['version']}")
+    return lines
+
+
+def _versions(edition: Edition) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for files in versions_of(edition.manifest):
+        for name, digest in files.items():
+            found[name] = list(dict.fromkeys([*found.get(name, []), digest]))
+    return found
+
+
+def differences(released: Edition, rebuilt: Edition) -> list[str]:
+    """A line for each released table that the rebuild does not give. Newer columns are ignored."""
+    found = []
+    for name in (table for table in released.tables if table not in _ABOUT_THE_RUN):
+        if name not in rebuilt.tables:
+            found.append(f"{name} was not rebuilt")
+            continue
+        if len({e.manifest["tables"][name]["sha256"] for e in (released, rebuilt)}) == 1:
+            continue
+        schema = pq.read_schema(released.file(name))
+        quoted = {column.name: '"' + column.name.replace('"', '""') + '"' for column in schema}
+        numbers = [quoted[c.name] for c in schema if pa.types.is_floating(c.type)]
+        keys = [column for column in quoted.values() if column not in numbers]
+        with Database() as database:
+            for side, edition in (("released", released), ("rebuilt", rebuilt)):
+                database.view(f"{side}_file", edition.file(name))
+                # A table with no decimals is compared by the rows that it has.
+                database.run(f"CREATE VIEW {side} AS SELECT *, 1.0 AS present FROM {side}_file")
+            columns = {"keys": ", ".join(keys), "numbers": ", ".join(numbers or ["present"])}
+            if worst := database.first(sql_file(__file__, "largest_difference", **columns)):
+                found.append(f"{name} has {worst[1]} at {worst[0]}, and the rebuild {worst[2]}")
+    return found

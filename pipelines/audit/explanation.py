@@ -1,0 +1,102 @@
+"""`explain`: one figure traced to its source lines, as a record and as text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from popaccounts.assets.edition.edition import Edition
+from popaccounts.data_contracts.series import CLOSING_TERMS
+from popaccounts.pipelines.audit.cell import find_cell
+from popaccounts.pipelines.audit.tracing import trace
+from popaccounts.pipelines.planning.outputs import results_folder
+from popaccounts.pipelines.text_table import aligned
+
+_SIGNS = {term: "+" if sign > 0 else "-" for term, sign in CLOSING_TERMS.items()}
+_SIGNS |= {"opening": " ", "closing": "="}
+_MOST_LINES = 25
+
+
+def explain(
+    study: str | Path,
+    out: str | Path | None = None,
+    *,
+    year: int,
+    sex: str | None = None,
+    age: str | int | None = None,
+    region: str | None = None,
+) -> dict[str, Any]:
+    """Trace one row of `components`. `study` may also be a release."""
+    edition = Edition(results_folder(study, out))
+    return trace(edition, find_cell(edition, year, sex, None if age is None else str(age), region))
+
+
+def as_text(found: Mapping[str, Any]) -> str:
+    figure, identity = found["figure"], found["identity"]
+    lines = [f"{figure['region']}, {figure['sex']}, age {figure['age']} in {figure['year']}", ""]
+    lines += aligned(
+        [[f"{s} {term}", _number(identity[term])] for term, s in _SIGNS.items() if term in identity]
+    )
+    if identity.get("residual") is not None:
+        lines.append(f"The residual before balancing was {_number(identity['residual'])}.")
+    if found["balancing"]:
+        rows = [["Flow", "Counted", "Modelled deaths", "Estimate", "Balanced", "Change"]]
+        for term, flow in found["balancing"].items():
+            estimate, balanced, died = flow["estimate"], flow["balanced"], flow["modelled"]
+            rows.append(
+                [
+                    term,
+                    *map(_number, (estimate - died, died, estimate, balanced, balanced - estimate)),
+                ]
+            )
+        lines += ["", *aligned(rows)]
+    for term, source in found["inputs"].items():
+        lines += [
+            "",
+            f"{term}: {_number(source['harmonised'])} as harmonised",
+            *_source_lines(source["lines"]),
+        ]
+    sections = {
+        "The flows were fitted to": [
+            f"{_place(line)}: {line['value']:,.10g}" for line in found["fitted_to"]
+        ],
+        "Steps": [
+            f"{step['step']} ({step['source']}): {step['detail']}" for step in found["steps"]
+        ],
+        "Remarks": found["remarks"],
+        "Files, with their SHA-256": _files(found),
+    }
+    for title, entries in sections.items():
+        lines += ["", f"{title}:", *(f"  {entry}" for entry in entries)] if entries else []
+    return "\n".join(lines)
+
+
+def _number(value: float) -> str:
+    return f"{round(value, 2) + 0:,.2f}"
+
+
+def _place(line: Mapping[str, Any]) -> str:
+    return (
+        f"{line['file']}, line {line['line']}" if line["file"] else f"derived from {line['source']}"
+    )
+
+
+def _source_lines(lines: list[dict[str, Any]]) -> list[str]:
+    text, ranked = [], sorted(lines, key=lambda line: -abs(line["people"]))
+    for line in ranked[:_MOST_LINES]:
+        product = (
+            f"{line['value']:,.10g} x {line['weight']:.6g} = " if line["weight"] is not None else ""
+        )
+        steps = f"  ({', '.join(line['steps'])})" if line["steps"] else ""
+        text.append(f"  {_place(line)}: {product}{_number(line['people'])}{steps}")
+    if rest := ranked[_MOST_LINES:]:
+        people = _number(sum(line["people"] for line in rest))
+        text.append(f"  and {len(rest):,} more lines, which --json lists: {people}")
+    return text
+
+
+def _files(found: Mapping[str, Any]) -> list[str]:
+    lines = [
+        *(line for term in found["inputs"].values() for line in term["lines"]),
+        *found["fitted_to"],
+    ]
+    return sorted({f"{line['file']}  {line['sha256']}" for line in lines if line["file"]})

@@ -1,0 +1,99 @@
+"""A release: an edition with its raw inputs, frozen under a name, and the list of its hashes."""
+
+import datetime
+import json
+import re
+import shutil
+import stat
+from pathlib import Path
+
+from popaccounts.assets.core.store import Store
+from popaccounts.assets.edition.archive import ARCHIVE, archived
+from popaccounts.assets.edition.edition import MANIFEST, Edition
+from popaccounts.assets.edition.manifest import versions_of
+from popaccounts.assets.storage.hashes import file_digest
+from popaccounts.assets.storage.replacing import write_json
+from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.data_contracts.study.file import STUDY_FILE
+
+RELEASES, HASHES = "releases", "SHA256SUMS"
+_NAME = re.compile(r"\w[\w.-]{0,79}")
+_HASH_LINE = re.compile(r"([0-9a-f]{64})  (.+)")
+_LEFT_BY_DESKTOPS = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def release_folder(out: Path, name: str) -> Path:
+    if not _NAME.fullmatch(name):
+        remedy = "Use letters, digits, dots, dashes and underscores, such as 2026-final."
+        raise InputError(f'"{name}" cannot name a release', remedy)
+    if (out / RELEASES / name).exists():
+        problem = f'the release "{name}" exists, and a release never changes'
+        raise InputError(problem, "Choose another name.", str(out / RELEASES))
+    return out / RELEASES / name
+
+
+def freeze(edition: Edition, store: Store, target: Path, waiting: list[str]) -> None:
+    edition.check_files()
+    with store.aside() as folder:
+        shutil.copytree(edition.folder, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        for files in versions_of(edition.manifest):
+            for name, digest in files.items():
+                kept, copy = (
+                    archived(root / ARCHIVE, name, digest) for root in (edition.out, folder)
+                )
+                if not kept.is_file() or file_digest(kept) != digest:
+                    raise CheckError(f"{kept} is missing or has changed. Run the study again.")
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(kept, copy)
+        study_file = archived(
+            folder / ARCHIVE, STUDY_FILE, edition.manifest["settings"][STUDY_FILE]
+        )
+        shutil.copyfile(study_file, folder / STUDY_FILE)
+        made = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+        about = {"name": target.name, "made": made, "waiting": waiting}
+        write_json(
+            folder / MANIFEST, json.loads((folder / MANIFEST).read_bytes()) | {"release": about}
+        )
+        Edition(folder).check_files()
+        lines = [f"{digest}  {name}\n" for name, digest in _hashes(folder).items()]
+        (folder / HASHES).write_bytes("".join(lines).encode())
+        for file in folder.rglob("*"):
+            if file.is_file():
+                file.chmod(stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH)
+        target.parent.mkdir(exist_ok=True)
+        folder.rename(target)
+
+
+def check_hashes(folder: Path) -> int:
+    """Raises unless the release's files are exactly those listed. Returns their number."""
+    try:
+        lines = (
+            (folder / HASHES).read_bytes().decode(errors="replace").removesuffix("\n").split("\n")
+        )
+    except OSError:
+        remedy = f"Name a release's folder, such as STUDY/out/{RELEASES}/NAME."
+        raise InputError(f"has no {HASHES}, so it is not a release", remedy, str(folder)) from None
+    matches = [_HASH_LINE.fullmatch(line) for line in lines]
+    listed, found = {match[2]: match[1] for match in matches if match}, _hashes(folder)
+    faults = [f"line {n} of {HASHES} is damaged" for n, match in enumerate(matches, 1) if not match]
+    for name in sorted(listed | found):
+        if name not in found:
+            faults.append(f"{name} is missing")
+        elif name not in listed:
+            faults.append(f"{name} is not listed in {HASHES}")
+        elif found[name] != listed[name]:
+            faults.append(f"{name} does not match its hash in {HASHES}")
+    if faults:
+        raise CheckError(f"{folder} is not as it was released: {'; '.join(faults)}.")
+    return len(found)
+
+
+def _hashes(folder: Path) -> dict[str, str]:
+    files = (
+        file for file in sorted(folder.rglob("*")) if file.is_file() and file != folder / HASHES
+    )
+    return {
+        file.relative_to(folder).as_posix(): file_digest(file)
+        for file in files
+        if file.name not in _LEFT_BY_DESKTOPS
+    }

@@ -1,0 +1,78 @@
+"""`release` and `verify`. Neither needs a Dagster instance."""
+
+import tempfile
+from pathlib import Path
+
+from popaccounts.assets.core.checking import build_and_check
+from popaccounts.assets.core.stage import Workspace, progress
+from popaccounts.assets.core.store import Store
+from popaccounts.assets.core.versions import software_version
+from popaccounts.assets.edition.archive import ARCHIVE, restored
+from popaccounts.assets.edition.edition import Edition
+from popaccounts.assets.publish.publishing import publish
+from popaccounts.data_contracts.errors import CheckError, InputError
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.pipelines.audit.comparing import differences
+from popaccounts.pipelines.audit.freezing import check_hashes, freeze, release_folder
+from popaccounts.pipelines.audit.waiting import waiting_revisions
+from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_folder
+from popaccounts.pipelines.planning.partial import accepted_in
+from popaccounts.pipelines.planning.stages import stages_of
+
+
+def release(
+    study: str | Path, name: str, out: str | Path | None = None, *, allow_waiting: bool = False
+) -> Path:
+    """Freeze the last run under a name, and return the release's folder."""
+    loaded, folder = load_study(study), output_folder(study, out)
+    Edition(folder)  # refuses a study that has not been run, before its folder is made
+    with one_run_at_a_time(folder):
+        edition, store, target = (
+            Edition(folder),
+            Store(folder / "work"),
+            release_folder(folder, name),
+        )
+        checked = store.checked()
+        if failed := [name for name in checked if not all(stamp.passed for stamp in checked[name])]:
+            raise CheckError(f"{', '.join(failed)} failed its last check. Mend it and run again.")
+        try:
+            waiting = waiting_revisions(loaded, edition)
+        except InputError as error:
+            waiting = [f"a file cannot be read: {error}"]
+        if waiting and not allow_waiting:
+            remedy = "Run the study to take them in, or release without them with --allow-waiting."
+            raise InputError(f"revisions are waiting: {'; '.join(waiting)}", remedy)
+        freeze(edition, store, target, waiting)
+    return target
+
+
+def verify(release: str | Path) -> str:
+    """Check a release's hashes, rebuild it from its own inputs and compare the tables.
+
+    Returns a sentence on what was done, or raises `CheckError`.
+    """
+    folder = Path(release).resolve()
+    files = check_hashes(folder)
+    released = Edition(folder)
+    manifest = released.manifest
+    progress.info("the %d files match their hashes; rebuilding", files)
+    with (
+        restored(folder / ARCHIVE, manifest["settings"]) as study,
+        tempfile.TemporaryDirectory() as out,
+    ):
+        loaded = load_study(study)
+        workspace = Workspace(
+            loaded, Path(out), tuple(manifest["sexes"]), accepted_in(released), folder / ARCHIVE
+        )
+        stages = stages_of(loaded)
+        for stage in stages:
+            build_and_check(workspace, stage)
+        publish(workspace, stages)
+        found = differences(released, Edition(Path(out)))
+    if found:
+        other = manifest["software"]["code"] != software_version()
+        hint = " It was made with other software, listed in its manifest.json." if other else ""
+        raise CheckError(f"the rebuild differs from the release: {'; '.join(found)}.{hint}")
+    return (
+        f"{folder.name}: all {files} files match their hashes, and a rebuild gives the same tables."
+    )

@@ -1,0 +1,1 @@
+"""What Dagster's daemon and web interface load."""

@@ -1,0 +1,1 @@
+"""Published tables on their way out: formats, filters, whole persons and disclosure control."""

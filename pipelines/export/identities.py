@@ -1,0 +1,38 @@
+"""The identities that `components` must meet, as equations between its cells."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from popaccounts.data_contracts.axes.positions import Positions
+from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF
+from popaccounts.engine.disclosure.equations import Equations, Indices
+
+
+def numbered(*keys: Indices) -> Indices:
+    """A number from 0 for each combination of keys, none of which is negative."""
+    combined = np.ravel_multi_index(keys, [int(key.max(initial=0)) + 1 for key in keys])
+    return pa.array(combined).dictionary_encode().indices.to_numpy().astype(np.int64)
+
+
+def component_identities(
+    equations: Equations,
+    cells: Mapping[str, Indices],
+    rows: Positions,
+    has_gross: Mapping[str, Any],
+) -> None:
+    """`cells` has each column's cells, and `has_gross` the rows where a net flow has its parts."""
+    equations.zero(
+        *((sign, cells[column]) for column, sign in (CLOSING_TERMS | {"closing": -1}).items())
+    )
+    for net, (arrivals, departures) in NET_OF.items():
+        terms = ((1, arrivals), (-1, departures), (-1, net))
+        equations.zero(*((sign, cells[column][has_gross[net]]) for sign, column in terms))
+    region = rows.region()
+    opens, closes = rows.date > 0, rows.date < rows.date.max()
+    equations.zero(
+        (1, cells["opening"][opens], rows.cell(region)[opens]),
+        (-1, cells["closing"][closes], rows.cell(region, later=1)[closes]),
+    )

@@ -1,0 +1,70 @@
+"""A table as a JSON-stat 2.0 dataset."""
+
+import json
+import math
+import re
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+
+from popaccounts.data_contracts.axes.axes import codes_of
+from popaccounts.pipelines.export.export import NOT_APPLICABLE, Export
+
+_ROLES = {"time": ["year"], "geo": ["region", "origin", "destination"], "metric": ["measure"]}
+
+
+def write_json_stat(export: Export, stream: BinaryIO) -> None:
+    table, measures = export.table, export.measures
+    categories, row = {}, np.zeros(len(table), np.int64)
+    for name in export.dimensions("json-stat"):
+        labels = table[name].cast(pa.string()).fill_null(NOT_APPLICABLE)
+        order = _by_age if name.endswith("age") else str
+        categories[name] = sorted(labels.unique().to_pylist(), key=order)
+        row = row * len(categories[name]) + codes_of(labels, categories[name])
+    categories["measure"] = measures
+    sizes = [len(labels) for labels in categories.values()]
+    values: dict[int, float] = {}
+    status: dict[int, str] = {}
+    for position, measure in enumerate(measures):
+        cell, present = row * len(measures) + position, table[measure].is_valid().to_numpy()
+        values.update(
+            zip(cell[present].tolist(), table[measure].drop_null().to_pylist(), strict=True)
+        )
+        status.update(dict.fromkeys(cell[export.hidden(measure)].tolist(), "c"))
+    dataset = {
+        "version": "2.0",
+        "class": "dataset",
+        "label": f"{export.study}: {export.title}",
+        "source": export.source,
+        **({"note": export.notes} if export.notes else {}),
+        "id": list(categories),
+        "size": sizes,
+        "role": {
+            role: found
+            for role, names in _ROLES.items()
+            if (found := [n for n in names if n in categories])
+        },
+        "dimension": {name: _dimension(name, labels) for name, labels in categories.items()},
+        "value": _cube(values, math.prod(sizes)),
+        **({"status": status} if status else {}),
+    }
+    stream.write(json.dumps(dataset, ensure_ascii=False, separators=(",", ":")).encode() + b"\n")
+
+
+def _by_age(label: str) -> int:
+    return int(found[0]) if (found := re.match(r"\d+", label)) else -1
+
+
+def _dimension(name: str, labels: list[str]) -> dict[str, Any]:
+    return {
+        "label": name,
+        "category": {"index": labels, "label": {label: label for label in labels}},
+    }
+
+
+def _cube(values: dict[int, Any], size: int) -> Any:
+    """A list, which every reader takes, unless it would be large and nearly all empty."""
+    if size > max(10 * len(values), 1_000_000):
+        return dict(sorted(values.items()))
+    return [values.get(cell) for cell in range(size)]

@@ -1,0 +1,87 @@
+"""Materialising what is out of date, in this process."""
+
+from collections.abc import Sequence
+from uuid import uuid4
+
+import dagster as dg
+
+from popaccounts.assets.core.factory import NO_PLOTS
+from popaccounts.assets.core.stage import Stage
+from popaccounts.assets.core.workers import Workers
+from popaccounts.data_contracts.errors import CheckError
+from popaccounts.data_contracts.tables.working import BALANCED
+from popaccounts.pipelines.graph.assets import job_assets, planned_definitions
+from popaccounts.pipelines.planning.opening import RunPlan
+from popaccounts.pipelines.planning.stages import stages_of
+
+# Dagster's own console log would repeat each message with a traceback.
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+# Drawing takes seconds, and a revision of a few cohorts would give the same pictures.
+_SHARE_WORTH_PLOTS = 0.05
+
+
+def execute(plan: RunPlan, workers: Workers, instance: dg.DagsterInstance) -> None:
+    """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
+    their own, and only then is it known which partitions they reach."""
+    stages, definitions = stages_of(plan.study), planned_definitions(plan, workers)
+    by_name, plots = {stage.name: stage for stage in stages}, dict[str, str]()
+    for job, names in job_assets(stages).items():
+        first = next(
+            (n for n, name in enumerate(names) if name in by_name and by_name[name].partitioned), 0
+        )
+        for phase in (names[:first], names[first:]):
+            stale = _stale_parts(plan, [by_name[name] for name in phase if name in by_name])
+            if selection := [name for name in phase if name in stale or name not in by_name]:
+                if 0 < len(stale.get(BALANCED, ())) < _SHARE_WORTH_PLOTS * len(plan().partitions):
+                    plots = {NO_PLOTS: "true"}
+                tags = plots | _range_tags(plan, [by_name[name] for name in stale], stale)
+                _execute(definitions.resolve_job_def(job), selection, tags, instance)
+
+
+def _stale_parts(plan: RunPlan, stages: Sequence[Stage]) -> dict[str, list[str]]:
+    workspace = plan()
+    parts = {
+        s.name: [p for p in workspace.parts(s) if not workspace.is_ready(s, p)] for s in stages
+    }
+    return {name: stale for name, stale in parts.items() if stale}
+
+
+def _range_tags(
+    plan: RunPlan, stages: Sequence[Stage], stale: dict[str, list[str]]
+) -> dict[str, str]:
+    """The shortest range of partitions that holds the stale ones."""
+    split = [stage for stage in stages if stage.partitioned or stage.keys]
+    if not split:
+        return {}
+    keys = [
+        key for key in plan().parts(split[0]) if any(key in stale[stage.name] for stage in split)
+    ]
+    return {
+        "dagster/asset_partition_range_start": keys[0],
+        "dagster/asset_partition_range_end": keys[-1],
+    }
+
+
+def _execute(
+    job: dg.JobDefinition, names: list[str], tags: dict[str, str], instance: dg.DagsterInstance
+) -> None:
+    run_id, selection = str(uuid4()), [dg.AssetKey(name) for name in names]
+    try:
+        job.execute_in_process(
+            run_config=_QUIET,
+            instance=instance,
+            tags=tags,
+            asset_selection=selection,
+            run_id=run_id,
+        )
+    except dg.DagsterError as error:
+        raise _failed_check(instance, run_id) or error from None
+
+
+def _failed_check(instance: dg.DagsterInstance, run_id: str) -> CheckError | None:
+    for entry in instance.all_logs(run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION):
+        found = entry.get_dagster_event().asset_check_evaluation_data
+        if not found.passed:
+            asset = found.asset_key.to_user_string()
+            return CheckError(f"{asset} failed its checks. {found.description}")
+    return None

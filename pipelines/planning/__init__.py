@@ -1,0 +1,1 @@
+"""What a run works on: its stages, its output folder, its scope and its workers."""

@@ -1,0 +1,39 @@
+"""The graph of a study's stages, in the order that they run."""
+
+from popaccounts.assets.accounts.assets import account_estimates, balanced_accounts
+from popaccounts.assets.core.stage import Stage
+from popaccounts.assets.harmonise.assets import cohort_inputs
+from popaccounts.assets.posterior.assets import posterior_stage
+from popaccounts.assets.projection.assets import projection_stages
+from popaccounts.assets.projection.no_history import base_population, supplied_life_table
+from popaccounts.assets.rates.assets import rates
+from popaccounts.assets.sources.assets import asset_names, source_stages
+from popaccounts.assets.tables.assets import table_stages
+from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+
+
+def stages_of(study: Study) -> list[Stage]:
+    sources = source_stages(study)
+    later = _with_accounts if study.frame.periods else _with_no_history
+    stages = [*sources, *later(study, sources)]
+    if study.bayes:
+        needed = (*asset_names(study), COHORT_INPUTS, "population")
+        upstream = [stage for stage in stages if stage.name in needed]
+        stages.append(posterior_stage(study, study.bayes, upstream))
+    return stages
+
+
+def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
+    inputs = cohort_inputs(sources)
+    estimates = account_estimates(inputs)
+    balanced = balanced_accounts(inputs, estimates)
+    tables = table_stages(inputs, estimates, balanced)
+    derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
+    return [inputs, estimates, balanced, *tables, *derived]
+
+
+def _with_no_history(study: Study, sources: list[Stage]) -> list[Stage]:
+    population = base_population(sources)
+    life_table = supplied_life_table(study, population)
+    return [population, *life_table, *projection_stages(study, [population])]

@@ -1,0 +1,91 @@
+"""The summary of a run, in plain text."""
+
+import pandas as pd
+
+from popaccounts.assets.edition.edition import Edition
+from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, SERIES
+from popaccounts.pipelines.text_table import aligned
+
+_COLUMNS = {name: name.capitalize() for name in (*CLOSING_TERMS, "closing", "residual")}
+_COLUMNS |= {net: f"Net {SERIES[net].kind}" for net in NET_OF}
+_SECTIONS = {"estimate": "Estimated", "left_out": "Left out", "info": "As read"}
+_MOST_REGIONS = 60
+
+
+def summarise(edition: Edition) -> str:
+    manifest, frame = edition.manifest, edition.manifest["frame"]
+    notes, checks = edition.read("notes").to_pandas(), edition.read("checks").to_pandas()
+    heading = (
+        f"{manifest['kind'].capitalize()} accounts, {frame['first_year']}-{frame['last_year']}"
+    )
+    lines = list(filter(None, [manifest["title"]]))
+    if "components" in edition.tables:
+        lines += [heading, "", *_regions(edition), ""]
+    lines += _projections(edition)
+    for kind, title in _SECTIONS.items():
+        if found := [f"  {note_text(note)}" for note in notes[notes["kind"] == kind].itertuples()]:
+            lines += ["", f"{title}:", *found]
+    warnings = int((notes["kind"] == "warning").sum())
+    verdict = f"{checks['passed'].sum()} of {len(checks)} expectations met"
+    lines += [
+        "",
+        verdict + (f", with {warnings} warning{'s' if warnings > 1 else ''}." if warnings else "."),
+    ]
+    return "\n".join(lines)
+
+
+def note_text(note: object) -> str:
+    source, people, detail = (getattr(note, name) for name in ("source", "people", "detail"))
+    count = "" if pd.isna(people) else f" [{people:,.{int(people < 10)}f} people]"
+    return f"{source}: {detail}{count}" if source else f"{detail}{count}"
+
+
+def _regions(edition: Edition) -> list[str]:
+    components, groups = edition.read("components").to_pandas(), edition.manifest["groups"]
+    components.loc[components["year"] > components["year"].min(), "opening"] = 0.0
+    components.loc[components["year"] < components["year"].max(), "closing"] = 0.0
+    totals = components.groupby("region")[list(_COLUMNS)].sum(min_count=1)
+    shown = totals.loc[
+        totals["residual"].abs().fillna(0).nlargest(_MOST_REGIONS).index
+    ].sort_index()
+    rows = [(name, values) for name, values in shown.iterrows()]
+    rows += [
+        (f"{name} (group)", totals.loc[members].sum(min_count=1))
+        for name, members in groups.items()
+    ]
+    if len(totals) > 1:
+        rows.append(("All regions", totals.sum(min_count=1)))
+    cells = [
+        [name, *("" if pd.isna(v) else f"{round(v):,}" for v in values)] for name, values in rows
+    ]
+    lines = aligned([["Region", *_COLUMNS.values()], *cells])
+    if len(shown) < len(totals):
+        lines.append(
+            f"These are the {len(shown)} of {len(totals):,} regions with the largest residuals."
+        )
+    if totals["residual"].notna().any():
+        lines.append(
+            "Residual: the counted closing stock less the one the sources imply before balancing."
+        )
+    return lines
+
+
+def _projections(edition: Edition) -> list[str]:
+    stocks = edition.read("projection").group_by(["scenario", "year"], use_threads=False)
+    totals = stocks.aggregate([("count", "sum")]).to_pandas().sort_values("year", kind="stable")
+    rows = [["Projection", "From", "People", "To", "People"]]
+    for name, own in totals.groupby("scenario"):
+        ends = own.iloc[[0, -1]].itertuples()
+        rows.append([name, *(x for e in ends for x in (str(e.year), f"{e.count_sum:,.0f}"))])
+    return aligned(rows) + _backtests(edition)
+
+
+def _backtests(edition: Edition) -> list[str]:
+    if "backtest" not in edition.tables or not edition.manifest["tables"]["backtest"]["rows"]:
+        return []
+    scores = edition.read("backtest").to_pandas().assign(missed=lambda s: s["error"].abs())
+    sums = scores.groupby(["scenario", "method"], sort=False)[["missed", "observed"]].sum()
+    missed = (100 * sums["missed"] / sums["observed"]).unstack(sort=False)
+    rows = [[name, *(f"{value:.2f}%" for value in row)] for name, row in missed.iterrows()]
+    meaning = "Back-test: regions' absolute errors over their counted stocks, at all later counts."
+    return ["", *aligned([["Back-test", *missed.columns], *rows]), meaning]

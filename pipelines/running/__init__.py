@@ -1,0 +1,1 @@
+"""Running a study, and telling its office when that fails."""

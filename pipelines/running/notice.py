@@ -1,0 +1,33 @@
+"""Telling an office that a run failed, through a command of its own."""
+
+import datetime
+import json
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+from popaccounts.assets.core.stage import progress
+
+# A variable, not a study key: running someone else's study must not run their commands.
+HOOK = "POPACCOUNTS_ON_FAILURE"
+_SECONDS_ALLOWED = 30
+
+
+def give_notice(study: Path, out: Path, message: str) -> None:
+    if not os.environ.get(HOOK, "").strip():
+        return
+    time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    notice = json.dumps({"study": str(study), "out": str(out), "time": time, "message": message})
+    try:
+        command = shlex.split(os.environ[HOOK])
+        subprocess.run(
+            command,
+            input=notice,
+            text=True,
+            stdout=subprocess.DEVNULL,
+            timeout=_SECONDS_ALLOWED,
+            check=True,
+        )
+    except (OSError, ValueError, subprocess.SubprocessError) as error:
+        progress.warning("the notice through $%s failed: %s", HOOK, error)

@@ -1,0 +1,121 @@
+"""The tools that keep large tables quick and their memory bounded."""
+
+import threading
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from studies import build
+
+from popaccounts.assets.rates.triangles import upper_shares
+from popaccounts.assets.storage.batches import Keys
+from popaccounts.assets.storage.database import Database
+from popaccounts.assets.storage.parquet import coded, write_batches
+from popaccounts.assets.storage.replacing import replacing
+from popaccounts.assets.storage.threads import in_threads
+from popaccounts.pipelines import simulate
+
+RANGES = {"period": (0, 0), "age": (-9, 90), "origin": (0, 35_001), "destination": (-1, 35_001)}
+ROWS = st.lists(st.tuples(*(st.integers(*ends) for ends in RANGES.values())), max_size=30)
+
+
+def keyed(rows):
+    columns = np.array(rows, np.int32).reshape(-1, len(RANGES)).T
+    table = pa.table({**dict(zip(RANGES, columns, strict=True)), "row": np.arange(len(rows))})
+    with Database() as database:
+        database.register("given", table)
+        return Keys(**RANGES).sorted(database, "FROM given")
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(ROWS)
+def test_packed_keys_sort_as_tuples_and_unpack_whole(rows):
+    found = keyed(rows)
+    unpacked = Keys(**RANGES).unpacked(found["key"])
+    assert list(zip(*(unpacked[name].tolist() for name in RANGES), strict=True)) == sorted(rows)
+    assert [rows[row] for row in found["row"]] == sorted(rows)
+
+
+@pytest.mark.parametrize("row", [(1, 0, 0, 0), (0, 91, 0, 0), (0, 0, -1, 0), (0, 0, 0, -2)])
+def test_a_key_outside_its_range_is_not_taken_for_a_neighbour(row):
+    with pytest.raises(ValueError, match="outside the frame"):
+        keyed([(0, 5, 5, 5), row])
+
+
+@pytest.mark.parametrize("size", [1, 127, 128, 129, 40_000])
+def test_coded_labels_are_stored_as_text(tmp_path, size):
+    labels = [None, *map(str, range(1, size))]
+    batches = [pa.table({"label": coded(np.arange(n), labels)}) for n in (0, size, 1)]
+    assert write_batches(tmp_path / "t.parquet", batches) == size + 1
+    stored = pq.read_table(tmp_path / "t.parquet")["label"]
+    assert stored.type == pa.string()
+    assert stored.to_pylist() == [*labels, None]
+
+
+def test_databases_spill_side_by_side_and_leave_nothing(tmp_path):
+    with Database(tmp_path / "a") as first, Database(tmp_path / "b") as second:
+        for database in (first, second):
+            database.run("SET threads = 1; SET memory_limit = '30MB'")
+            database.run("CREATE TABLE t AS SELECT range AS n, hash(range) FROM range(4000000)")
+        assert any((tmp_path / "a").iterdir())
+        for database in (first, second):
+            assert database.value("SELECT sum(n) FROM t") == 4_000_000 * 3_999_999 // 2
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("method", ["records", "arrow"])
+def test_a_statement_that_cannot_spill_gets_more_memory(tmp_path, method):
+    query = "SELECT len(list(hash(range) ORDER BY range)) AS n FROM range(3000000)"
+    with Database(tmp_path / "spill") as database:
+        database.run("SET memory_limit = '8MB'")
+        with pytest.raises(Exception, match="Out of Memory"):
+            database.connection.execute(query)
+        found = getattr(database, method)(query)
+        assert (found[0][0] if method == "records" else found["n"][0].as_py()) == 3_000_000
+
+
+def test_threads_keep_the_order_and_pass_on_a_fault():
+    assert list(in_threads(lambda n: n * n, range(50))) == [n * n for n in range(50)]
+    before = threading.active_count()
+    with pytest.raises(ZeroDivisionError):
+        list(in_threads(lambda n: 1 / (n - 7), range(50)))
+    assert threading.active_count() <= before
+
+
+def test_a_fault_while_writing_leaves_the_old_file(tmp_path):
+    file = tmp_path / "table.csv"
+    file.write_text("old")
+    with pytest.raises(OSError, match="full"), replacing(file) as aside:
+        aside.write_text("new")
+        raise OSError("the disk is full")
+    assert [found.read_text() for found in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("counts", ["moves", "migrants"])
+def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
+    study = simulate(tmp_path / "study", regions=4, counts=counts)
+    whole, stages = build(study, tmp_path / "whole")
+    for name in ("storage.batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_AT_ONCE"):
+        monkeypatch.setattr(f"popaccounts.assets.{name}", 500)
+    for name in ("storage.parquet", "rates.axes"):
+        monkeypatch.setattr(f"popaccounts.assets.{name}.ROWS_IN_A_GROUP", 200)
+    batched, _ = build(study, tmp_path / "batched")
+    assert pq.read_metadata(batched.file("accounts", "accounts")).num_row_groups > 2
+    for stage in (stage for stage in stages if stage.published):
+        for table in stage.suite.tables:
+            one, other = (pq.read_table(w.file(stage.name, table.name)) for w in (whole, batched))
+            assert one.equals(other), table.name
+
+
+def test_rates_do_not_depend_on_the_order_of_the_pieces(tmp_path):
+    workspace, _ = build(simulate(tmp_path / "study", regions=4), until="cohort_inputs")
+    before = upper_shares(workspace, workspace.axes)
+    file = workspace.file("cohort_inputs", "lineage")
+    pieces = pq.read_table(file)
+    order = np.random.default_rng(0).permutation(len(pieces))
+    pq.write_table(pieces.take(order), file, row_group_size=100)
+    assert np.isfinite(before["out_migration"]).any()
+    np.testing.assert_equal(upper_shares(workspace, workspace.axes), before)

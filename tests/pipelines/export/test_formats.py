@@ -1,0 +1,158 @@
+"""Each format is read back by a library that had no part in writing it."""
+
+import io
+import json
+
+import openpyxl
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from pyjstat import pyjstat
+from pysdmx.io import read_sdmx
+from small_country import HOSTILE, country, hostile
+
+from popaccounts.pipelines import InputError
+from popaccounts.pipelines.cli import main
+from popaccounts.pipelines.export import workbook
+
+SMALL = 160
+
+
+def export(*arguments):
+    folder = country().folder
+    return CliRunner().invoke(main, ["export", ".", "--out", str(folder), *map(str, arguments)])
+
+
+def observations(table):
+    """Each figure by its keys, as text, and its measure."""
+    measures = list(table.select_dtypes([float, "Int64"]))
+    keys = [c for c in table if c not in (*measures, "cohort", "suppressed")]
+    text = table.assign(**{key: table[key].astype(object).fillna("_Z").map(str) for key in keys})
+    return text.melt(keys, measures, "measure").dropna(), [*keys, "measure"]
+
+
+def read_sdmx_csv(file):
+    names = {"REF_AREA": "region", "TIME_PERIOD": "year", "OBS_VALUE": "value"}
+    data = read_sdmx(file).data[0].data
+    return data.rename(columns=lambda name: names.get(name, name.lower()))
+
+
+def read_json_stat(file):
+    return pyjstat.Dataset.read(file.read_text(encoding="utf-8")).write("dataframe").dropna()
+
+
+def read_sheet(file, sheet):
+    table = pd.read_excel(file, sheet, header=3, dtype=object, engine="openpyxl")
+    return table.rename(columns=lambda name: name.lower().replace(" ", "_"))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:pyjstat")
+@pytest.mark.parametrize(
+    ("ending", "read"), [("sdmx.csv", read_sdmx_csv), ("json", read_json_stat)]
+)
+def test_tables_are_read_back_with_the_same_values(tmp_path, ending, read):
+    for name in ("accounts", "components", "population", "projection", "rates", "life_table"):
+        country().export(name, tmp_path / f"{name}.{ending}")
+        expected, keys = observations(country().table(name))
+        found = read(tmp_path / f"{name}.{ending}").astype(dict.fromkeys(keys, str))
+        both = expected.merge(found, on=keys, how="outer", validate="1:1")
+        assert both.value_x.nunique() > 2
+        assert both.value_y.map(float).tolist() == both.value_x.tolist(), name
+
+
+def test_json_stat_keeps_ages_in_order(tmp_path):
+    country().export("components", tmp_path / "a.json")
+    ages = json.loads((tmp_path / "a.json").read_text())["dimension"]["age"]["category"]["index"]
+    assert ages[:4] == ["born", "0-4", "5-9", "10-14"]
+
+
+def test_a_workbook_has_contents_notes_and_the_same_values(tmp_path):
+    file = tmp_path / "release.xlsx"
+    assert export("population", "components", "--whole", "-o", file).exit_code == 0
+    book = openpyxl.load_workbook(file)
+    assert book.sheetnames == ["Contents", "Notes", "population", "components"]
+    assert book["Contents"]["A7"].hyperlink.location == "'components'!A1"
+    assert any("whole persons" in (cell.value or "") for cell in book["Notes"]["B"])
+    assert book["population"].freeze_panes == "A5"
+    assert book["population"]["E5"].number_format == "#,##0"
+    for name in book.sheetnames[2:]:
+        expected = country().table(name, whole=True)
+        pd.testing.assert_frame_equal(read_sheet(file, name).astype(expected.dtypes), expected)
+
+
+def test_a_long_table_is_split_or_refused_but_never_cut(tmp_path, monkeypatch):
+    expected, file = country().table("population"), tmp_path / "long.xlsx"
+    monkeypatch.setattr(workbook, "SHEET_ROWS", len(expected) // 2 - 1)
+    country().export("population", file)
+    parts = [read_sheet(file, f"population_{part}") for part in (1, 2, 3)]
+    pd.testing.assert_frame_equal(
+        pd.concat(parts, ignore_index=True).astype(expected.dtypes), expected
+    )
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 10)
+    with pytest.raises(InputError, match="too many for a workbook"):
+        country().export("population", tmp_path / "longer.xlsx")
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_suppressed_cells_are_marked_in_every_format(tmp_path):
+    found = country()
+    hidden = found.table("population", suppress_below=SMALL)["count"].isna().sum()
+    for ending in ("xlsx", "json", "sdmx.csv", "csv"):
+        found.export("population", tmp_path / f"a.{ending}", suppress_below=SMALL)
+    sdmx = pd.read_csv(tmp_path / "a.sdmx.csv")
+    assert sdmx.OBS_VALUE.isna().equals(sdmx.CONF_STATUS == "C")
+    assert (
+        {
+            (read_sheet(tmp_path / "a.xlsx", "population")["count"] == "[c]").sum(),
+            len(json.loads((tmp_path / "a.json").read_text())["status"]),
+            sdmx.OBS_VALUE.isna().sum(),
+            (pd.read_csv(tmp_path / "a.csv").suppressed == "count").sum(),
+        }
+        == {hidden}
+        != {0}
+    )
+
+
+def test_names_stay_text_in_spreadsheets_and_queries(tmp_path):
+    hostile().export("population", tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert {cell.value for cell in book["population"]["B"][4:]} == set(HOSTILE)
+    assert not [c for sheet in book for row in sheet.rows for c in row if c.data_type == "f"]
+    hostile().export("population", tmp_path / "a.sdmx.csv")
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "a.sdmx.csv").REF_AREA)
+    for name in HOSTILE:
+        table = hostile().table("components", region=name, random_round=3, seed=name)
+        assert set(table.region) == {name}
+
+
+def test_filters_keep_what_is_asked_for():
+    accounts = country().table("accounts")
+    region = accounts.origin[0]
+    text = export("accounts", "--region", region.upper(), "--year", 2005, "--sex", "male").stdout
+    expected = accounts.query("(origin == @region or destination == @region) and year == 2005")
+    expected = expected[expected.sex == "male"]
+    assert 0 < len(expected) < len(accounts) / 4
+    assert pd.read_csv(io.StringIO(text)).balanced.tolist() == pytest.approx(
+        expected.balanced.tolist()
+    )
+    assert set(country().table("population", year=[2000, 2010]).year) == {2000, 2010}
+    assert set(country().table("population", groups=True, region="pair").region) == {"Pair"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["population", "--year", 1999], "It has 2000, 2005, 2010"),
+        (["population", "--sex", "femal"], 'Did you mean "female"'),
+        (["population", "--region", "Atlantis"], 'no region "Atlantis"'),
+        (["checks", "--year", 2000], "there is no year in checks"),
+        (["checks", "--format", "json-stat"], "holds only tables of figures"),
+        (["backtest", "--format", "sdmx-csv"], "has no rows"),
+        (["population", "components"], "csv holds one table"),
+        (["population", "--format", "xlsx"], "cannot go to standard output"),
+        (["population", "--format", "jsonstat"], 'Did you mean "json-stat"'),
+    ],
+)
+def test_a_request_that_cannot_be_met_is_named(arguments, message):
+    result = export(*arguments)
+    assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
