@@ -1,10 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/uv
-BENCH := build/bench-venv
 READY := .venv/ready
 
-.PHONY: setup demo test lint wheel lock bench
+.PHONY: setup demo quick test lint docs wheel lock bench
 
 setup: $(READY)
 
@@ -20,6 +19,10 @@ $(READY): pyproject.toml requirements.lock | $(UV)
 demo: $(READY)
 	$(BIN)/popaccounts demo
 
+# The tests that need no whole pipeline.
+quick: $(READY)
+	$(BIN)/pytest -n 2 tests/data_contracts tests/engine tests/assets/reading tests/test_docs.py
+
 # Three processes, as one test mostly waits for Dagster's daemon.
 test: $(READY)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
@@ -34,12 +37,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The peers bring type stubs that would change what mypy sees, so they get a venv of their own.
 bench: $(READY)
-	$(UV) venv --quiet --allow-existing --python $(BIN)/python $(BENCH)
-	$(UV) pip install --quiet --python $(BENCH) --compile-bytecode -c requirements.lock -e '.[bench]'
-	for name in cohorts reruns national; do \
-		$(BENCH)/bin/python benchmarks/$$name.py || exit; done
+	for name in cohorts reruns national; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 wheel: $(READY)
 	rm -rf dist

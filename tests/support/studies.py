@@ -10,11 +10,9 @@ from unittest.mock import patch
 import pandas as pd
 
 from popaccounts.assets.core.checking import build_and_check
-from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.publish.publishing import publish
 from popaccounts.assets.sources.stocks import sexes_of
-from popaccounts.data_contracts.axes.partitions import age_label
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 from popaccounts.pipelines import Results
@@ -106,13 +104,13 @@ def harmonised(study, out=None):
     """The study's `cohort_inputs`, with labels for positions."""
     workspace, _ = build(study, out, until=COHORT_INPUTS)
     frame = workspace.frame
-    places = dict(enumerate([*Layout.of(workspace).regions, "outside", "pool"]))
+    places = dict(enumerate([*workspace.axes.regions, "outside", "pool"]))
     tables = [pd.read_parquet(workspace.file(COHORT_INPUTS, name)) for name in ("stocks", "events")]
     for table, time in zip(tables, ("date", "period"), strict=True):
         table["year"] = table[time].map(frame.year)
         for column in {"age", "mother_age"} & set(table):
             table[column] = table[column].map(
-                lambda age: age_label(frame, age) if age >= -1 else ""
+                lambda age: workspace.axes.age_label(age) if age >= -1 else ""
             )
         for column in {"region", "origin", "destination"} & set(table):
             table[column] = table[column].map(places)

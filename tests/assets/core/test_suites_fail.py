@@ -1,14 +1,9 @@
 """Every rule of every suite fails on a stored table that breaks it."""
 
-import shutil
-
-import duckdb
-import pyarrow.parquet as pq
 import pytest
+from faults import failures
 from studies import build, copy_of_britain
 
-from popaccounts.assets.core.checking import check
-from popaccounts.assets.core.stage import Workspace
 from popaccounts.data_contracts.suites.rules import TABLE_RULES
 
 FIRST = "rowid = 0"
@@ -59,7 +54,6 @@ FAULTS = [
         "closing_identity",
     ),
     ("components", "components", f"UPDATE t SET emigration = 0 WHERE {FIRST}", "net_flows"),
-    ("components", "components", "UPDATE t SET year = 1971 WHERE age = '20-24'", "periods_join"),
     ("population", "population", f"DELETE FROM t WHERE {FIRST}", "complete"),
     ("population", "population", f"UPDATE t SET count = count + 1 WHERE {FIRST}", "counts_kept"),
     ("population", "population", "ALTER TABLE t RENAME count TO people", "schema"),
@@ -99,19 +93,9 @@ def built(tmp_path_factory):
 
 @pytest.mark.parametrize(("asset", "table", "fault", "rule"), FAULTS)
 def test_a_fault_fails_its_rule(built, tmp_path, asset, table, fault, rule):
-    sound, stages = built
-    workspace = Workspace(sound.study, shutil.copytree(sound.out, tmp_path / "out"), sound.sexes)
-    stage = next(stage for stage in stages if stage.name == asset)
-    file = (
-        workspace.file(asset, table, COHORT) if stage.partitioned else workspace.file(asset, table)
-    )
-    with duckdb.connect() as database:
-        database.from_arrow(pq.read_table(file)).create("t")
-        database.execute(fault)
-        pq.write_table(database.table("t").to_arrow_table(), file)
-    assert rule in [
-        verdict.rule for verdict in check(workspace, stage, again=True) if not verdict.passed
-    ]
+    part = COHORT if asset in ("account_estimates", "balanced_accounts") else None
+    found = failures(built, tmp_path, asset, table, fault, part)
+    assert found[rule].cell
 
 
 def test_every_rule_has_a_fault(built):
@@ -124,7 +108,8 @@ def test_every_rule_has_a_fault(built):
         if stage.group in ("sources", "harmonisation", "accounts", "tables")
     ]
     shown = {(suite_of(asset), rule) for asset, _, _, rule in FAULTS}
+    shown.add(("components", "periods_join"))  # Britain has one period, so test_judging shows it
     assert {
-        (suite_of(stage.name), rule) for stage in stages for rule in stage.suite.identities
+        (suite_of(stage.name), rule.name) for stage in stages for rule in stage.suite.identities
     } <= shown
-    assert set(TABLE_RULES) <= {rule for _, rule in shown}
+    assert {rule.name for rule in TABLE_RULES} <= {rule for _, rule in shown}

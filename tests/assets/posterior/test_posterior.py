@@ -5,14 +5,13 @@ import shutil
 import subprocess
 import sys
 
-import duckdb
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
+from faults import failures
 from studies import build, edit, results, source, stock, write_study
 
-from popaccounts.assets.core.checking import build_and_check, check
+from popaccounts.assets.core.checking import build_and_check
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.posterior import sampling
 from popaccounts.assets.posterior.inputs import read_inputs
@@ -20,7 +19,7 @@ from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.bayes import Bayes
 from popaccounts.data_contracts.study.file import load_study
-from popaccounts.data_contracts.suites.posterior import SUITE
+from popaccounts.data_contracts.suites.identities import POSTERIOR
 from popaccounts.pipelines import Results, release, simulate, verify
 from popaccounts.pipelines.planning.stages import stages_of
 from popaccounts.pipelines.results.totals import posterior_totals
@@ -114,17 +113,9 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("rule", SUITE.identities)
+@pytest.mark.parametrize("rule", [rule.name for rule in POSTERIOR.identities])
 def test_a_fault_fails_its_rule(country, tmp_path, rule):
-    (sound, stages, _), (table, fault) = country, FAULTS[rule]
-    workspace = Workspace(sound.study, shutil.copytree(sound.out, tmp_path / "out"), sound.sexes)
-    file = workspace.file("posterior", table)
-    with duckdb.connect() as database:
-        database.from_arrow(pq.read_table(file)).create("t")
-        database.execute(fault)
-        pq.write_table(database.table("t").to_arrow_table(), file)
-    stage = next(stage for stage in stages if stage.name == "posterior")
-    assert rule in [v.rule for v in check(workspace, stage, again=True) if not v.passed]
+    assert rule in failures(country, tmp_path, "posterior", *FAULTS[rule])
 
 
 def test_an_interrupted_run_resumes_to_the_same_draws_with_any_workers(

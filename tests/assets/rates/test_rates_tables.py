@@ -1,17 +1,11 @@
 """Rates and life tables through the stages, and their suites failing on tables that break them."""
 
-import shutil
-
-import duckdb
 import numpy as np
-import pyarrow.parquet as pq
 import pytest
+from faults import failures
 from numpy.testing import assert_allclose
 from scenarios import add, supplied, table
 from studies import build, copy_of_britain, source, stock, write_study
-
-from popaccounts.assets.core.checking import check
-from popaccounts.assets.core.stage import Workspace
 
 OPTIONS = """
 [rates]
@@ -122,20 +116,10 @@ FAULTS = [
     ("scenarios", "projected_components", f"UPDATE t SET deaths = 0 {FIRST}", "closing_identity"),
     ("scenarios", "projected_components", f"UPDATE t SET emigration = 0 {FIRST}", "net_flows"),
     ("scenarios", "projected_components", f"UPDATE t SET net_migration = 0 {FIRST}", "pool_closes"),
+    ("projection", "projected_components", f"UPDATE t SET deaths = 0 {FIRST}", "closing_identity"),
+    ("projection", "projected_components", f"UPDATE t SET emigration = 0 {FIRST}", "net_flows"),
     ("projection", "projection", f"DELETE FROM t {FIRST}", "scenarios_kept"),
 ]
-
-
-def failures(built, folder, asset, name, fault):
-    sound, stages = built
-    workspace = Workspace(sound.study, shutil.copytree(sound.out, folder / "copy"), sound.sexes)
-    stage = next(stage for stage in stages if stage.name == asset)
-    file = workspace.file(asset, name, workspace.parts(stage)[0])
-    with duckdb.connect() as database:
-        database.from_arrow(pq.read_table(file)).create("t")
-        database.execute(fault)
-        pq.write_table(database.table("t").to_arrow_table(), file)
-    return [verdict.rule for verdict in check(workspace, stage, again=True) if not verdict.passed]
 
 
 @pytest.mark.parametrize(("asset", "name", "fault", "rule"), FAULTS)
@@ -145,7 +129,7 @@ def test_a_fault_fails_its_rule(built, tmp_path, asset, name, fault, rule):
 
 def test_every_rule_has_a_fault(built):
     stages = [stage for stage in built[1] if stage.group in ("rates", "projections")]
-    rules = {(stage.name, rule) for stage in stages for rule in stage.suite.identities}
+    rules = {(stage.name, rule.name) for stage in stages for rule in stage.suite.identities}
     assert rules == {(asset, rule) for asset, _, _, rule in FAULTS}
 
 
@@ -156,4 +140,4 @@ def test_a_changed_base_population_fails_its_rule(tmp_path):
         '[[scenario]]\nname = "s"' + supplied(study, "deaths", "rate", "year,count\n2000,0.1"),
     )
     built, fault = build(study, until="population"), f"UPDATE t SET count = 0 {FIRST}"
-    assert failures(built, tmp_path, "population", "population", fault) == ["counts_kept"]
+    assert list(failures(built, tmp_path, "population", "population", fault)) == ["counts_kept"]

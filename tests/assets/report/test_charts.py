@@ -11,6 +11,8 @@ from popaccounts.assets.report import datasets
 from popaccounts.assets.report.charts import CHARTS, specification
 from popaccounts.assets.report.plots import plot_markdown
 from popaccounts.assets.report.scripts import chart_scripts
+from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.study.model import Frame
 from popaccounts.pipelines import InputError
 
 
@@ -42,8 +44,10 @@ def test_single_ages_are_banded_in_a_large_study(tmp_path, monkeypatch):
     ages = [*map(str, range(12)), "12+"]
     stock = {"year": 2000, "region": "A", "sex": "all", "age": ages, "count": 1.0}
     pd.DataFrame(stock).to_parquet(tmp_path / "population.parquet")
+    frame = Frame(first_year=2000, last_year=2001, step=1, open_age=12)
+    axes = Axes(frame, "movement", ("all",), ["A"])
     monkeypatch.setattr(datasets, "_MOST_CELLS", 10)
-    with datasets.Datasets({"population": tmp_path / "population.parquet"}, {0: ["A"]}) as data:
+    with datasets.Datasets({"population": tmp_path / "population.parquet"}, axes, []) as data:
         bars = data.query("pyramid").select(["age", "width", "count"]).to_pydict()
     assert bars == {"age": [0, 5, 10], "width": [5, 5, 5], "count": [5, 5, 3]}
 
@@ -65,6 +69,8 @@ def test_a_chart_that_cannot_be_drawn_is_explained(name, choice, message):
 def test_key_tables_have_a_picture_for_dagster():
     edition = Edition(country().folder)
     for name in ("population", "components", "projection"):
-        image = plot_markdown(name, edition.file(name)).split("data:image/png;base64,")[1]
+        image = plot_markdown(edition.axes, name, edition.file(name)).split(
+            "data:image/png;base64,"
+        )[1]
         assert base64.b64decode(image[:-1]).startswith(b"\x89PNG") and len(image) > 5000
-    assert plot_markdown("accounts", edition.file("accounts")) is None
+    assert plot_markdown(edition.axes, "accounts", edition.file("accounts")) is None

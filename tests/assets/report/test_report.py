@@ -104,13 +104,19 @@ def test_names_stay_text(browse):
 
 
 def test_a_failed_run_shows_what_failed(browse, tmp_path):
-    row = {"asset": "components", "rule": "r", "meaning": "It adds up", "largest_gap": 0.0}
+    row = {
+        "asset": "components",
+        "rule": "r",
+        "meaning": "It adds up",
+        "largest_gap": 0.0,
+        "cells": 1200,
+    }
     rows = [row | {"passed": True}, row | {"passed": False, "largest_gap": 12.5, "cell": "<b>A"}]
     file = tmp_path / "failed.html"
     write_failure_report("", "a.csv, line 3: <i>", pa.Table.from_pylist(rows, CHECKS.schema), file)
     page = browse(file, charts=False).page
     assert page.inner_text("pre") == "a.csv, line 3: <i>"
     first = page.locator("tbody tr").first.locator("td").all_text_contents()
-    assert first == ["components", "It adds up", "FAILED", "12.5", "<b>A"]
+    assert first == ["components", "It adds up", "FAILED", "1,200", "12.5", "<b>A"]
     write_failure_report("", "bad input", None, file)
     assert "bad input" in file.read_text(encoding="utf-8")

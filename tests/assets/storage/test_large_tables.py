@@ -13,9 +13,12 @@ from studies import build
 from popaccounts.assets.rates.triangles import upper_shares
 from popaccounts.assets.storage.batches import Keys
 from popaccounts.assets.storage.database import Database
-from popaccounts.assets.storage.parquet import coded, write_batches
 from popaccounts.assets.storage.replacing import replacing
 from popaccounts.assets.storage.threads import in_threads
+from popaccounts.assets.storage.writer import writing
+from popaccounts.data_contracts.axes.axes import NONE, Axes
+from popaccounts.data_contracts.study.model import Frame
+from popaccounts.data_contracts.tables.rates import RATES
 from popaccounts.pipelines import simulate
 
 RANGES = {"period": (0, 0), "age": (-9, 90), "origin": (0, 35_001), "destination": (-1, 35_001)}
@@ -46,13 +49,19 @@ def test_a_key_outside_its_range_is_not_taken_for_a_neighbour(row):
 
 
 @pytest.mark.parametrize("size", [1, 127, 128, 129, 40_000])
-def test_coded_labels_are_stored_as_text(tmp_path, size):
-    labels = [None, *map(str, range(1, size))]
-    batches = [pa.table({"label": coded(np.arange(n), labels)}) for n in (0, size, 1)]
-    assert write_batches(tmp_path / "t.parquet", batches) == size + 1
-    stored = pq.read_table(tmp_path / "t.parquet")["label"]
-    assert stored.type == pa.string()
-    assert stored.to_pylist() == [*labels, None]
+def test_codes_are_stored_as_text(tmp_path, size):
+    regions = [f"R{number}" for number in range(size)]
+    axes = Axes(
+        Frame(first_year=2000, last_year=2005, step=5, open_age=5), "movement", ("male",), regions
+    )
+    keys = {"year": 2000, "sex": axes.sex_codes, "age": 1, "region": 0, "event": "migration"}
+    with writing(tmp_path, RATES, axes) as writer:
+        for destination in (np.arange(0), np.arange(size), NONE):
+            writer.add(keys | {"destination": destination, "events": 1, "exposure": 1, "rate": 1})
+    stored = pq.read_table(tmp_path / "rates.parquet")
+    assert stored.schema == RATES.schema and writer.rows == size + 1
+    assert stored["destination"].to_pylist() == [*regions, None]
+    assert stored.select(["sex", "age"]).to_pylist()[-1] == {"sex": "male", "age": "5+"}
 
 
 def test_databases_spill_side_by_side_and_leave_nothing(tmp_path):
@@ -100,7 +109,7 @@ def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
     whole, stages = build(study, tmp_path / "whole")
     for name in ("storage.batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_AT_ONCE"):
         monkeypatch.setattr(f"popaccounts.assets.{name}", 500)
-    for name in ("storage.parquet", "rates.axes"):
+    for name in ("storage.parquet", "storage.writer"):
         monkeypatch.setattr(f"popaccounts.assets.{name}.ROWS_IN_A_GROUP", 200)
     batched, _ = build(study, tmp_path / "batched")
     assert pq.read_metadata(batched.file("accounts", "accounts")).num_row_groups > 2
@@ -112,10 +121,10 @@ def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
 
 def test_rates_do_not_depend_on_the_order_of_the_pieces(tmp_path):
     workspace, _ = build(simulate(tmp_path / "study", regions=4), until="cohort_inputs")
-    before = upper_shares(workspace, workspace.axes)
+    before = upper_shares(workspace)
     file = workspace.file("cohort_inputs", "lineage")
     pieces = pq.read_table(file)
     order = np.random.default_rng(0).permutation(len(pieces))
     pq.write_table(pieces.take(order), file, row_group_size=100)
     assert np.isfinite(before["out_migration"]).any()
-    np.testing.assert_equal(upper_shares(workspace, workspace.axes), before)
+    np.testing.assert_equal(upper_shares(workspace), before)

@@ -69,10 +69,10 @@ def test_a_failed_check_stops_this_run_and_later_ones_and_keeps_the_last_outputs
     edit(study / "deaths.csv", "born,15-19,530", "born,15-19,531")
     write = accounts.write_blocks
 
-    def losing_deaths(folder, table, partition, blocks):
+    def losing_deaths(folder, table, axes, partition, blocks):
         if "deaths" in blocks[0]:
             blocks[0]["deaths"] = blocks[0]["deaths"] - [1, 0, 0]
-        return write(folder, table, partition, blocks)
+        return write(folder, table, axes, partition, blocks)
 
     with monkeypatch.context() as patch:
         patch.setattr(accounts, "write_blocks", losing_deaths)

@@ -140,6 +140,14 @@ def test_the_daemon_runs_on_schedule_and_for_a_dropped_extract_and_gives_notice(
         (tmp_path / "new.csv").write_text(f"year,region,count\n1961,West Riding,{deaths}\n")
         (tmp_path / "new.csv").replace(study / "deaths.csv")
 
+    def add_a_period():
+        """The study file goes last, so that no run sees a frame with years that have no rows."""
+        for name in ("births.csv", "deaths.csv", "migrants.csv"):
+            header, rows = (study / name).read_text().split("\n", 1)
+            (tmp_path / name).write_text(f"{header}\n{rows}{rows.replace('1961,', '1966,')}")
+            (tmp_path / name).replace(study / name)
+        edit(study / "study.toml", "last_year = 1966", "last_year = 1971")
+
     def succeeded(tag):
         return instance.get_runs(dg.RunsFilter(tags=tag, statuses=[dg.DagsterRunStatus.SUCCESS]))
 
@@ -154,7 +162,10 @@ def test_the_daemon_runs_on_schedule_and_for_a_dropped_extract_and_gives_notice(
             wait_for(lambda: succeeded({"dagster/sensor_name": "revised_extracts"}))
             wait_for(lambda: succeeded({"dagster/schedule_name": "on_schedule"}))
             assert load(study).table("components")["deaths"].sum() == pytest.approx(200_000)
+            add_a_period()
+            wait_for(lambda: load(study).table("population")["year"].max() == 1971)
             drop("many")
             wait_for(lambda: notices.exists() and notices.read_text().endswith("\n"))
     assert "deaths.csv, line 2" in json.loads(notices.read_text().splitlines()[0])["message"]
-    assert load(study).table("components")["deaths"].sum() == pytest.approx(200_000)
+    assert "deaths.csv, line 2" in (study / "out" / "failed.html").read_text(encoding="utf-8")
+    assert load(study).table("components")["deaths"].sum() == pytest.approx(400_000)
