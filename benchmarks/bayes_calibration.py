@@ -27,7 +27,8 @@ def miscount(study: Path, random: np.random.Generator) -> pd.DataFrame:
     truths = []
     for file in sorted(study.glob("*.csv")):
         rows = pd.read_csv(file)
-        true, p = rows["count"].to_numpy(), COUNTED.get(file.stem, COUNTED["other"])
+        true = rows["count"].to_numpy()
+        p = COUNTED.get(file.stem, COUNTED["other"])
         if file.stem.startswith("net"):
             noisy = true + random.normal(0, NET_SD, len(true))
         else:

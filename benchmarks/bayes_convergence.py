@@ -36,9 +36,11 @@ def main() -> None:
         if name == "greenland":
             give_errors(study, GREENLAND, "seed = 1")
         workspace, stage = prepared(study, study / "out")
-        wall, cpu = time.monotonic(), time.process_time()
+        wall = time.monotonic()
+        cpu = time.process_time()
         build_and_check(workspace, stage)
-        wall, cpu = time.monotonic() - wall, time.process_time() - cpu
+        wall = time.monotonic() - wall
+        cpu = time.process_time() - cpu
         cells, parameters, checks = (
             pd.read_parquet(workspace.file(stage.name, table))
             for table in ("posterior", "posterior_parameters", "posterior_checks")

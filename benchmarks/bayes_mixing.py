@@ -53,7 +53,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         workspace = prepared(STUDY, Path(folder))[0]
         model = read_inputs(workspace, workspace.study.bayes).model
-    account, (stocks, *flows) = model.account, model.datasets
+    account = model.account
+    (stocks, *flows) = model.datasets
     truth = true_stocks()
     near = replace(
         stocks,
@@ -68,7 +69,9 @@ def main() -> None:
             pd.Series(speeds(build_model(account, datasets, model.start, 1, kinds), sweeps))
             for kinds in (KINDS[1:], KINDS[:1])
         )
-        table[name], table[f"{name}, paper"], table[f"{name}, ratio"] = ours, papers, ours / papers
+        table[name] = ours
+        table[f"{name}, paper"] = papers
+        table[f"{name}, ratio"] = ours / papers
     print(table.round(1).to_string())
 
 

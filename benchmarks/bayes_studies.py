@@ -36,7 +36,8 @@ def give_errors(study: Path, errors: dict[str, str], bayes: str) -> None:
 def prepared(study: Path, out: Path) -> tuple[Workspace, Stage]:
     """A workspace with all that `posterior` needs, and that stage."""
     loaded = load_study(study)
-    workspace, stages = Workspace(loaded, out, sexes_of(loaded)), stages_of(loaded)
+    workspace = Workspace(loaded, out, sexes_of(loaded))
+    stages = stages_of(loaded)
     names = [stage.name for stage in stages]
     unused = ("accounts", "components")
     for stage in stages[: names.index("population") + 1]:

@@ -49,14 +49,16 @@ SIZES = [
 
 
 def history(size: Size, kind: Kind, seed: int) -> History:
-    rng, regions = np.random.default_rng(seed), size.regions
+    rng = np.random.default_rng(seed)
+    regions = size.regions
     people = rng.lognormal(0, 0.6, regions)
     people *= size.people / people.mean()
     origin = rng.choice(regions, size.movers, p=people / people.sum())
     distance = np.ceil((regions / 2) ** np.sqrt(rng.random(size.movers))).astype(int)
     destination = (origin + rng.choice([-1, 1], size.movers) * distance) % regions
     abroad = rng.random(size.movers)
-    origin[abroad < 0.08], destination[abroad > 0.92] = regions, regions
+    origin[abroad < 0.08] = regions
+    destination[abroad > 0.92] = regions
     pairs, count = np.unique(origin * (regions + 1) + destination, return_counts=True)
     flows = Flows(regions, *np.divmod(pairs, regions + 1), count.astype(float))
     deaths = size.death_rate * people
@@ -69,12 +71,16 @@ def history(size: Size, kind: Kind, seed: int) -> History:
 
 def plain_moves(estimate: Estimate, balanced: Account) -> Floats:
     """Scale each region's arrivals and departures to its net gain, half-way at each sweep."""
-    moves, size = estimate.account.migrants, balanced.migrants.regions + 2
-    tail, head = np.where(moves.immigration, size - 1, moves.origin), moves.destination
+    moves = estimate.account.migrants
+    size = balanced.migrants.regions + 2
+    tail = np.where(moves.immigration, size - 1, moves.origin)
+    head = moves.destination
     wanted = balanced.migrants.count
-    gain, cells = totals(head, wanted, size) - totals(tail, wanted, size), moves.count
+    gain = totals(head, wanted, size) - totals(tail, wanted, size)
+    cells = moves.count
     for _ in range(MOST_SWEEPS):
-        entering, leaving = totals(head, cells, size), totals(tail, cells, size)
+        entering = totals(head, cells, size)
+        leaving = totals(tail, cells, size)
         if (np.abs(entering - leaving - gain) <= 1e-8 + 1e-12 * (entering + leaving)).all():
             break
         root = np.sqrt(gain**2 + 4 * entering * leaving)
@@ -88,7 +94,8 @@ def plain_moves(estimate: Estimate, balanced: Account) -> Floats:
 
 def plain_transitions(estimate: Estimate, balanced: Account) -> Floats:
     """Scale the rows and the columns of the accounts table in turn."""
-    flows, home = balanced.migrants, np.arange(balanced.migrants.regions)
+    flows = balanced.migrants
+    home = np.arange(balanced.migrants.regions)
     block = flows.regions + 1
     row = np.concatenate([flows.origin, flows.origin, home, home])
     column = np.concatenate([flows.destination, block + flows.destination, home, block + home])
@@ -98,7 +105,8 @@ def plain_transitions(estimate: Estimate, balanced: Account) -> Floats:
         )
         for a in (estimate.account, balanced)
     )
-    rows, columns = np.bincount(row, wanted), np.bincount(column, wanted)
+    rows = np.bincount(row, wanted)
+    columns = np.bincount(column, wanted)
     for _ in range(MOST_SWEEPS):
         cells *= ratio(columns, np.bincount(column, cells))[column]
         reached = np.bincount(row, cells)

@@ -22,7 +22,8 @@ class Measured:
 
 def measure(study: Path, out: Path) -> Measured:
     """Memory is the largest sum over the run's processes, sampled ten times a second."""
-    started, peak = time.monotonic(), 0
+    started = time.monotonic()
+    peak = 0
     process = psutil.Popen([sys.executable, __file__, study, out], stdout=subprocess.PIPE)
     while process.poll() is None:
         with suppress(psutil.Error):

@@ -57,7 +57,8 @@ def floor(study: Path, out: Path) -> float:
 def engine_seconds(study: Path, out: Path) -> float:
     """CPU seconds of the model and the balancing on the run's own cohorts, without their files."""
     loaded = load_study(study)
-    workspace, seconds = Workspace(loaded, out, sexes_of(loaded)), 0.0
+    workspace = Workspace(loaded, out, sexes_of(loaded))
+    seconds = 0.0
     balance = balance_moves if loaded.kind == "movement" else balance_transitions
     for partition in workspace.partitions.values():
         history = history_of(workspace, partition)
@@ -71,8 +72,10 @@ def engine_seconds(study: Path, out: Path) -> float:
 
 def with_scenario(study: Path, out: Path) -> Measured:
     """A rerun after a 30-year scenario is added to the study."""
-    file, frame = study / "study.toml", load_study(study).frame
-    plain, horizon = file.read_text(encoding="utf-8"), frame.year(frame.periods) + 30
+    file = study / "study.toml"
+    frame = load_study(study).frame
+    plain = file.read_text(encoding="utf-8")
+    horizon = frame.year(frame.periods) + 30
     try:
         added = f'[[scenario]]\nname = "constant"\nhorizon = {horizon}'
         file.write_text(f"{plain}\n{added}\n", encoding="utf-8")
@@ -89,7 +92,8 @@ def show(title: str, run: Measured) -> None:
 def main(cases: list[str]) -> None:
     runs = {}
     for case in cases:
-        study, out = STUDIES / case, STUDIES / case / "out"
+        study = STUDIES / case
+        out = STUDIES / case / "out"
         if not (study / "study.toml").exists():
             simulate(study, **CASES[case])
         shutil.rmtree(out, ignore_errors=True)
@@ -102,7 +106,8 @@ def main(cases: list[str]) -> None:
             show("  rerun with a 30-year scenario", with_scenario(study, out))
         shutil.rmtree(out)
     if {"england", "england-1-year"} <= set(runs):
-        large, small = runs["england"], runs["england-1-year"]
+        large = runs["england"]
+        small = runs["england-1-year"]
         print(f"ten times the rows: {large.seconds / small.seconds:.1f} times the time", end=", ")
         print(f"{large.gigabytes / small.gigabytes:.1f} times the memory")
 

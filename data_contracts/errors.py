@@ -11,7 +11,10 @@ class InputError(Exception):
         self, problem: str, remedy: str = "", file: str | None = None, line: int | None = None
     ) -> None:
         super().__init__(problem, remedy, file, line)
-        self.problem, self.remedy, self.file, self.line = problem, remedy, file, line
+        self.problem = problem
+        self.remedy = remedy
+        self.file = file
+        self.line = line
 
     def __str__(self) -> str:
         place = f"{self.file}, line {self.line}" if self.line else self.file

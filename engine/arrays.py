@@ -12,7 +12,8 @@ Mask = NDArray[np.bool_]
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """Divide, giving `otherwise` wherever the denominator is not positive."""
-    top, bottom = np.asarray(numerator, float), np.asarray(denominator, float)
+    top = np.asarray(numerator, float)
+    bottom = np.asarray(denominator, float)
     result = np.empty(np.broadcast(top, bottom).shape)
     result.fill(otherwise)
     return np.divide(top, bottom, out=result, where=bottom > 1e-200)

@@ -18,7 +18,8 @@ from popaccounts.pipelines.commands.run import demo, run
 from popaccounts.pipelines.commands.simulate import simulate
 from popaccounts.pipelines.commands.ui import ui
 
-FAILED_CHECK, BAD_INPUT = 1, 2
+FAILED_CHECK = 1
+BAD_INPUT = 2
 
 
 class _Progress(logging.Handler):
@@ -32,7 +33,8 @@ class _Progress(logging.Handler):
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        logger, handler = logging.getLogger("popaccounts"), _Progress()
+        logger = logging.getLogger("popaccounts")
+        handler = _Progress()
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
         atexit.register(gc.freeze)  # or Python goes through every library's objects on its way out
         # Partitions have threads of their own, and BLAS would only fight them for the cores.

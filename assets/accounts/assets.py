@@ -85,7 +85,8 @@ def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
 
 
 def _record(estimate: Estimate) -> Record:
-    events, account = estimate.events, estimate.account
+    events = estimate.events
+    account = estimate.account
     mother = NONE if events.mother_age is None else events.mother_age
     stocks = estimate.opening, events.births
     return Record(
@@ -107,7 +108,9 @@ def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
     records, steps = zip(
         *(_balanced(workspace, part, estimate) for estimate in estimates), strict=True
     )
-    cells, flows, largest = [], [], 0.0
+    cells = []
+    flows = []
+    largest = 0.0
     for estimate, record in zip(estimates, records, strict=True):
         residual = (
             np.nan if record.target is None else record.target - estimate.account.implied_closing

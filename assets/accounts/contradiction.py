@@ -12,10 +12,15 @@ from popaccounts.engine.accounts.history import Contradiction
 def explain_contradiction(
     workspace: Workspace, partition: Partition, found: Contradiction
 ) -> InputError:
-    events, account, region, frame = found.events, found.account, found.region, workspace.frame
-    year, sex = frame.year(events.period), "" if partition.sex == "all" else f", {partition.sex}"
+    events = found.events
+    account = found.account
+    region = found.region
+    frame = workspace.frame
+    year = frame.year(events.period)
+    sex = "" if partition.sex == "all" else f", {partition.sex}"
     cell = f"{workspace.axes.regions[region]}{sex}, age {workspace.axes.age_label(events.age)}"
-    left, arrived = account.migrants.departures()[region], account.migrants.arrivals()[region]
+    left = account.migrants.departures()[region]
+    arrived = account.migrants.arrivals()[region]
     problem = (
         f"in {cell}, {year}-{year + frame.step}, {left:,.0f} left and "
         f"{account.deaths[region]:,.0f} died, out of {account.start[region]:,.0f} at the start and "

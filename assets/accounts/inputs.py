@@ -23,7 +23,8 @@ Columns = dict[str, NDArray[Any]]
 
 
 def model_of(workspace: Workspace) -> Model:
-    study, frame = workspace.study, workspace.frame
+    study = workspace.study
+    frame = workspace.frame
     limit = study.accounts.shortfall_limit
     return Model(study.kind, frame.step, frame.open_group, study.accounts.equations, limit)
 
@@ -48,7 +49,8 @@ def history_of(workspace: Workspace, partition: Partition) -> History:
 
 def read_partition(workspace: Workspace, table: str, key: str) -> Columns:
     """The file keeps a partition's rows together, so only the row groups that hold it are read."""
-    path, cache = workspace.file(COHORT_INPUTS, table), workspace.cache
+    path = workspace.file(COHORT_INPUTS, table)
+    cache = workspace.cache
     if (table, "ranges") not in cache:
         metadata = pq.read_metadata(path)
         keys = (metadata.row_group(g).column(0).statistics for g in range(metadata.num_row_groups))

@@ -41,8 +41,11 @@ class Record:
         return {key: getattr(self, key) for key in _KEYS}
 
     def cells(self, moves: bool) -> Block:
-        account, flows = self.account, self.account.migrants
-        moved, immigration, emigration = account.moved, flows.immigration, flows.emigration
+        account = self.account
+        flows = self.account.migrants
+        moved = account.moved
+        immigration = flows.immigration
+        emigration = flows.emigration
         return self.keys | {
             "region": np.arange(flows.regions),
             "opening": self.opening,

@@ -49,7 +49,8 @@ def refuse_bad_scenarios(study: Study) -> None:
 
 
 def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
-    frame, options = study.frame, study.life_table
+    frame = study.frame
+    options = study.life_table
     born = [source.born_in for source in options.sources]
     named: list[tuple[Location, str]] = [
         (("life_table", "origins"), name) for name in options.origins
@@ -99,7 +100,8 @@ def refuse_bad_scenario(study: Study, scenario: Scenario, regions: Sequence[str]
 
 def _unfit(study: Study, scenario: Scenario, regions: Sequence[str]) -> tuple[str, str] | None:
     """What the scenario asks that the study cannot give, and the remedy."""
-    frame, series = study.frame, {source.series for source in scenario.sources}
+    frame = study.frame
+    series = {source.series for source in scenario.sources}
     targets = [name for name, change in scenario.adjustments if change.target is not None]
     if not frame.open_age and {"fertility", "mortality"} & set(targets):
         return "has a target that needs age groups", "In all-age accounts, use scale or trend."

@@ -45,7 +45,9 @@ class SuppliedFile:
     def __init__(
         self, study: Study, axes: Axes, source: Supplied, start: int, end: int, by_age: bool = False
     ):
-        self.axes, self.source, self.by_age = axes, source, by_age
+        self.axes = axes
+        self.source = source
+        self.by_age = by_age
         self.study = study
         self.notes: list[Note] = []
         self.rows = self._coded(self._read(start, end))
@@ -60,7 +62,8 @@ class SuppliedFile:
             raise InputError(problem.format(**row), remedy, row["file"], int(row["line"]))
 
     def _read(self, start: int, end: int) -> pd.DataFrame:
-        study, source = self.study, self.source
+        study = self.study
+        source = self.source
         frame = study.frame.model_copy(update={"first_year": start, "last_year": end})
         if source.measure != "count":  # a rate that equals the sum of others is no sign of a total
             source = source.model_copy(update={"find_totals": False})
@@ -135,7 +138,8 @@ class SuppliedFile:
         return rows
 
     def _sexes(self, found: pd.DataFrame) -> pd.Series:
-        sexes, sex = self.axes.sexes, found["sex"]
+        sexes = self.axes.sexes
+        sex = found["sex"]
         if sexes == ("all",) and self.source.measure == "count":
             return pd.Series(0, found.index)
         remedy = "Leave it out with `where`."
@@ -178,8 +182,10 @@ class SuppliedFile:
         return self._held[1]
 
     def _laid_out(self, rows: pd.DataFrame, pattern: Floats) -> Given:
-        source, shape = self.source, self.axes.shape
-        entries, size = self._entries(rows), int(np.prod(shape))
+        source = self.source
+        shape = self.axes.shape
+        entries = self._entries(rows)
+        size = int(np.prod(shape))
         row, cover, value = (entries[name].to_numpy() for name in ("row", "cover", "value"))
         cell = np.ravel_multi_index(tuple(entries[["sex", "cohort", "region"]].to_numpy().T), shape)
         if source.measure == "count":
@@ -202,7 +208,8 @@ class SuppliedFile:
 
     def _entries(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A row for each cell that a row of the file covers, with the share that it covers."""
-        frame, source = self.axes.frame, self.source
+        frame = self.axes.frame
+        source = self.source
         timing = "start" if self.by_age else source.age_at or "event"
         oldest = rows["age_to"].max()
         # The oldest rate that reaches the open group serves all the ages above it.

@@ -37,7 +37,8 @@ class Timing:
 
     def fault(self, scenario: Scenario) -> tuple[str, str] | None:
         """The first year that cannot be right, and the remedy."""
-        frame, step = self.frame, self.frame.step
+        frame = self.frame
+        step = self.frame.step
         dates = range(frame.first_year, frame.last_year + 1, step)
         if self.start not in dates:
             return f"starts in {self.start}, which is not a date of the frame", _among(dates)

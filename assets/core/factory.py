@@ -115,7 +115,9 @@ def _ensure(
     building: Iterator[tuple[Stamp, bool]], stage: Stage, parts: int
 ) -> tuple[list[Stamp], int]:
     progress.info("%s", stage.name)
-    stamps, built, reported = [], 0, time.monotonic()
+    stamps = []
+    built = 0
+    reported = time.monotonic()
     for stamp, new in building:
         stamps.append(stamp)
         built += new

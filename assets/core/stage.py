@@ -89,8 +89,12 @@ class Workspace:
         accepted: Mapping[str, Sequence[Any]] | None = None,
         archive: Path | None = None,
     ) -> None:
-        self.accepted, self.archive = accepted, archive or out / ARCHIVE
-        self.study, self.frame, self.out, self.sexes = study, study.frame, out, sexes
+        self.accepted = accepted
+        self.archive = archive or out / ARCHIVE
+        self.study = study
+        self.frame = study.frame
+        self.out = out
+        self.sexes = sexes
         self.store = Store(out / "work")
         self.partitions: dict[str, Partition] = partitions(study.frame, sexes)
         # A cluster's `map`, for a stage that has independent pieces of work inside it.
@@ -131,7 +135,8 @@ class Workspace:
 
         Its files must be as they were written, unless they may be `damaged`.
         """
-        recipe, stamp = self._recipe(stage, part), self.store.stamp(stage.name, part)
+        recipe = self._recipe(stage, part)
+        stamp = self.store.stamp(stage.name, part)
         if stamp is None or stamp.recipe != recipe:
             return None
         return stamp if damaged or self.store.is_intact(stage.name, part, stamp) else None

@@ -37,7 +37,8 @@ def library_versions() -> dict[str, str]:
 def code_of(*packages: str) -> tuple[list[Path], dict[str, str]]:
     """The files and the libraries' versions that some packages or modules depend on."""
     waiting = [module for package in packages for module in _modules_in(package)]
-    seen, libraries = set[str](), set[str]()
+    seen = set[str]()
+    libraries = set[str]()
     while waiting:
         module = waiting.pop()
         top = module.partition(".")[0]
@@ -74,7 +75,8 @@ def _file_of(module: str) -> Path | None:
 
 @cache
 def _imports_of(module: str) -> list[str]:
-    file, found = _file_of(module), []
+    file = _file_of(module)
+    found = []
     assert file
     for source, names, whole in _IMPORT.findall(file.read_text(encoding="utf-8")):
         found.append(source or whole)

@@ -45,7 +45,8 @@ def restored(archive: Path, files: Files) -> Iterator[Path]:
         folder = Path(scratch).resolve().joinpath("study", *["up"] * depth)
         folder.mkdir(parents=True)
         for name, digest in files.items():
-            kept, place = archived(archive, name, digest), (folder / name).resolve()
+            kept = archived(archive, name, digest)
+            place = (folder / name).resolve()
             if not place.is_relative_to(Path(scratch).resolve()):
                 raise InputError(f'"{name}" is not a path from the study\'s folder')
             if not kept.is_file() or file_digest(kept) != digest:

@@ -14,7 +14,9 @@ from popaccounts.data_contracts.errors import CheckError, InputError, did_you_me
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
-MANIFEST, EDITIONS, REPORT = "manifest.json", "tables", "report.html"
+MANIFEST = "manifest.json"
+EDITIONS = "tables"
+REPORT = "report.html"
 
 
 class Edition:

@@ -119,7 +119,8 @@ def _unknown_region(rows: Rows, mention: Mention, name: str) -> InputError:
 
 def _refuse_missing_roles(rows: Rows, number: int) -> None:
     """A role that would decide the whole result is spread only when the study asks for it."""
-    source, roles = rows.sources[number], rows.roles[number]
+    source = rows.sources[number]
+    roles = rows.roles[number]
     needed = []
     if source.series != "migration" and len(rows.regions) > 1:
         needed.append("region")
@@ -135,7 +136,9 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
 
 
 def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
-    source, roles, database = rows.sources[number], rows.roles[number], rows.db
+    source = rows.sources[number]
+    roles = rows.roles[number]
+    database = rows.db
     series = SERIES[source.series]
     # None is an end that the file names.
     fixed = {
@@ -147,7 +150,8 @@ def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) ->
     ends = (fixed[series.origin], fixed[series.destination])
     column = ("origin", "destination") if series.is_paired else ("region", "region")
     if source.series == "births" and parent_child:
-        ends, column = (None, None), ("origin", "region")
+        ends = (None, None)
+        column = ("origin", "region")
     database.view("read", rows.files[number], numbered=True)
     database.register("names", names)
     sql = sql_file(

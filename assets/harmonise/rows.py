@@ -20,8 +20,11 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
 from popaccounts.data_contracts.study.model import Study
 
-UNKNOWN, ABSENT, NO_DESTINATION = -999, -998, -1
-LOWER, UPPER = 1, 2
+UNKNOWN = -999
+ABSENT = -998
+NO_DESTINATION = -1
+LOWER = 1
+UPPER = 2
 # A row's `steps` has bit k set once step k has changed it. Stored rows rely on this order.
 STEPS = (
     "lookup",
@@ -55,10 +58,14 @@ class Rows:
         files: Sequence[Path],
         roles: Sequence[Sequence[str]],
     ) -> None:
-        self.study, self.frame, self.sources, self.db = study, study.frame, study.sources, database
+        self.study = study
+        self.frame = study.frame
+        self.sources = study.sources
+        self.db = database
         self.sexes = [Axes.sex_code(sex) for sex in sexes]
         self.axes = Axes.of_study(study, sexes, [])  # loading finds the regions
-        self.files, self.roles = files, roles
+        self.files = files
+        self.roles = roles
         self._operation = 0
         self.notes: list[Note] = []
         self.ledger: list[tuple[str, int, float, float, float]] = []
@@ -114,7 +121,8 @@ class Rows:
     @contextmanager
     def entry(self, step: str) -> Iterator[dict[int, float]]:
         """A line of the ledger. The step declares, by source, any change that it means to make."""
-        before, declared = self.totals(), dict[int, float]()
+        before = self.totals()
+        declared = dict[int, float]()
         yield declared
         after = self.totals()
         for source in sorted(before | after):
@@ -204,7 +212,8 @@ class Rows:
 
     def _apply(self, step: str, where: str, copy: bool = False, always: bool = False) -> None:
         self._operation += 1
-        joining, last = self._joining(where), self.db.value("SELECT max(rowid) FROM rows")
+        joining = self._joining(where)
+        last = self.db.value("SELECT max(rowid) FROM rows")
         self.db.run(
             sql_file(__file__, "split", **joining),
             step=step_bit(step),

@@ -72,7 +72,8 @@ def _events(workspace: Workspace, rows: Rows, layout: Layout) -> Iterator[dict[s
             )
             starts = np.flatnonzero(np.diff(found["key"], prepend=-1))
             people = np.add.reduceat(found["people"], starts)
-            key, count = found["key"][starts[people != 0]], people[people != 0] / BILLION
+            key = found["key"][starts[people != 0]]
+            count = people[people != 0] / BILLION
             columns = keys.unpacked(key)
             yield {
                 **columns,

@@ -83,13 +83,15 @@ def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
     from popaccounts.assets.posterior.tables import Tables
     from popaccounts.engine.bayes.chain import NoStart
 
-    inputs, frame = read_inputs(workspace, bayes), workspace.frame
+    inputs = read_inputs(workspace, bayes)
+    frame = workspace.frame
     try:
         found = sample(inputs.model, bayes, workspace.out / CHECKPOINTS, workspace.spread)
     except NoStart as obstacle:
         raise _no_start(workspace, inputs, obstacle) from None
     tables = Tables(workspace, inputs, found, folder)
-    cells, checks = tables.cells(), tables.checks()
+    cells = tables.cells()
+    checks = tables.checks()
     periods = (
         DEFAULT_PERIODS
         if bayes.horizon is None
@@ -128,7 +130,8 @@ def _misfits(checks: pd.DataFrame) -> Iterator[Note]:
 
 def _no_start(workspace: Workspace, inputs: "SamplerInputs", obstacle: "NoStart") -> InputError:
     measurement = inputs.measurements[obstacle.dataset]
-    dataset, row = measurement.dataset, measurement.row[obstacle.datum]
+    dataset = measurement.dataset
+    row = measurement.row[obstacle.datum]
     rows = pd.read_parquet(workspace.file(asset_names(workspace.study)[measurement.source], "rows"))
     problem = (
         f'no consistent account was found that the sources\' errors allow: "{dataset.name}" '

@@ -29,11 +29,9 @@ class Matching:
 
 def match(frame: Frame, rows: pd.DataFrame, cells: np.ndarray, spans: pd.DataFrame) -> Matching:
     """`rows` have `region` and `destination` as `cells` have. `spans` are the source's years."""
-    of_row, of_cell, age_block = (
-        np.full(len(rows), -1),
-        np.full(len(cells), -1),
-        np.full(len(rows), -1),
-    )
+    of_row = np.full(len(rows), -1)
+    of_cell = np.full(len(cells), -1)
+    age_block = np.full(len(rows), -1)
     count = 0
     for first, last in _covered_periods(frame, spans):
         own = np.flatnonzero(rows["year"].between(frame.year(first), frame.year(last) - 1))
@@ -53,7 +51,8 @@ def match(frame: Frame, rows: pd.DataFrame, cells: np.ndarray, spans: pd.DataFra
 
 def _covered_periods(frame: Frame, spans: pd.DataFrame) -> Iterator[tuple[int, int]]:
     """Each shortest run of periods that the source's rows fill exactly. For stocks, each date."""
-    start, years = spans["year"].to_numpy(int), spans["years"].to_numpy(int)
+    start = spans["year"].to_numpy(int)
+    years = spans["years"].to_numpy(int)
     if not years.any():
         for date in np.unique((start - frame.first_year) // frame.step):
             yield date, date + 1
@@ -101,7 +100,8 @@ def _age_ranges(frame: Frame, rows: pd.DataFrame, period: int) -> tuple[Ints, In
         for name in ("age_from", "age_to", "year", "years", "triangle", "cohort")
     )
     any_age = np.array(_ANY_AGE)[:, None]
-    has_age, born = lower >= 0, upper == 0
+    has_age = lower >= 0
+    born = upper == 0
     ages = np.where(has_age, [lower, np.where(upper >= OPEN, _ANY_AGE[1], upper)], any_age)
     if not years.any():
         return ages, np.broadcast_to(any_age, ages.shape)

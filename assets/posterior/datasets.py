@@ -30,7 +30,8 @@ class Measurement:
 def measurements(
     workspace: Workspace, account: IntegerAccount, data: pd.DataFrame
 ) -> tuple[list[Measurement], list[Note]]:
-    found, notes = list[Measurement](), list[Note]()
+    found = list[Measurement]()
+    notes = list[Note]()
     for (number, series), rows in data.groupby(["source", "series"]):
         if series in account.reported:
             spans = data.loc[data["source"] == number, ["year", "years"]].drop_duplicates()
@@ -49,15 +50,14 @@ class _Reader:
         rows: pd.DataFrame,
         notes: list[Note],
     ) -> None:
-        self.frame, self.account, self.number, self.series = (
-            workspace.frame,
-            account,
-            number,
-            series,
-        )
+        self.frame = workspace.frame
+        self.account = account
+        self.number = number
+        self.series = series
         self.source: Source = workspace.study.sources[number]
         self.notes = notes
-        origin, destination = rows["origin"], rows["destination"]
+        origin = rows["origin"]
+        destination = rows["destination"]
         if series == "migration":
             self.rows = rows.assign(region=origin)[(origin != destination) | (origin < 0)]
         elif series == "births" and account.parent_child:
@@ -77,8 +77,10 @@ class _Reader:
         kept = np.flatnonzero(self._complete(matching))
         position = np.full(matching.cells.max() + 2, -1)  # the last is for those with no datum
         position[kept] = np.arange(len(kept))
-        of_row, of_cell = position[matching.rows], position[matching.cells]
-        count, used = self.rows["count"].to_numpy(float), of_row >= 0
+        of_row = position[matching.rows]
+        of_cell = position[matching.cells]
+        count = self.rows["count"].to_numpy(float)
+        used = of_row >= 0
         if unused := float(np.nansum(np.abs(count[~used]))):
             self.note(
                 "left_out",

@@ -56,7 +56,8 @@ def among_mothers_regions(account: IntegerAccount, births: Floats, data: pd.Data
 
 def _grid(account: IntegerAccount, series: str, lineage: pd.DataFrame) -> Floats:
     grid = np.zeros(account.shape(series))
-    origin, destination = lineage["origin"].to_numpy(), lineage["destination"].to_numpy()
+    origin = lineage["origin"].to_numpy()
+    destination = lineage["destination"].to_numpy()
     place = np.where(origin < account.regions, origin, destination)
     if series == "migration":
         place = origin * (account.regions - 1) + destination - (destination > origin)

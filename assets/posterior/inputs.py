@@ -127,7 +127,8 @@ def _account(
 
 def _mothers(workspace: Workspace, data: pd.DataFrame, lineage: pd.DataFrame) -> range | None:
     """The age groups with births, if any source has them: at least one for each row."""
-    frame, by_age = workspace.frame, data[(data["age_from"] >= 0) & (data["count"] > 0)]
+    frame = workspace.frame
+    by_age = data[(data["age_from"] >= 0) & (data["count"] > 0)]
     if not frame.open_group or lineage.empty or (by_age.empty and not (data["cohort"] > 0).any()):
         return None
     start = lineage["mother_age"].fillna(0).to_numpy(int)

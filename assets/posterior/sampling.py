@@ -21,7 +21,8 @@ from popaccounts.engine.bayes.plan import BayesModel
 
 Map = Callable[..., Iterable[Any]]  # as the built-in `map`, wherever the calls are made
 _MOVES_A_BLOCK = 10_000_000  # for each chain between reports: a second or two
-_SECONDS_BETWEEN_REPORTS, _SECONDS_BETWEEN_CHECKPOINTS = 5, 20
+_SECONDS_BETWEEN_REPORTS = 5
+_SECONDS_BETWEEN_CHECKPOINTS = 20
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,10 @@ class _Run:
     def __init__(
         self, model: BayesModel, bayes: Bayes, checkpoints: Checkpoints, map_chains: Map
     ) -> None:
-        self.model, self.bayes, self.checkpoints, self.map = model, bayes, checkpoints, map_chains
+        self.model = model
+        self.bayes = bayes
+        self.checkpoints = checkpoints
+        self.map = map_chains
         stored = {number: checkpoints.load(number) for number in range(bayes.chains)}
         chains = {
             n: own for n, own in stored.items() if own and own.chain.sweeps <= bayes.max_sweeps
@@ -75,9 +79,11 @@ class _Run:
         self.reported = self.saved = time.monotonic()
 
     def advance(self, thin: int) -> None:
-        warm_up, goal = self.bayes.warm_up, self.bayes.warm_up + thin * self.bayes.draws
+        warm_up = self.bayes.warm_up
+        goal = self.bayes.warm_up + thin * self.bayes.draws
         for own in self.chains:
-            every, own.thin = thin // own.thin, thin
+            every = thin // own.thin
+            own.thin = thin
             own.draws = {name: values[every - 1 :: every] for name, values in own.draws.items()}
         block = max(_MOVES_A_BLOCK // (len(self.model.kind) + 2000), 1)
         while (done := min(own.chain.sweeps for own in self.chains)) < goal:
@@ -85,7 +91,8 @@ class _Run:
             step = partial(sample_chain, self.model, until=until, warm_up=warm_up, thin=thin)
             results = self.map(step, [own.chain for own in self.chains])
             for own, (chain, new) in zip(self.chains, results, strict=True):
-                own.chain, own.draws = chain, _joined([own.draws, new])
+                own.chain = chain
+                own.draws = _joined([own.draws, new])
             if time.monotonic() - self.reported > _SECONDS_BETWEEN_REPORTS:
                 progress.info("posterior: sweep %d of %d", until, goal)
                 self.reported = time.monotonic()
@@ -108,7 +115,8 @@ class _Run:
         cells = diagnose(draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start])
         parameters = diagnose(draws["parameters"].reshape(by_chain))
         shares = dict(_shares_converged(self.model, cells[0]))
-        worst, sweeps = min(shares, key=lambda series: shares[series]), self.chains[0].chain.sweeps
+        worst = min(shares, key=lambda series: shares[series])
+        sweeps = self.chains[0].chain.sweeps
         progress.info(
             "posterior: after %d sweeps, R-hat is under %s in %.1f%% of %s, the least of any "
             "series, and at most %.3f in the parameters",

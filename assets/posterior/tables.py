@@ -17,7 +17,9 @@ from popaccounts.data_contracts.tables.table import Table
 from popaccounts.engine.bayes import projection
 from popaccounts.engine.bayes.intervals import interval
 
-_ROWS_AT_ONCE, _RATES_AT_ONCE = 4096, 2_000_000  # these bound memory
+# These bound memory.
+_ROWS_AT_ONCE = 4096
+_RATES_AT_ONCE = 2_000_000
 _ALL = "all"
 
 
@@ -25,8 +27,12 @@ class Tables:
     def __init__(
         self, workspace: Workspace, inputs: SamplerInputs, sample: Sample, folder: Path
     ) -> None:
-        self.frame, self.sexes, self.folder = workspace.frame, workspace.sexes, folder
-        self.model, self.regions, self.sample = inputs.model, workspace.axes.regions, sample
+        self.frame = workspace.frame
+        self.sexes = workspace.sexes
+        self.folder = folder
+        self.model = inputs.model
+        self.regions = workspace.axes.regions
+        self.sample = sample
         self.account = inputs.model.account
         self.ages = workspace.axes.ages
 
@@ -37,7 +43,9 @@ class Tables:
     def cells(self) -> pd.DataFrame:
         """Writes the draws, and returns their summary."""
         keys = pd.concat(map(self._keys, self.account.reported), ignore_index=True)
-        counts, summaries, schema = self.sample.draws["counts"], [], posterior.DRAWS.schema
+        counts = self.sample.draws["counts"]
+        summaries = []
+        schema = posterior.DRAWS.schema
         with pq.ParquetWriter(
             self.folder / f"{posterior.DRAWS.name}.parquet", schema, compression="zstd"
         ) as file:
@@ -62,7 +70,8 @@ class Tables:
         )
 
     def _keys(self, series: str) -> pd.DataFrame:
-        labels, regions = self.account.squares(series)[0], np.array([*self.regions, None])
+        labels = self.account.squares(series)[0]
+        regions = np.array([*self.regions, None])
         has_age = series != "births" or bool(self.account.mothers) or self.account.ages == 1
         return pd.DataFrame(
             {
@@ -133,7 +142,9 @@ class Tables:
         return pd.concat(tables)
 
     def _projected(self, periods: int, random: np.random.Generator) -> np.ndarray:
-        account, draws, weight = self.account, self.sample.draws, self.model.plan.weight
+        account = self.account
+        draws = self.sample.draws
+        weight = self.model.plan.weight
         shape = (-1, account.periods + 1, account.regions, account.sexes, account.ages)
         last = draws["counts"][:, self.model.rows["population"]].reshape(shape)[:, -1]
         stocks = np.zeros((periods + 1, len(last), *shape[3:], account.regions), np.int64)

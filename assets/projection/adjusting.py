@@ -57,7 +57,8 @@ class Adjuster:
         return assumed
 
     def projected(self, assumed: Assumptions, stock: Floats, period: int) -> ProjectedPeriod:
-        found, step = project_period(assumed, stock), self.timing.frame.step
+        found = project_period(assumed, stock)
+        step = self.timing.frame.step
         for change in self.scenario.net_immigration:
             wanted = step * self._on_path(change, period, targets.net_immigration(found) / step)
             found = targets.with_net_immigration(assumed, stock, found, wanted)
@@ -112,14 +113,13 @@ class Adjuster:
 
 def to_totals(changes: Changes, file: SuppliedFile, year: int) -> Changes:
     """Constrain the closing stocks to the file's totals for their date, if it has any."""
-    rows, frame = file.rows[file.rows["year"] == year], file.axes.frame
+    rows = file.rows[file.rows["year"] == year]
+    frame = file.axes.frame
     if rows.empty:
         return changes
     lower = np.clip(rows["age_from"], 0, frame.open_age)
-    first, last = (
-        lower // frame.step,
-        np.minimum((rows["age_to"] - 1) // frame.step, frame.open_group),
-    )
+    first = lower // frame.step
+    last = np.minimum((rows["age_to"] - 1) // frame.step, frame.open_group)
     whole = (lower % frame.step == 0) & (
         (rows["age_to"] % frame.step == 0) | (last == frame.open_group)
     )

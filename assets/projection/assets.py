@@ -22,7 +22,9 @@ from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.tables.projections import PROJECTED_COMPONENTS
 
-SCENARIOS, PROJECTION, _GROUP = "scenarios", "projection", "projections"
+SCENARIOS = "scenarios"
+PROJECTION = "projection"
+_GROUP = "projections"
 # Names that other partitions have, or that Windows does not allow a folder.
 _TAKEN = re.compile(r"all|(female|male|all)_(open|\d+)|con|prn|aux|nul|(com|lpt)\d|")
 

@@ -25,9 +25,11 @@ from popaccounts.engine.rates.rates import Changes
 def base_of(workspace: Workspace, timing: Timing) -> tuple[Base, set[str]]:
     """The base years' accounts added up, and the series that they know only net."""
     axes = workspace.axes
-    cells, moves = int(np.prod(axes.shape)), axes.kind == "movement"
+    cells = int(np.prod(axes.shape))
+    moves = axes.kind == "movement"
     if not timing.base_years:
-        none, pairs = np.zeros(axes.shape), sparse.csr_array((cells, len(axes.regions)))
+        none = np.zeros(axes.shape)
+        pairs = sparse.csr_array((cells, len(axes.regions)))
         return Base(Changes(*[none] * 7), none, pairs, none, 1, moves), set()
     with workspace.database() as database:
         accounts = AccountArrays(
@@ -36,7 +38,8 @@ def base_of(workspace: Workspace, timing: Timing) -> tuple[Base, set[str]]:
         periods = len(timing.base_years)
         pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
         changes = accounts.changes.map(lambda values: values.sum(axis=0))
-        births, died = accounts.births_by_mother(), accounts.non_surviving()[0]
+        births = accounts.births_by_mother()
+        died = accounts.non_surviving()[0]
     net = {name for name in NET_OF if any(accounts.is_net(name))}
     pairs = sparse.csr_array(pairs)
     return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
@@ -53,10 +56,14 @@ class Assumer:
         stock: Floats,
         by_age: bool,
     ) -> None:
-        self.axes, self.scenario, self.step = axes, scenario, timing.frame.step
+        self.axes = axes
+        self.scenario = scenario
+        self.step = timing.frame.step
         self.study = study
         self.by_age = by_age
-        self.has_history, self.base, self.stock = bool(timing.base_years), base, stock
+        self.has_history = bool(timing.base_years)
+        self.base = base
+        self.stock = stock
         method = scenario.method or ("accounts" if base.moves else "survivorship")
         as_rate = scenario.immigration_as == "rate"
         calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
@@ -87,7 +94,8 @@ class Assumer:
                 amounts = np.maximum(sign * values.by_cell, 0.0)
                 schedule = self._schedule(name, file.source.measure, amounts)
                 added.setdefault(name, []).append((schedule, values.covered))
-        assumed, arriving = self.constant, added.pop("in_migration", [])
+        assumed = self.constant
+        arriving = added.pop("in_migration", [])
         for name, parts in added.items():
             schedule = getattr(assumed, name).scaled(_uncovered([c for _, c in parts]))
             summed = {
@@ -132,7 +140,8 @@ class Assumer:
         paired = [(file, values) for file, values in given if file.source.series == "migration"]
         if not paired and not arriving:
             return base
-        pairs, from_pool = base.pairs, base.from_pool
+        pairs = base.pairs
+        from_pool = base.from_pool
         if arriving:
             # Regions that the files leave out keep drawing as many as in the base period.
             unset = _uncovered([covered for _, covered in arriving])
@@ -142,7 +151,8 @@ class Assumer:
         if paired:
             # Supplied pairs take their part of a cell's out-migrants. The rest go as they did.
             flows = sum((values.values for _, values in paired[1:]), paired[0][1].values)
-            leaving, people = flows.sum(axis=1), self._people() + 1e-9
+            leaving = flows.sum(axis=1)
+            people = self._people() + 1e-9
             own = self._schedule(
                 "out_migration", paired[0][0].source.measure, leaving.reshape(people.shape)
             )
@@ -177,7 +187,8 @@ class Assumer:
     def _refuse_immortals(self, year: int, unset: Floats) -> None:
         missing = np.argwhere(unset[:, self.by_age :] > 1e-9)
         if len(missing):
-            axes, (sex, cohort, region) = self.axes, missing[0]
+            axes = self.axes
+            (sex, cohort, region) = missing[0]
             cell = axes.cell_name(sex, cohort + self.by_age, region)
             problem = f"has no deaths in {year} for {cell}"
             remedy = (
@@ -188,7 +199,8 @@ class Assumer:
     def _file_notes(self, timing: Timing) -> list[Note]:
         notes = []
         for file in self.files:
-            source, last = file.source.name, file.years[-1]
+            source = file.source.name
+            last = file.years[-1]
             if file.years[0] > timing.start:
                 before = "the base period's are used" if self.has_history else "there are none"
                 detail = f"its values begin in {file.years[0]}, and until then {before}"

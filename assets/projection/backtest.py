@@ -35,10 +35,8 @@ def write_backtest(
             methods = {"projection": total} | {
                 m: observed[start] * g**ahead for m, g in growth.items()
             }
-            expected, truth = (
-                np.column_stack(list(methods.values())),
-                observed[start + ahead, :, None],
-            )
+            expected = np.column_stack(list(methods.values()))
+            truth = observed[start + ahead, :, None]
             region, method = positions(expected.shape)
             table.add(
                 {

@@ -97,21 +97,18 @@ def supplied_life_table(study: Study, population: Stage) -> list[Stage]:
 
 
 def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
-    frame, axes = workspace.frame, workspace.axes
+    frame = workspace.frame
+    axes = workspace.axes
     refuse_bad_life_table(workspace.study, axes.regions)
     projection = Projection(workspace, workspace.study.scenarios[0], by_age=True)
-    assumed, origins = (
-        projection.assumer.in_period(frame.first_year),
-        Origins.of(axes, workspace.study.life_table.origins),
-    )
+    assumed = projection.assumer.in_period(frame.first_year)
+    origins = Origins.of(axes, workspace.study.life_table.origins)
     with writing(folder, LIFE_TABLE, axes) as table:
         for basis, sex in product((*FOLLOW, "single"), range(len(axes.sexes))):
             own = slice(sex, sex + 1)
             pages = Pages(table, axes, np.array([frame.first_year]), np.array([sex]))
-            people, (deaths, migration) = (
-                projection.stock[own],
-                period_rates(assumed, own, frame.step),
-            )
+            people = projection.stock[own]
+            (deaths, migration) = period_rates(assumed, own, frame.step)
             if basis == "single":
                 pages.single(
                     "rates", axes.regions, life_table.single_from_rates(deaths, frame.step)

@@ -38,7 +38,9 @@ class Projection:
     """With `by_age`, the assumptions are those of age groups, as a life table needs them."""
 
     def __init__(self, workspace: Workspace, scenario: Scenario, by_age: bool = False) -> None:
-        self.workspace, self.scenario, self.axes = workspace, scenario, workspace.axes
+        self.workspace = workspace
+        self.scenario = scenario
+        self.axes = workspace.axes
         refuse_bad_scenario(workspace.study, scenario, self.axes.regions)
         self.timing = Timing.of(workspace.frame, scenario)
         self.observed = read_stocks(workspace.file("population", "population"), self.axes)
@@ -54,7 +56,8 @@ class Projection:
         self.constrained = 0.0
 
     def periods(self) -> Iterator[tuple[int, Changes]]:
-        stock, step = self.stock, self.timing.frame.step
+        stock = self.stock
+        step = self.timing.frame.step
         for number, year in enumerate(self.timing.years):
             assumed = self.adjuster.adjusted(self.assumer.in_period(year), stock, number)
             if self.scenario.method == "life_table":
@@ -79,7 +82,8 @@ class Projection:
                 self._add_components(components, year, changes)
                 self._add_stock(projection, year + self.timing.frame.step, aged(changes.closing))
                 totals.append(changes.closing.sum(axis=(0, 1)))
-        name, observed = self.scenario.name, self.observed.sum(axis=(1, 2))
+        name = self.scenario.name
+        observed = self.observed.sum(axis=(1, 2))
         write_backtest(folder, self.workspace, name, self.timing, self.base, observed, totals)
         figures = {"rows": projection.rows, "last_year": self.timing.horizon}
         facts = {"has_gross": len(self.net) < len(NET_OF)}

@@ -20,7 +20,8 @@ Stamps = dict[str, list[Stamp]]
 
 def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> Manifest:
     """Its files are not listed yet."""
-    study, facts = workspace.study, {name: parts[0].facts for name, parts in stamps.items()}
+    study = workspace.study
+    facts = {name: parts[0].facts for name, parts in stamps.items()}
     if load_study(study.folder) != study:
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]

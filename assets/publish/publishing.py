@@ -77,7 +77,8 @@ def _gather(
     """Fill an edition's folder, and list its files in the manifest."""
 
     def entry(file: Path, digest: str | None = None) -> StoredFile:
-        name, rows = file.relative_to(folder).as_posix(), pq.read_metadata(file).num_rows
+        name = file.relative_to(folder).as_posix()
+        rows = pq.read_metadata(file).num_rows
         return {"file": name, "rows": rows, "sha256": digest or file_digest(file)}
 
     def take(asset: str, table: str, target: Path) -> StoredFile:
@@ -165,7 +166,8 @@ def checks_table(stamps: Stamps) -> pa.Table:
 
 def _tidy(workspace: Workspace, stages: Sequence[Stage], edition: Edition) -> None:
     """The edition before stays, for `diff` and for a reader who is in the middle of it."""
-    out, kept = workspace.out, (edition.manifest["folder"], edition.manifest["previous"])
+    out = workspace.out
+    kept = (edition.manifest["folder"], edition.manifest["previous"])
     if (edition.folder / REPORT).exists():
         with workspace.store.aside() as folder:
             shutil.copyfile(edition.folder / REPORT, folder / REPORT)

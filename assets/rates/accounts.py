@@ -60,7 +60,8 @@ class AccountArrays:
             for name, sign in zip(gross, (1, -1), strict=True):
                 values = column(name)
                 found[name] = np.where(np.isnan(values), np.maximum(sign * gain, 0.0), values)
-        opening, births = column("opening"), column("births")
+        opening = column("opening")
+        births = column("births")
         if self.axes.infants_apart:
             return Changes(start=opening + births, **found)
         return _with_infants_apart(opening, births, found)
@@ -89,7 +90,8 @@ class AccountArrays:
 
     def surviving_migrants(self) -> tuple[sparse.csr_array, Floats]:
         """Survivorship away from home, with a column for each place; and that of the pool."""
-        found, regions = self._columns("surviving_migrants"), len(self.axes.regions)
+        found = self._columns("surviving_migrants")
+        regions = len(self.axes.regions)
         pooled = found["from_pool"]
         from_pool = self._dense(found["cell"][pooled], found["count"][pooled])
         return self._sparse({k: v[~pooled] for k, v in found.items()}, regions + 2), from_pool
@@ -116,7 +118,8 @@ def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats
 
     Migration between regions stays whole with the rest, so that it still nets to zero.
     """
-    share, closing = ratio(births / 2, opening + births / 2), found.pop("closing")
+    share = ratio(births / 2, opening + births / 2)
+    closing = found.pop("closing")
     infants = {n: v * share * (n not in NET_OF["net_migration"]) for n, v in found.items()}
     alive = births + infants["immigration"] - infants["emigration"] - infants["deaths"]
     parts: dict[str, tuple[Floats, Floats]] = {

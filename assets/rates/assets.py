@@ -44,12 +44,14 @@ def _settings(workspace: Workspace, _part: str) -> object:
 
 
 def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
-    study, axes = workspace.study, workspace.axes
+    study = workspace.study
+    axes = workspace.axes
     refuse_bad_life_table(study, axes.regions)
     resolve_groups(study, axes.regions)
     with workspace.database() as database:
         accounts = AccountArrays(workspace, database, range(workspace.frame.periods))
-        found, survival = exposed(accounts), accounts.survival()
+        found = exposed(accounts)
+        survival = accounts.survival()
         rows = write_rates(folder, accounts, found)
         write_total_fertility(folder, accounts, found)
         write_mortality_measures(folder, accounts, survival)

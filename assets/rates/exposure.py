@@ -31,13 +31,15 @@ class Exposed:
         upper, lower = (
             np.concatenate(r, axis=2) for r in ([row[:, :, :1], row], [row, row[:, :, -1:]])
         )
-        share, cohort = self.leaving_upper.ravel(), np.arange(self.leaving_upper.size)
+        share = self.leaving_upper.ravel()
+        cohort = np.arange(self.leaving_upper.size)
         entries = np.append(share, 1 - share), (np.append(upper, lower), np.tile(cohort, 2))
         return sparse.csr_array(sparse.csr_array(entries) @ pairs)
 
 
 def exposed(accounts: AccountArrays) -> Exposed:
-    changes, step = accounts.changes, accounts.workspace.frame.step
+    changes = accounts.changes
+    step = accounts.workspace.frame.step
     shares = _upper_shares(accounts)
     events = {name: rates.events_by_age(getattr(changes, name), shares[name]) for name in FLOWS}
     events["births"] = np.zeros(events["deaths"].shape)
@@ -68,7 +70,8 @@ def _upper_shares(accounts: AccountArrays) -> dict[str, Floats]:
 def _person_periods(accounts: AccountArrays, shares: dict[str, Floats]) -> Floats:
     changes = accounts.changes
     if not accounts.axes.infants_apart:
-        opening, closing = changes.start[:, :, 1:], changes.closing.sum(axis=2, keepdims=True)
+        opening = changes.start[:, :, 1:]
+        closing = changes.closing.sum(axis=2, keepdims=True)
         return (opening + closing) / 2
     # What no flow explains is taken to happen evenly.
     upper_gain = (changes.closing - changes.start) / 2

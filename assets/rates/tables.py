@@ -27,7 +27,8 @@ def write_rates(folder: Path, accounts: AccountArrays, found: Exposed) -> int:
             exposure = found.exposure[period]
             events, counted = _events(accounts, found, period)
             cell, event = np.nonzero(counted & (exposure.reshape(-1, 1) > 0))
-            people, destination = events[cell, event], np.full(len(cell), NONE)
+            people = events[cell, event]
+            destination = np.full(len(cell), NONE)
             if pairs is not None:
                 flows = sparse.coo_array(pairs[period * exposure.size :][: exposure.size])
                 flows.eliminate_zeros()
@@ -68,7 +69,8 @@ def _events(accounts: AccountArrays, found: Exposed, period: int) -> tuple[Float
 
 
 def write_total_fertility(folder: Path, accounts: AccountArrays, found: Exposed) -> None:
-    axes, frame = accounts.axes, accounts.workspace.frame
+    axes = accounts.axes
+    frame = accounts.workspace.frame
     fertility = frame.step * ratio(found.events["births"][:, 0], found.exposure[:, 0]).sum(axis=1)
     with writing(folder, TOTAL_FERTILITY, axes) as table:
         columns = {

@@ -74,10 +74,12 @@ def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, An
 def _cells(piece: dict[str, Any], axes: Axes) -> Iterator[tuple[Ints, Ints]]:
     """Positions in the flattened sums, and counts: at the origins, then at the destinations."""
     sexes, cohorts, regions = axes.shape
-    births, moves = piece["births"], ~(piece["births"] | piece["deaths"])
+    births = piece["births"]
+    moves = ~(piece["births"] | piece["deaths"])
     cohort = 1 + np.where(births, np.maximum(piece["mother_age"], 0), piece["age"])
     cohort = (piece["period"] * sexes + axes.sex_slot(piece["sex"]) * ~births) * cohorts + cohort
-    origin, destination = piece["origin"], piece["destination"]
+    origin = piece["origin"]
+    destination = piece["destination"]
     leaving = np.where(moves, 2 + (destination == axes.outside), piece["deaths"])
     ends = (origin, leaving, True), (destination, 4 + (origin == axes.outside), moves)
     for region, series, counted in ends:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.formats import read_sheets
 from popaccounts.assets.reading.sheet import Sheet, quoted
 from popaccounts.data_contracts.errors import InputError, did_you_mean
@@ -25,7 +25,7 @@ _IN_THOUSANDS = re.compile(
 @dataclass(frozen=True)
 class Cells:
     sheets: list[Sheet]
-    columns: dict[str, Column]  # by header, as the first sheet spells it
+    columns: dict[str, TextColumn]  # by header, as the first sheet spells it
     places: Numbers
 
     @property
@@ -73,7 +73,7 @@ def read_cells(files: dict[str, Path], source: Source) -> tuple[Cells, list[Note
 
 def _stacked(sheets: list[Sheet]) -> Cells:
     first = sheets[0]
-    parts: dict[str, list[Column]] = {plain(header): [] for header in first.columns}
+    parts: dict[str, list[TextColumn]] = {plain(header): [] for header in first.columns}
     for sheet in sheets:
         if set(map(plain, sheet.columns)) != parts.keys():
             problem = f"has the headers {quoted(list(sheet.columns))}, unlike {first.name}"
@@ -81,7 +81,7 @@ def _stacked(sheets: list[Sheet]) -> Cells:
             raise InputError(problem, remedy, sheet.name, sheet.header_line or None)
         for header, column in sheet.columns.items():
             parts[plain(header)].append(column)
-    columns = {header: Column.stacked(parts[plain(header)]) for header in first.columns}
+    columns = {header: TextColumn.stacked(parts[plain(header)]) for header in first.columns}
     places = np.concatenate([sheet.lines for sheet in sheets], dtype=np.int64)
     if len(sheets) > 1:
         places += np.repeat(

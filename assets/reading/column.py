@@ -39,7 +39,7 @@ def _tidied(labels: pa.Array) -> pa.Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class TextColumn:
     """Row r has the text `labels[codes[r]]`. A label may be left with no row."""
 
     labels: pa.Array
@@ -123,7 +123,7 @@ def looked_up(values: Numbers, codes: Numbers) -> Numbers:
     return found
 
 
-def combined(columns: Sequence[Column], rows: int) -> tuple[Numbers, int]:
+def combined(columns: Sequence[TextColumn], rows: int) -> tuple[Numbers, int]:
     """A code for each row's combination of labels, and a bound on the codes."""
     if len(columns) == 1:
         return columns[0].codes, len(columns[0].labels)
@@ -139,7 +139,7 @@ def combined(columns: Sequence[Column], rows: int) -> tuple[Numbers, int]:
     return codes, size
 
 
-def grouped(columns: Sequence[Column], rows: int) -> tuple[Numbers, Numbers]:
+def grouped(columns: Sequence[TextColumn], rows: int) -> tuple[Numbers, Numbers]:
     """Each row's group, and each group's first row. Groups are numbered as they first appear."""
     if not columns:
         return np.zeros(rows, np.uint8), np.zeros(min(rows, 1), np.int32)

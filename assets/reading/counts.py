@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
-from popaccounts.assets.reading.column import Column, Mask, Numbers, looked_up
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, looked_up
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.sheet import Sheet, toml
 from popaccounts.data_contracts.errors import InputError
@@ -27,8 +27,9 @@ _ENOUGH_TO_TELL = 20
 class Figures:
     """The distinct texts of some counts, and what each would be with either decimal mark."""
 
-    def __init__(self, column: Column) -> None:
-        self.column, self.firsts = column, column.firsts
+    def __init__(self, column: TextColumn) -> None:
+        self.column = column
+        self.firsts = column.firsts
         written = column.labels.take(column.codes[self.firsts])
         written = pc.utf8_normalize(written, "NFKC")  # for full-width digits
         unflagged = pc.replace_substring_regex(written, f"^(.*?[^ ]){FLAG}$", r"\1")
@@ -74,7 +75,8 @@ def rough_total(extract: Extract, header: str, chosen: Mask) -> float:
     """The people in some of the files' cells, for a note. What cannot be read adds nothing."""
     if header not in extract.cells.columns:
         return float(chosen.sum())
-    column, total = extract.cells.columns[header].take(chosen), 0.0
+    column = extract.cells.columns[header].take(chosen)
+    total = 0.0
     for key, meanings in extract.source.recode.items():
         column = column.recoded(meanings) if extract.cells.column(key, "") == header else column
     for sheet, rows, whole in _by_sheet(extract, header, extract.cells.places[chosen]):
@@ -89,7 +91,7 @@ def rough_total(extract: Extract, header: str, chosen: Mask) -> float:
 
 def _by_sheet(
     extract: Extract, header: str, places: Numbers
-) -> Iterator[tuple[Sheet, slice, Column]]:
+) -> Iterator[tuple[Sheet, slice, TextColumn]]:
     """Each sheet that has any of these places: which they are, and all of its counts."""
     cells = extract.cells
     edges = np.arange(len(cells.sheets) + 1) * LINES_IN_A_FILE
@@ -103,7 +105,8 @@ def _by_sheet(
 def _decimal(figures: Figures, separator: str) -> str | None:
     """The decimal mark that a file's counts show; None if they could have either."""
     point, comma = (figures.matching(number_pattern(mark)) for mark in ".,")
-    for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+    for_point = (point & ~comma).sum()
+    for_comma = (comma & ~point).sum()
     if for_point or for_comma:
         return "." if for_point >= for_comma else ","
     # Decimals are not written as 104,950 beside a bare 237, but thousands are.

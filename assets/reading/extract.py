@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from popaccounts.assets.reading.cells import Cells
-from popaccounts.assets.reading.column import Column, Mask, Numbers, grouped
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, grouped
 from popaccounts.assets.reading.sheet import toml
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.words import LabelError
@@ -17,10 +17,13 @@ class Extract:
     """`columns` are recoded, and include constants. `written` are as the files have them."""
 
     def __init__(self, source: Source, cells: Cells, notes: list[Note]) -> None:
-        self.source, self.cells, self.notes = source, cells, notes
-        self.columns, self.written = dict(cells.columns), dict(cells.columns)
+        self.source = source
+        self.cells = cells
+        self.notes = notes
+        self.columns = dict(cells.columns)
+        self.written = dict(cells.columns)
         self.places = cells.places
-        self._groups: dict[tuple[Column, ...], tuple[Numbers, Numbers]] = {}
+        self._groups: dict[tuple[TextColumn, ...], tuple[Numbers, Numbers]] = {}
 
     def __len__(self) -> int:
         return len(self.places)
@@ -30,7 +33,8 @@ class Extract:
             taken = {c: c.take(rows) for c in {*self.columns.values(), *self.written.values()}}
             self.columns = {header: taken[column] for header, column in self.columns.items()}
             self.written = {header: taken[column] for header, column in self.written.items()}
-            self.places, self._groups = self.places[rows], {}
+            self.places = self.places[rows]
+            self._groups = {}
 
     def groups(self, headers: Sequence[str]) -> tuple[Numbers, Numbers]:
         """Each row's position among `labels(headers)`, and the first row of each of those."""
@@ -55,7 +59,8 @@ class Extract:
         if column not in self.cells.columns:
             remedy = f'Give the {role} in `constants`, in the source "{self.source.name}".'
             return InputError(problem, remedy, self.cells.files[0])
-        header, written = toml(column), toml(label)
+        header = toml(column)
+        written = toml(label)
         remedy = (
             f"Correct it, or say what it means, as in recode = {{ {header} = {{ {written} = "
             f"{toml(error.meant)} }} }}, or leave it out with drop = {{ {header} = {written} }}."

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Column, Mask, Numbers, combined, tidied
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, combined, tidied
 from popaccounts.assets.reading.counts import rough_total
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.sheet import quoted
@@ -17,9 +17,11 @@ _MOST_COMPARED = 50_000  # a column with more labels than this holds counts or i
 
 def select_rows(extract: Extract) -> Mask:
     """`where` and `drop` see the text before it is recoded. Returns the cells that `drop` took."""
-    source, cells = extract.source, extract.cells
+    source = extract.source
+    cells = extract.cells
     _check_values(extract)
-    wanted, dropped = np.ones(len(extract), bool), np.zeros(len(extract), bool)
+    wanted = np.ones(len(extract), bool)
+    dropped = np.zeros(len(extract), bool)
     for header, values in source.where.items():
         wanted &= cells.columns[cells.column(header, "where")].among(_trimmed(values))
     for header, values in source.drop.items():
@@ -79,7 +81,7 @@ def complete_totals(extract: Extract, roles: dict[str, list[str]]) -> None:
     for column in (extract.columns[header] for header in extract.written):
         totals |= column.among(filter(is_total, column.distinct(_MOST_COMPARED)))
     for header, blank in blanks.items():
-        column = Column.stacked([extract.columns[header], Column.of(["Total"])])
+        column = TextColumn.stacked([extract.columns[header], TextColumn.of(["Total"])])
         extract.columns[header] = column.take(np.where(blank & totals, -1, np.arange(len(blank))))
 
 
@@ -94,7 +96,7 @@ def warn_of_repeats(extract: Extract, count: str, people: Numbers) -> None:
     """Judged before any recoding, which may merge rows on purpose."""
     if count not in extract.written:  # a row for each person, so rows do repeat
         return
-    labels: list[Column] = [c for header, c in extract.written.items() if header != count]
+    labels: list[TextColumn] = [c for header, c in extract.written.items() if header != count]
     labels += [c for header, c in extract.columns.items() if header not in extract.written]
     keys = np.sort(combined(labels, len(extract))[0])
     if not (keys[1:] == keys[:-1]).any():

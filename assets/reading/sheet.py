@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass, field
 
-from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.data_contracts.notes import Kind
 
 COUNT = "count"  # the header of the figures, where the file gives them none
@@ -15,7 +15,7 @@ class Grid:
     """Every cell of a text file or a worksheet, titles and notes included."""
 
     name: str
-    columns: list[Column]
+    columns: list[TextColumn]
     lines: Numbers
     uneven: dict[int, list[str]] = field(default_factory=dict)  # rows of another length, whole
     decimal: str | None = None  # where the format fixes it
@@ -37,7 +37,7 @@ class Sheet:
     """A column for each header, a row for each figure, and the line that the figure is on."""
 
     name: str
-    columns: dict[str, Column]
+    columns: dict[str, TextColumn]
     lines: Numbers
     header_line: int | None = None
     decimal: str | None = None
@@ -47,7 +47,7 @@ class Sheet:
     hints: dict[str, str] = field(default_factory=dict)  # role to header, as the layout shows it
     remarks: list[Remark] = field(default_factory=list)
 
-    def add(self, header: str, column: Column) -> str:
+    def add(self, header: str, column: TextColumn) -> str:
         """Add a column under this header, or under the first like it that is free."""
         taken = {known.casefold() for known in self.columns}
         like = (header, *(f"{header} {number}" for number in range(2, len(taken) + 3)))

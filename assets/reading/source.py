@@ -78,7 +78,8 @@ def _usable(extract: Extract, roles: Roles, frame: Frame, people: Numbers) -> Nu
     if extract.source.series == "population":
         kept &= on_reference_date(extract, roles["year"], frame, people)
     if "age" in roles:
-        within, counted = [*roles["year"], *roles.get("region", ())], ~np.isnan(people)
+        within = [*roles["year"], *roles.get("region", ())]
+        counted = ~np.isnan(people)
         kept &= close_open_class(extract, roles["age"][0], within, counted)
         kept &= in_their_years(extract, roles["year"], roles["age"], counted)
     extract.keep(kept)

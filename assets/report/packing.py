@@ -20,7 +20,8 @@ def _column(values: pa.Array) -> dict[str, Any]:
     labels = None
     if pa.types.is_string(values.type):
         coded = values.dictionary_encode()
-        values, labels = coded.indices, coded.dictionary.to_pylist()
+        values = coded.indices
+        labels = coded.dictionary.to_pylist()
     numbers = values.to_numpy(zero_copy_only=False).astype(float)
     present = np.isfinite(numbers)
     numbers[~present] = 0

@@ -25,10 +25,8 @@ def _rates(events: list[str], *keys: str, sexes: str = OF_SEX) -> alt.Chart:
 
 
 def mortality() -> Any:
-    scale, axis = (
-        alt.Scale(type="log"),
-        alt.Axis(values=[10.0**n for n in range(-3, 5)], format=",~r"),
-    )
+    scale = alt.Scale(type="log")
+    axis = alt.Axis(values=[10.0**n for n in range(-3, 5)], format=",~r")
     return (
         _rates(["deaths"], "sex")
         .transform_filter("datum.rate > 0")

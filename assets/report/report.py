@@ -27,7 +27,8 @@ _FINDINGS = {
 
 def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], target: Path) -> None:
     """`description` is the run's manifest. A section whose table is absent is left out."""
-    regions, frame = list(description["regions"]), description["frame"]
+    regions = list(description["regions"])
+    frame = description["frame"]
     with Datasets(tables, Axes.of_manifest(description)) as data:
         found = {name: data.query(name) for name in NEEDS if data.has(name)}
         findings = {

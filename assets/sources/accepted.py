@@ -75,7 +75,8 @@ def _is_todays(study: Study, source: Source, layer: Layer) -> bool:
 def _overlay(
     workspace: Workspace, layers: Sequence[Layer], files: list[Path], target: Path
 ) -> list[int]:
-    lookup, queries = read_lookup(workspace.study), []
+    lookup = read_lookup(workspace.study)
+    queries = []
     with workspace.database() as database:
         database.view("read", files)
         scopes = [

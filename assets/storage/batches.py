@@ -29,7 +29,8 @@ class Keys:
 
     def sorted(self, database: Database, sql: str, **values: Any) -> dict[str, Any]:
         """The query's other columns and its `key`, in the key's order."""
-        packed, inside = "0::BIGINT", []
+        packed = "0::BIGINT"
+        inside = []
         for name, (low, high) in self.ranges.items():
             packed = f"({packed}) * {2 ** self.bits[name]} + ({name} - ({low}))"
             inside.append(f"{name} BETWEEN {low} AND {high}")
@@ -43,7 +44,8 @@ class Keys:
         return columns
 
     def unpacked(self, key: Ints) -> Mapping[str, Ints]:
-        columns, shift = {}, sum(self.bits.values())
+        columns = {}
+        shift = sum(self.bits.values())
         for name, bits in self.bits.items():
             shift -= bits
             values = np.right_shift(key, shift, np.empty(len(key), np.int32), casting="unsafe")

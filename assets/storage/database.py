@@ -14,7 +14,8 @@ import pyarrow as pa
 from popaccounts.assets.storage.threads import cores
 
 BILLION = 1e9
-_LEAST_MEGABYTES, _MEGABYTES_A_CORE = 2000, 250
+_LEAST_MEGABYTES = 2000
+_MEGABYTES_A_CORE = 250
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 

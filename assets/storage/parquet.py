@@ -33,7 +33,9 @@ class BatchWriter:
 
     def __init__(self, file: Path, thread: ThreadPoolExecutor, compression: str) -> None:
         self._compression = compression
-        self.file, self.rows, self._thread = file, 0, thread
+        self.file = file
+        self.rows = 0
+        self._thread = thread
         self.writer: pq.ParquetWriter | None = None
         self._writing: Future[None] | None = None
 

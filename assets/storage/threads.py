@@ -20,7 +20,8 @@ def in_threads(
 ) -> Iterator[Result]:
     """As `map`. Only `ahead` items wait for a thread, which bounds the memory of large ones."""
     size = min(cores(), _MOST_THREADS)
-    threads, pending = ThreadPoolExecutor(size), deque[Future[Result]]()
+    threads = ThreadPoolExecutor(size)
+    pending = deque[Future[Result]]()
     try:
         for item in items:
             pending.append(threads.submit(function, item))

@@ -135,7 +135,8 @@ def _warnings(workspace: Workspace, database: Database) -> list[Note]:
 
 
 def _time_notes(workspace: Workspace) -> list[Note]:
-    counted, frame = Layout.of(workspace).counted, workspace.frame
+    counted = Layout.of(workspace).counted
+    frame = workspace.frame
     uncounted = [date for date in range(frame.periods + 1) if date not in counted]
     methods = {
         "back-cast from the first count": [d for d in uncounted if d < counted[0]],

@@ -38,7 +38,8 @@ class Mention:
 
 class Boundaries:
     def __init__(self, changes: Sequence[Change] = (), file: str = "") -> None:
-        self.changes, self.file = changes, file
+        self.changes = changes
+        self.file = file
         self._by_year: dict[int, dict[str, list[Change]]] = {}
         for change in sorted(changes, key=lambda change: change.year):
             same_year = self._by_year.setdefault(change.year, {})
@@ -113,9 +114,11 @@ def read_lookup(study: Study) -> Boundaries:
 def _change(headers: list[str], cells: list[str], file: str, line: int) -> Change:
     row = dict(zip(headers, cells, strict=False))
     try:
-        weight, year = float(row.get("weight") or 1), int(row.get("year") or _ALWAYS)
+        weight = float(row.get("weight") or 1)
+        year = int(row.get("year") or _ALWAYS)
     except ValueError:
-        weight, year = math.nan, 0
+        weight = math.nan
+        year = 0
     if len(cells) > len(headers) or not (row.get("old") and row.get("new") and 0 <= weight <= 1):
         remedy = (
             "Give an old and a new region, a weight from 0 to 1 such as 0.25, and a whole year."

@@ -25,7 +25,8 @@ class LabelError(ValueError):
 
     def __init__(self, problem: str, meant: str) -> None:
         super().__init__(problem, meant)
-        self.problem, self.meant = problem, meant
+        self.problem = problem
+        self.meant = meant
 
 
 def plain(label: str) -> str:

@@ -19,7 +19,8 @@ _TIME = r"(?:[ t]00:00(?::00(?:\.0+)?)?z?)?"
 _YEAR_FIRST = re.compile(rf"([0-9]{{4}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_TIME}")
 _YEAR_LAST = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?([0-9]{{4}}){_TIME}")
 _DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|\.)?"
-_NAME, _FOUR = r"(?P<month>[a-z]{3,10})\.?", r"(?P<year>[0-9]{4})"
+_NAME = r"(?P<month>[a-z]{3,10})\.?"
+_FOUR = r"(?P<year>[0-9]{4})"
 _MONTH_NAMED = (
     re.compile(rf"{_DAY}[- ](?:de )?{_NAME},?[- ](?:de )?{_FOUR}"),
     re.compile(rf"{_NAME} {_DAY},? {_FOUR}"),
@@ -106,7 +107,8 @@ def parse_period(label: str) -> Period:
     if match := _YEAR.fullmatch(text):
         return Period(int(match[1]), None)
     if match := _RANGE.fullmatch(text):
-        first, last = int(match[1]), int(match[2])
+        first = int(match[1])
+        last = int(match[2])
         if len(match[2]) == 2:
             last = first + (last - first) % 100
         if 0 <= last - first <= _LONGEST_RANGE:

@@ -50,7 +50,8 @@ def fault(study: Study, location: Location, problem: str, remedy: str) -> InputE
 
 
 def _explain(found: Mapping[str, Any]) -> tuple[str, str]:
-    location, value = found["loc"], found["input"]
+    location = found["loc"]
+    value = found["input"]
     names = [part for part in location if isinstance(part, str) and part != "[key]"]
     key = ".".join(names) or "the study"
     if found["type"] == "extra_forbidden":
@@ -83,7 +84,8 @@ def _known_keys(location: Location) -> list[str]:
 
 def _line_of(text: str, location: Location) -> int | None:
     """Follow the location down the file: each name is a header or a key, each number a repeat."""
-    lines, found = text.splitlines(), None
+    lines = text.splitlines()
+    found = None
     for position, part in enumerate(location):
         if isinstance(part, int):
             continue

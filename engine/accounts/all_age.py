@@ -63,7 +63,8 @@ def _infants(
     on_arrival = rate_on_arrival(migrants, rate)
     per_survivor: Floats
     if equations == "1972":
-        per_survivor, dying = on_arrival / (1 - on_arrival), rate
+        per_survivor = on_arrival / (1 - on_arrival)
+        dying = rate
     else:
         # Equations 2.9 and 2.11 print half of this, which fits neither the weights nor Table 2.2.
         per_survivor = non_surviving_per_survivor(on_arrival / 2)

@@ -65,8 +65,10 @@ def balance_transitions(
     """
     if not absorb or _is_balanced(account, closing):
         return _settle(account, closing, 0)
-    migrants, regions = account.migrants, account.migrants.regions
-    pairs, home = len(migrants.count), np.arange(regions)
+    migrants = account.migrants
+    regions = account.migrants.regions
+    pairs = len(migrants.count)
+    home = np.arange(regions)
     net, padded = _with_turnover(account, account.surviving_stayers, net_ends)
     if migrants.outside in net_ends:
         absorb = ("immigration", "emigration")
@@ -91,7 +93,8 @@ def balance_transitions(
     column = np.concatenate(
         [migrants.destination, block + migrants.destination, home, block + home]
     )
-    pooled, origin = migrants.origin == migrants.pool, 2 * block + migrants.origin
+    pooled = migrants.origin == migrants.pool
+    origin = 2 * block + migrants.origin
     rows = [np.where(pooled, first + migrants.pool, origin) for first in (0, block)]
     row = np.concatenate([*rows, 2 * block + home, 2 * block + home])
     emigrants = np.array(
@@ -134,7 +137,8 @@ def balance_moves(
     """
     if not absorb or _is_balanced(account, closing):
         return _settle(account, closing, 0)
-    moves, regions = account.migrants, account.migrants.regions
+    moves = account.migrants
+    regions = account.migrants.regions
     net, padded = _with_turnover(account, np.maximum(account.start, closing), net_ends)
     seed = padded.migrants.count
     if moves.outside in net_ends:
@@ -166,13 +170,15 @@ def _within_reach(account: Account, closing: Floats) -> Floats:
 
     That part of the error is no evidence about the flows of other regions.
     """
-    flows, unmoved = account.migrants, account.start + account.shortfall - account.deaths
+    flows = account.migrants
+    unmoved = account.start + account.shortfall - account.deaths
     closing = np.where(flows.arrivals() > 0, closing, np.minimum(closing, unmoved))
     return np.where(flows.departures() > 0, closing, np.maximum(closing, unmoved))
 
 
 def _is_balanced(account: Account, closing: Floats) -> bool:
-    flows, tolerance = account.migrants, _tolerance(account, closing)
+    flows = account.migrants
+    tolerance = _tolerance(account, closing)
     if not np.abs(closing - account.closing).max() <= tolerance:
         return False
     from_pool = (flows.origin == flows.pool) * 1.0 - (flows.destination == flows.pool)

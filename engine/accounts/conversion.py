@@ -51,10 +51,12 @@ def to_transitions(moves: Flows, people: Floats) -> Floats:
 
 def to_moves(counted: Flows, people: Floats, span: Floats) -> Floats:
     """The moves behind transitions over `span` periods, by pair. A span of 0 marks moves."""
-    moves, least = counted.count, counted.count / _MOST_GROWTH
+    moves = counted.count
+    least = counted.count / _MOST_GROWTH
     surplus = _surplus(counted, people, span)
     for _ in range(_MOST_PASSES):
-        before, moves = moves, np.maximum(counted.count + surplus(moves), least)
+        before = moves
+        moves = np.maximum(counted.count + surplus(moves), least)
         if (np.abs(moves - before) <= 1e-10 * moves).all():
             break
     return _keeping_net(counted, moves, span > 0)
@@ -102,7 +104,8 @@ def _exact_surplus(moves: Flows, people: Floats, span: Floats) -> Floats:
 
 def _exponential(moves: Flows, people: Floats, span: float) -> Floats:
     """By pair, the transitions of a Markov process in which emigrants stay away."""
-    regions, size = moves.regions, moves.regions + 2
+    regions = moves.regions
+    size = moves.regions + 2
     # Two more states follow the regions: abroad, and a steady source of immigrants.
     origin = np.where(moves.immigration, regions + 1, moves.origin)
     counts = np.zeros((size, size))
@@ -114,7 +117,8 @@ def _exponential(moves: Flows, people: Floats, span: float) -> Floats:
     inflow = max(rates[-1].sum(), 1.0)  # scaled out, or it would slow the exponential
     rates[-1] /= inflow
     block = expm(np.block([[rates, np.eye(size)], [np.zeros((size, 2 * size))]]))
-    reached, lived = block[:size, :size], block[:size, size:]
+    reached = block[:size, :size]
+    lived = block[:size, size:]
     opening = np.linalg.solve(lived[:regions, :regions].T, people - inflow * lived[-1, :regions])
     opening = np.clip(opening, people / _MOST_GROWTH, people * _MOST_GROWTH)
     migrants = np.append(opening, [0.0, inflow])[:, None] * np.maximum(reached, 0.0) / span
@@ -136,16 +140,20 @@ def _pairwise_surplus(pairs: Flows, people: Floats, span: Floats) -> Surplus:
 
 def _passing_through(flows: Flows, people: Floats, span: Floats) -> Surplus:
     """Those who come from outside or the pool and go back there cancel out, region by region."""
-    regions, crossing = flows.regions, np.flatnonzero(~_between_regions(flows))
-    origin, destination = flows.origin[crossing], flows.destination[crossing]
+    regions = flows.regions
+    crossing = np.flatnonzero(~_between_regions(flows))
+    origin = flows.origin[crossing]
+    destination = flows.destination[crossing]
     region = np.minimum(origin, destination)
     # Each region has four totals: from the outside and from the pool, then to each.
     coming = (np.maximum(origin, destination) - regions) * regions + region
     going = coming + 2 * regions
-    own, exposure = np.where(origin == region, going, coming), ratio(span[crossing], people[region])
+    own = np.where(origin == region, going, coming)
+    exposure = ratio(span[crossing], people[region])
 
     def surplus(count: Floats) -> Floats:
-        result, moves = np.zeros(len(count)), count[crossing]
+        result = np.zeros(len(count))
+        moves = count[crossing]
         sums = totals(own, moves, 4 * regions)
         passing = np.minimum(sums[coming] * _repeat_share(exposure * sums[going]), sums[going])
         result[crossing] = passing * ratio(moves, sums[own])
@@ -158,7 +166,8 @@ def _keeping_net(original: Flows, converted: Floats, changed: Mask) -> Floats:
     """Scale the `changed` flows so that each region has the net gain of the original ones."""
     scaled = changed & ~original.touching(original.pool) & (original.count > 0)
     # Other flows take part as empty cells, which spares picking these out and putting them back.
-    count, start = original.count * scaled, converted * scaled
+    count = original.count * scaled
+    start = converted * scaled
     net = original.net(count)
     if (np.abs(original.net(start) - net) <= 1e-11 + 1e-13 * np.abs(net)).all():
         return converted

@@ -164,7 +164,8 @@ class History:
         ages = [self.model.older(cohort.age) for cohort in cohorts]
         stocks = self._stocks[date]
         if date in self.split_open:
-            ages, stocks = [cohort.age + 1 for cohort in cohorts], self.counted[date]
+            ages = [cohort.age + 1 for cohort in cohorts]
+            stocks = self.counted[date]
         return _pro_rata(ages, stocks, accounts)
 
     def _spread_error(self, first: int, second: int) -> None:
@@ -173,7 +174,8 @@ class History:
         rolled = {first: self._stocks[first]}
         accounts = {}
         for period in range(first, second):
-            cohorts, opening = self._cohorts(period), rolled[period]
+            cohorts = self._cohorts(period)
+            opening = rolled[period]
             accounts[period] = self.model.accounts(cohorts, opening)
             # Deficits are carried, not floored: the later count is what corrects them.
             closings = [
@@ -207,7 +209,8 @@ class History:
             }
 
     def _back_cast(self, period: int) -> Stocks:
-        cohorts, model = self._cohorts(period), self.model
+        cohorts = self._cohorts(period)
+        model = self.model
         if not cohorts:
             return {}
         closing = self._stocks[period + 1]

@@ -136,7 +136,8 @@ def fit_pairs(
     key, count = (np.concatenate(part) for part in zip(*fitted, strict=True))
     order = np.flatnonzero(count > 1e-10)
     order = order[np.argsort(key[order])]
-    key, count = key[order], count[order]
+    key = key[order]
+    count = count[order]
 
     reached = grid.sides(key, count)
     # A mover who cannot be placed is missing from both sides, and counts once.
@@ -242,7 +243,8 @@ def _agree(given: Floats, room: Floats, bounds: Sequence[_Bound]) -> Floats:
 
 
 def _meet_in_the_middle(wanted: Floats, room: Floats) -> None:
-    sums, partial = np.nansum(wanted, axis=2), np.isnan(wanted).any(axis=2)
+    sums = np.nansum(wanted, axis=2)
+    partial = np.isnan(wanted).any(axis=2)
     # A side with unknown totals agrees with any larger sum on the other.
     disagree = ~(partial & (sums <= sums[::-1])).any(axis=0) & ~partial.all(axis=0)
     middle = np.where(disagree, sums.mean(axis=0), sums)
@@ -252,7 +254,8 @@ def _meet_in_the_middle(wanted: Floats, room: Floats) -> None:
 
 
 def _scale_to_known(wanted: Floats, room: Floats, bound: _Bound) -> None:
-    sums, partial = np.nansum(wanted, axis=1), np.isnan(wanted).any(axis=1)
+    sums = np.nansum(wanted, axis=1)
+    partial = np.isnan(wanted).any(axis=1)
     target = np.where((sums > bound.least) & bound.exact, bound.least, sums)
     target = np.where((sums < bound.least) & ~partial, bound.least, target)
     wanted *= ratio(target, sums, 1.0)[:, None]
@@ -307,7 +310,8 @@ class _Problem:
         return key, fit_nearest(seed, constraints, slack, tolerance).cells if len(key) else seed
 
     def _cells(self, age: int, pairs: Ints | None) -> Ints:
-        grid, (leaving, arriving) = self.grid, self.wanted[:, age]
+        grid = self.grid
+        (leaving, arriving) = self.wanted[:, age]
         start = age * grid.regions**2
         if self.allowed is not None:
             key = self.allowed[
@@ -319,14 +323,17 @@ class _Problem:
         else:
             key = start + pairs
         _, origin, destination = grid.parts(key)
-        out, into = leaving[origin], arriving[destination]
+        out = leaving[origin]
+        into = arriving[destination]
         live = (out != 0) & (into != 0) & ~(np.isnan(out) & np.isnan(into))
         return key[live & (origin != destination) & ~_find(self.fixed, key)[1]]
 
     def _system(
         self, ages: Ints, summed: Mask, pairs: Ints | None
     ) -> tuple[Ints, Floats, Constraints, Slack]:
-        grid, sums, wanted = self.grid, self.sums, self.wanted[:, ages]
+        grid = self.grid
+        sums = self.sums
+        wanted = self.wanted[:, ages]
         key = np.concatenate([self._cells(age, pairs) for age in ages.tolist()])
         if summed.any():
             key = np.union1d(key, sums.key[summed])

@@ -30,7 +30,8 @@ def row_totals(account: Account) -> Floats:
 def proportions(account: Account) -> tuple[Flows, Flows]:
     """The survive and die blocks of a transition account over its row totals (Rees 1978,
     equations 6-7), stayers included."""
-    migrants, home = account.migrants, np.arange(account.migrants.regions)
+    migrants = account.migrants
+    home = np.arange(account.migrants.regions)
     origin = np.concatenate([home, migrants.origin])
     destination = np.concatenate([home, migrants.destination])
     rows = row_totals(account)[origin]

@@ -52,10 +52,13 @@ def estimate_from_closing(
     stayers = np.maximum(closing - migrants.arrivals(), 0.0)
     base = stayers + 0.5 * (migrants.departures() + migrants.arrivals())
     if opening is None:
-        base, from_departures, from_arrivals = base + 0.5 * deaths, 0.25, -0.25
+        base = base + 0.5 * deaths
+        from_departures = 0.25
+        from_arrivals = -0.25
     else:
         base = base + 0.5 * (opening - stayers - migrants.departures())
-        from_departures, from_arrivals = -0.25, 0.25
+        from_departures = -0.25
+        from_arrivals = 0.25
     non_surviving, passes = _iterate(deaths, migrants, base, from_departures, from_arrivals)
     left = migrants.departures(migrants.count + non_surviving)
     died_on_arrival = migrants.arrivals(non_surviving)
@@ -74,7 +77,8 @@ def _iterate(
     Each pass solves for a region's rate together with the migrants who die at it, a quadratic.
     Lagging both, as the paper does, reaches the same point but oscillates where arrivals dominate.
     """
-    regions, arriving = migrants.regions, migrants.arrivals()
+    regions = migrants.regions
+    arriving = migrants.arrivals()
     pooled = migrants.only(migrants.origin == migrants.pool).arrivals()
     own_rate = migrants.emigration if pooled.any() else migrants.destination >= regions
     # Migrants die in one proportion in each group: a region's arrivals, those who leave it at its
@@ -83,11 +87,14 @@ def _iterate(
     group[~own_rate & (migrants.destination == migrants.pool)] = 2 * regions
     survivors = totals(group, migrants.count, 2 * regions + 1)
     exposed = from_arrivals * arriving + from_departures * survivors[regions:-1]
-    elsewhere, pool_share = migrants.count * ~own_rate, ratio(pooled, pooled.sum())
+    elsewhere = migrants.count * ~own_rate
+    pool_share = ratio(pooled, pooled.sum())
     died: Floats = np.zeros(len(survivors))
-    base, damping = known, Damping()
+    base = known
+    damping = Damping()
     for passes in range(1, _MOST_PASSES + 1):
-        square, linear = 0.5 * exposed - 0.25 * base, base + 0.25 * deaths
+        square = 0.5 * exposed - 0.25 * base
+        linear = base + 0.25 * deaths
         root = np.sqrt(np.maximum(linear**2 + 4 * square * deaths, 0.0))
         rate = np.minimum(ratio(2 * deaths, linear + root, np.inf), HIGHEST_DEATH_RATE)
         rate[deaths == 0] = 0.0
@@ -110,7 +117,8 @@ def within_deaths(migrants: Flows, non_surviving: Floats, deaths: Floats) -> Flo
     """
     share = np.minimum(ratio(deaths, migrants.arrivals(non_surviving), 1.0), 1.0)
     non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
-    coming, going = migrants.origin == migrants.pool, migrants.destination == migrants.pool
+    coming = migrants.origin == migrants.pool
+    going = migrants.destination == migrants.pool
     if coming.any() and (arrivals := migrants.count[coming].sum()) > 0:
         non_surviving[going] = migrants.count[going] * (non_surviving[coming].sum() / arrivals)
     return non_surviving

@@ -19,10 +19,13 @@ def cohort_cover(lower: int, upper: int, timing: str, step: int, open_group: int
     weight = np.where(cohort > open_group, schedules.stationary()[np.maximum(first_age, 0)], 1.0)
     if upper <= 0:
         return 1.0 * (np.arange(open_group + 2) == 0)
-    older, time = np.array([0 if timing == "start" else step]), np.ones(1)
+    older = np.array([0 if timing == "start" else step])
+    time = np.ones(1)
     if timing == "event":
-        older, time = np.arange(step + 1), np.array([0.5, *[1.0] * (step - 1), 0.5])
+        older = np.arange(step + 1)
+        time = np.array([0.5, *[1.0] * (step - 1), 0.5])
     age = np.minimum(first_age[:, None] + older, OLDEST - 1)
-    inside, alive = (age >= lower) & (age < upper), (age >= 0) | (timing == "start")
+    inside = (age >= lower) & (age < upper)
+    alive = (age >= 0) | (timing == "start")
     lived = [totals(cohort, weight * (part @ time), open_group + 2) for part in (inside, alive)]
     return ratio(lived[0], lived[1])

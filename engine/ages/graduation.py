@@ -19,7 +19,8 @@ def shares(
     counts: Floats, edges: Ints, pattern: Floats | None = None, open_ended: bool = False
 ) -> Floats:
     """Each single year's share of its group. An open last group follows `pattern` alone."""
-    widths, starts = np.diff(edges), edges[:-1] - edges[0]
+    widths = np.diff(edges)
+    starts = edges[:-1] - edges[0]
 
     def grouped(values: Floats) -> Floats:
         return np.add.reduceat(values, starts, axis=-1)

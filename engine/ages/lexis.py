@@ -33,7 +33,8 @@ class AgeCurve:
         age = _grid(self.edges)
         into_group = age - np.minimum(age // step * step, open_age)
         time_in_lower = np.clip((end - into_group) / (end - start), 0.0, 1.0)
-        group, size = _group_of(age, self.edges), len(self.edges) - 1
+        group = _group_of(age, self.edges)
+        size = len(self.edges) - 1
         lower = totals(group, self.density * time_in_lower, size)
         return ratio(lower, totals(group, self.density, size), 0.5)
 
@@ -46,7 +47,8 @@ def age_curve(
     Its slope in a group comes from the groups either side. With `people`, by single year, uneven
     cohorts are taken out first. Child deaths and an open last group follow the standard schedule.
     """
-    widths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+    widths = np.diff(edges)
+    middles = (edges[:-1] + edges[1:]) / 2
     open_ended = edges[-1] == OLDEST
     level = _mortality_level(events, edges, deaths, people, years)
     density = np.abs(events) / widths
@@ -82,7 +84,8 @@ def age_curve(
 def with_cohort_sizes(share: Floats, younger: Floats, older: Floats) -> Floats:
     """Weight a lower-triangle share by the sizes of the two cohorts at the same age."""
     # Half a person each: a cohort that a count shows as empty may still have had an event.
-    lower, upper = share * (younger + 0.5), (1 - share) * (older + 0.5)
+    lower = share * (younger + 0.5)
+    upper = (1 - share) * (older + 0.5)
     return lower / (lower + upper)
 
 
@@ -131,7 +134,8 @@ def _shift_to_younger(lower: Floats, total: Floats, room: Floats) -> Floats:
 def _mortality_level(
     events: Floats, edges: Ints, deaths: bool, people: Floats | None, years: float
 ) -> float:
-    last, open_ended = int(edges[-2]), edges[-1] == OLDEST
+    last = int(edges[-2])
+    open_ended = edges[-1] == OLDEST
     if deaths and open_ended and people is not None and people[last:].sum() > 0:
         rate = events[-1] / years / people[last:].sum()
         return float(schedules.level_from_death_rate(last, rate))

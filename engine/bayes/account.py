@@ -73,7 +73,8 @@ class IntegerAccount:
         return np.arange(self.regions), np.full(self.regions, NONE)
 
     def shape(self, series: str) -> tuple[int, ...]:
-        ages, triangles = self.ages, min(self.ages, 2)
+        ages = self.ages
+        triangles = min(self.ages, 2)
         if series == "population":
             return 1, self.sexes, ages, 1, self.regions
         if series == "births":
@@ -87,7 +88,8 @@ class IntegerAccount:
     @cached_property
     def cells(self) -> dict[str, Ints]:
         """Each series' grid of positions among the free cells."""
-        grids, first = dict[str, Ints](), 0
+        grids = dict[str, Ints]()
+        first = 0
         for series in ("population", *self.flows):
             shape = self.shape(series)
             grids[series] = first + np.arange(np.prod(shape)).reshape(shape)
@@ -106,7 +108,9 @@ class IntegerAccount:
         labels = np.empty(shape, LABELS)
         if series == "births":
             age = age + (self.mothers.start if self.mothers else 0)
-        labels["period"], labels["sex"], labels["age"] = period, sex, age
+        labels["period"] = period
+        labels["sex"] = sex
+        labels["age"] = age
         labels["start_age"] = age - (shape[3] - 1 - triangle)
         labels["region"], labels["destination"] = (end[place] for end in self.places(series))
         return labels
@@ -150,7 +154,8 @@ class IntegerAccount:
     @cached_property
     def successor(self) -> Ints:
         """The triangle that each one's people go on to, or -1 at the last date."""
-        grid, following = self.triangles, np.full(self.triangles.shape, -1)
+        grid = self.triangles
+        following = np.full(self.triangles.shape, -1)
         following[:-1, :, :, LOWER] = grid[1:, :, :, UPPER]
         following[:, :, :-1, UPPER] = grid[:, :, 1:, LOWER]
         following[:-1, :, -1, UPPER] = grid[1:, :, -1, UPPER]
@@ -173,9 +178,11 @@ class IntegerAccount:
     def exposure(self) -> sparse.csr_array:
         """Each triangle's exposure, in sixths of a step, which are whole numbers."""
         # The weight of the people at the start. Those at the end have the rest of 3, or of 6.
-        start, whole = np.ones(self.triangles.shape, np.int32), np.full(self.triangles.shape, 3)
+        start = np.ones(self.triangles.shape, np.int32)
+        whole = np.full(self.triangles.shape, 3)
         start[:, :, :, UPPER] = 2
-        start[:, :, -1, UPPER], whole[:, :, -1, UPPER] = 3, 6
+        start[:, :, -1, UPPER] = 3
+        whole[:, :, -1, UPPER] = 6
         rows = np.arange(self.triangles.size)
         by_whole, by_start = (
             matrix(rows, rows, w.ravel(), (rows.size,) * 2) for w in (whole, start)

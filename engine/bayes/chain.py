@@ -16,7 +16,8 @@ from popaccounts.engine.bayes.moves import CYCLE, KINDS
 from popaccounts.engine.bayes.plan import BayesModel
 from popaccounts.engine.bayes.regression import Parameters
 
-_HEAT, _HEATED_SWEEPS = 4.0, 10  # chains start about twice as far apart as the posterior is wide
+_HEAT = 4.0  # chains start about twice as far apart as the posterior is wide
+_HEATED_SWEEPS = 10
 _ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
 _REPLICATE_EVERY = 5  # draws, for the predictive checks
 # The search for an account that the data allow: downhill, then annealing, then downhill again.
@@ -28,7 +29,9 @@ class NoStart(Exception):
 
     def __init__(self, dataset: int, datum: int, true: int) -> None:
         super().__init__(dataset, datum, true)
-        self.dataset, self.datum, self.true = dataset, datum, true
+        self.dataset = dataset
+        self.datum = datum
+        self.true = true
 
 
 @dataclass
@@ -44,7 +47,9 @@ class Sampler:
     """A chain at work, with the sums that its moves keep up to date."""
 
     def __init__(self, model: BayesModel, chain: Chain) -> None:
-        self.model, self.chain, self.plan = model, chain, model.plan
+        self.model = model
+        self.chain = chain
+        self.plan = model.plan
         self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
         self.split = np.flatnonzero(model.plan.splits[:, 0])
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
@@ -71,9 +76,11 @@ class Sampler:
     def update_systems(self, gain: float = 0.0) -> None:
         """Draw the parameters, and then the rates. A `gain` above zero tunes the proposals."""
         self.state.triangles["hazard"] = 0
-        random, systems = self.chain.random, self.model.systems
+        random = self.chain.random
+        systems = self.model.systems
         for number, (events, at_risk) in enumerate(self.totals()):
-            model, own = systems[number].regression, self.chain.parameters[number]
+            model = systems[number].regression
+            own = self.chain.parameters[number]
             if gain:
                 regression.approach_mode(model, events, at_risk, own, gain)
             if gain or (self.chain.sweeps + number + 1) % _ROUND:
@@ -91,10 +98,8 @@ class Sampler:
 
     def update_tilts(self) -> None:
         """This must be followed by `update_systems`."""
-        random, counts = (
-            self.chain.random,
-            self.state.counts["value"][self.plan.members[self.split]],
-        )
+        random = self.chain.random
+        counts = self.state.counts["value"][self.plan.members[self.split]]
         gammas = random.standard_gamma(self.plan.splits[self.split] + counts)
         sweeps.update_tilts(self.plan, self.state, self.split, gammas, random.random(len(gammas)))
 
@@ -104,7 +109,8 @@ class Sampler:
         self.update_systems(2 / np.sqrt(done + 16) if done < warm_up else 0.0)
         self.update_counts(self.turns[done % CYCLE])
         if len(self.paper_moves):
-            drawn, random = self.model.drawn, self.chain.random
+            drawn = self.model.drawn
+            random = self.chain.random
             sweeps.paper_sweep(
                 self.plan, self.state, self.paper_moves, drawn, self.expected, random
             )
@@ -126,7 +132,8 @@ def state_of(model: BayesModel, cells: Ints) -> State:
     counts = np.zeros(model.counts.shape[0], density.COUNT)
     counts["value"] = model.counts @ cells
     triangles = np.zeros(account.triangles.size, density.TRIANGLE)
-    triangles["end"], triangles["exposure"] = account.ends @ cells, account.exposure @ cells
+    triangles["end"] = account.ends @ cells
+    triangles["exposure"] = account.exposure @ cells
     triangles["events"] = account.events @ cells
     true = np.concatenate([np.zeros(0, np.int64), *(d.measures @ cells for d in model.datasets)])
     rates = np.zeros(len(model.plan.members), density.RATE)
@@ -138,7 +145,8 @@ def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
     random = np.random.default_rng([seed, number])
     sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
     for system, (events, at_risk) in zip(model.systems, sampler.totals(), strict=True):
-        own, reference = system.regression, np.zeros(len(system.effects) + 1)
+        own = system.regression
+        reference = np.zeros(len(system.effects) + 1)
         if not own.is_net:
             reference[0] = np.log((events.sum() + 0.5) / at_risk.sum())
         log_scales = np.log(1 / own.scale_rates) + random.normal(0, 0.5, len(system.scales))
@@ -182,9 +190,12 @@ def sample_chain(
 
 
 def _draw(sampler: Sampler, replicate: bool) -> Draws:
-    model, chain, cells = sampler.model, sampler.chain, sampler.cells
+    model = sampler.model
+    chain = sampler.chain
+    cells = sampler.cells
     parameters = [np.append(p.effects[:-1], np.exp(p.log_scales)) for p in chain.parameters]
-    last, random = model.account.last_flows, chain.random if replicate else None
+    last = model.account.last_flows
+    random = chain.random if replicate else None
     return {
         "counts": (model.reported @ cells).astype(model.count_type),
         "parameters": np.concatenate(parameters),

@@ -64,7 +64,8 @@ class Dataset:
         if random is None and self.model != "exact":
             return np.nan, np.nan, np.nan
         true = self.measures @ counts
-        mean, variance = self.coverage * true, np.maximum(self.variance(true), 0.25)
+        mean = self.coverage * true
+        variance = np.maximum(self.variance(true), 0.25)
         new = self.replicate(true, random) if random else np.nan
         found, again = (np.mean(np.square(data - mean) / variance) for data in (self.observed, new))
         return found, again, float(np.sum(new))
@@ -74,7 +75,8 @@ class Dataset:
 def poisson_binomial_table(p: float) -> Floats:
     """The log probability of each small datum (rows) given each true count (columns)."""
     datum, true, found = np.ogrid[: LARGEST_SMALL + 1, :TABULATED, : LARGEST_SMALL + 1]
-    missed, extra = np.maximum(true - found, 0), np.maximum(datum - found, 0)
+    missed = np.maximum(true - found, 0)
+    extra = np.maximum(datum - found, 0)
     choices = special.gammaln(true + 1) - special.gammaln(found + 1) - special.gammaln(missed + 1)
     binomial = choices + found * np.log(p) + missed * np.log1p(-p)
     poisson = special.xlogy(extra, (1 - p) * true) - (1 - p) * true - special.gammaln(extra + 1)

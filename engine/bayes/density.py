@@ -69,7 +69,8 @@ def _likelihood_ratio(datum: Any, old: int, new: int, tables: Floats, wall: floa
 
 @inlined
 def _log_likelihood(datum: Any, true: int, tables: Floats, wall: float) -> float:
-    observed, model = datum.observed, datum.model
+    observed = datum.observed
+    model = datum.model
     error = observed - true
     if model == POISSON_BINOMIAL or model == POISSON:  # noqa: SIM109
         if true <= 0:
@@ -79,7 +80,8 @@ def _log_likelihood(datum: Any, true: int, tables: Floats, wall: float) -> float
             return observed * math.log(mean / max(observed, 1.0)) - mean + observed
         if observed > LARGEST_SMALL:
             return -0.5 * (error * error / (datum.a * true) + math.log(true))
-        row, last = int(datum.b), min(true, TABULATED - 1)
+        row = int(datum.b)
+        last = min(true, TABULATED - 1)
         value = tables[row, last]
         return value if true == last else value + (true - last) * (value - tables[row, last - 1])
     if model == EXACT:
@@ -96,7 +98,8 @@ def _log_likelihood(datum: Any, true: int, tables: Floats, wall: float) -> float
 @inlined
 def _likelihood_curve(datum: Any, true: int, wall: float) -> tuple[float, float]:
     """Roughly, the log likelihood's slope and its curvature downwards."""
-    error, model = datum.observed - true, datum.model
+    error = datum.observed - true
+    model = datum.model
     if model == POISSON_BINOMIAL:
         inverse = 1 / (true + 0.5)
         curvature = (2 + error * inverse) * inverse / (2 * datum.a)
@@ -124,7 +127,8 @@ def member(
     count = plan.members[rate, side]
     if count < 0:
         return 0, 0.0
-    exposure, triangle = 1, plan.triangle[count]
+    exposure = 1
+    triangle = plan.triangle[count]
     if triangle >= 0:
         exposure = state.triangles[triangle].exposure
         for t in terms_of(plan, move, TRIANGLES):
@@ -151,7 +155,8 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
     """The change in the log density from a consistent step, with the rates held."""
     total = 0.0
     for t in terms_of(plan, move, COUNTS):
-        count, change = state.counts[plan.terms[t].at], step * plan.terms[t].by
+        count = state.counts[plan.terms[t].at]
+        change = step * plan.terms[t].by
         if count.precision > 0:
             total -= count.precision * change * (count.value - count.log_mean + 0.5 * change)
         else:
@@ -160,7 +165,8 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
     for t in terms_of(plan, move, TRIANGLES):
         term = plan.terms[t]
         triangle = state.triangles[term.at]
-        old, new = max(triangle.exposure, 1), max(triangle.exposure + step * term.exposure, 1)
+        old = max(triangle.exposure, 1)
+        new = max(triangle.exposure + step * term.exposure, 1)
         total -= triangle.hazard * (new - old)
         if triangle.events and new != old:
             total += triangle.events * log_quotient(new, old)
@@ -181,13 +187,16 @@ def rescaling(plan: Plan, state: State, term: Any, step: int) -> tuple[float, fl
 
     The rate scales as its prior's shape + events does, and so do the two sides of its split.
     """
-    rate, counts, members = term.at, state.counts, plan.members
+    rate = term.at
+    counts = state.counts
+    members = plan.members
     lower = counts[members[rate, 0]].value
     upper = counts[members[rate, 1]].value if members[rate, 1] >= 0 else 0
     growth = 1 + step * term.by / (state.rates[rate].shape + lower + upper)
     if not (term.exposure or term.events):
         return growth, 1.0, 1.0
-    alpha, beta = plan.splits[rate, 0], plan.splits[rate, 1]
+    alpha = plan.splits[rate, 0]
+    beta = plan.splits[rate, 1]
     below = 1 + step * term.exposure / (alpha + lower)
     above = 1 + step * term.events / (beta + upper)
     share = state.tilts[rate, 0] * alpha / (alpha + beta)
@@ -201,7 +210,8 @@ def log_ratio_of_rates(plan: Plan, state: State, move: int, step: int) -> float:
     total = 0.0
     for t in terms_of(plan, move, RATES):
         term = plan.terms[t]
-        at, rate = term.at, state.rates[term.at]
+        at = term.at
+        rate = state.rates[term.at]
         growth, below, above = rescaling(plan, state, term, step)
         lower, lower_risk = member(plan, state, at, 0, move, step)
         upper, upper_risk = member(plan, state, at, 1, move, step)
@@ -229,9 +239,12 @@ def _power(base: float, exponent: int) -> float:
 @inlined
 def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[float, float]:
     """Roughly, the log density's slope and curvature along a move, after a step."""
-    slope, curvature, odds = 0.0, 0.0, 1.0
+    slope = 0.0
+    curvature = 0.0
+    odds = 1.0
     for t in terms_of(plan, move, COUNTS):
-        count, by = state.counts[plan.terms[t].at], plan.terms[t].by
+        count = state.counts[plan.terms[t].at]
+        by = plan.terms[t].by
         value = count.value + step * by
         if count.precision > 0:
             slope -= by * count.precision * (value - count.log_mean)
@@ -254,7 +267,8 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
         curvature += term.by * term.by * datum_curvature
     for t in terms_of(plan, move, RATES):
         term = plan.terms[t]
-        at, rate = term.at, state.rates[term.at]
+        at = term.at
+        rate = state.rates[term.at]
         lower, lower_risk = member(plan, state, at, 0, move, step)
         upper, upper_risk = member(plan, state, at, 1, move, step)
         # What follows the counts is replaced by its expected value, which flattens the curve.
@@ -264,8 +278,10 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
             odds *= _power(expected / rate.value, term.by)
             curvature -= term.by * term.by / (shape + 1)
         if term.exposure or term.events:
-            alpha, beta = plan.splits[at, 0], plan.splits[at, 1]
-            below, above = alpha + lower + step * term.exposure, beta + upper + step * term.events
+            alpha = plan.splits[at, 0]
+            beta = plan.splits[at, 1]
+            below = alpha + lower + step * term.exposure
+            above = beta + upper + step * term.events
             whole = (alpha + beta) / (below + above)
             odds *= _power(whole * below / (alpha * state.tilts[at, 0]), term.exposure)
             odds *= _power(whole * above / (beta * state.tilts[at, 1]), term.events)

@@ -22,7 +22,8 @@ def diagnose(draws: np.ndarray) -> tuple[Floats, Floats]:
     total = 2 * chains * half
     # The normal score of each rank, by twice the rank: ties have ranks that end in a half.
     scores = special.ndtri((np.arange(2 * total + 1) / 2 - 3 / 8) / (total + 1 / 4))
-    rhat, ess = np.ones(quantities), np.zeros(quantities)
+    rhat = np.ones(quantities)
+    ess = np.zeros(quantities)
     for first in range(0, quantities, _BLOCK):
         block = slice(first, first + _BLOCK)
         split = np.concatenate([draws[:, :half, block], draws[:, length - half :, block]])
@@ -59,7 +60,8 @@ def _centred_scores(codes: Ints, scores: Floats, tally: Ints, out: Floats) -> tu
         tally[code], below = 2 * below + tally[code] + 1, below + tally[code]
     within = means = squares = 0.0
     for chain in range(chains):
-        origin, mean = scores[tally[codes[chain * length]]], 0.0
+        origin = scores[tally[codes[chain * length]]]
+        mean = 0.0
         for draw in range(length):
             out[chain, draw] = scores[tally[codes[chain * length + draw]]] - origin
             mean += out[chain, draw] / length
@@ -67,7 +69,8 @@ def _centred_scores(codes: Ints, scores: Floats, tally: Ints, out: Floats) -> tu
             out[chain, draw] -= mean
             within += out[chain, draw] ** 2
         mean += origin - scores[tally[codes[0]]]
-        means, squares = means + mean, squares + mean * mean
+        means = means + mean
+        squares = squares + mean * mean
     return within / (chains * (length - 1)), (squares - means * means / chains) / (chains - 1)
 
 
@@ -76,7 +79,8 @@ def _correlation(centred: Floats, lag: int, within: float, pooled: float) -> flo
     chains, length = centred.shape
     total = 0.0
     for chain in range(chains):
-        early, late = centred[chain], centred[chain, lag:]
+        early = centred[chain]
+        late = centred[chain, lag:]
         for draw in range(length - lag):
             total += early[draw] * late[draw]
     return 1 - (within - total / centred.size) / pooled
@@ -87,15 +91,20 @@ def _effective_size(centred: Floats, within: float, pooled: float, rho: Floats) 
     """Geyer's initial positive, and then monotone, sequence."""
     for lag in range(len(rho)):
         rho[lag] = 0.0
-    even, odd, lag = 1.0, _correlation(centred, 1, within, pooled), 1
-    rho[0], rho[1] = even, odd
+    even = 1.0
+    odd = _correlation(centred, 1, within, pooled)
+    lag = 1
+    rho[0] = even
+    rho[1] = odd
     while lag < centred.shape[1] - 3 and even + odd > 0:
         even = _correlation(centred, lag + 1, within, pooled)
         odd = _correlation(centred, lag + 2, within, pooled)
         if even + odd >= 0:
-            rho[lag + 1], rho[lag + 2] = even, odd
+            rho[lag + 1] = even
+            rho[lag + 2] = odd
         lag += 2
-    time, least = -1 + (even if even > 0 else rho[lag - 1]), math.inf
+    time = -1 + (even if even > 0 else rho[lag - 1])
+    least = math.inf
     for pair in range(0, lag - 1, 2):
         least = min(least, rho[pair] + rho[pair + 1])
         time += 2 * least

@@ -40,7 +40,8 @@ _EVERY = {
 }
 KINDS = tuple(_EVERY)
 CYCLE = 6  # sweeps in which every move has a turn
-_FEW_PEOPLE, _SMALL_COHORT = 4, 30
+_FEW_PEOPLE = 4
+_SMALL_COHORT = 30
 _TIGHT = 0.15  # a stock's variance over that of its flows
 
 
@@ -79,7 +80,10 @@ class Moves:
         start: Ints,
         random: np.random.Generator,
     ) -> None:
-        self.account, self.datasets, self.start, self.random = account, datasets, start, random
+        self.account = account
+        self.datasets = datasets
+        self.start = start
+        self.random = random
         self.has_age = account.ages > 1
         names = ("emigration", "immigration", "net_immigration", "deaths")
         held = [name for name in names if name in account.flows]
@@ -165,7 +169,8 @@ class Moves:
                 )
             # Each age of mother in turn against the infants' own gains and losses.
             child = self.account.places("births")[int(self.account.parent_child)]
-            born, infants = births[:, :, :, LOWER], np.s_[:, :, [0] * births.shape[2], LOWER]
+            born = births[:, :, :, LOWER]
+            infants = np.s_[:, :, [0] * births.shape[2], LOWER]
             for flow in self.external:
                 yield born - flow[infants][..., child]
             at_home = born[..., child == self.account.places("births")[0]]
@@ -209,7 +214,8 @@ class Moves:
             # Directions with the same random sum over the data change the data alike.
             marks = view.T @ self.random.integers(1, 2**40, view.shape[0])
             for family in families:
-                mark, size = family @ marks, abs(family) @ np.abs(self.start)
+                mark = family @ marks
+                size = abs(family) @ np.abs(self.start)
                 # Partners of like size take long steps, and random ones connect the rest.
                 for order in (
                     np.lexsort((size, mark)),
@@ -240,11 +246,15 @@ class Moves:
             yield *self.account.places("migration"), self._cells("migration")
         if "net_migration" in flows:
             for _ in range(2):
-                (i, j), net = self._ring(), self._cells("net_migration")
+                (i, j) = self._ring()
+                net = self._cells("net_migration")
                 yield i, j, net[..., j] - net[..., i]
         if "in_migration" in flows:
-            ins, outs = self._cells("in_migration"), self._cells("out_migration")
-            (i, j), (k, m), (n, o) = self._ring(), self._ring(), self._ring()
+            ins = self._cells("in_migration")
+            outs = self._cells("out_migration")
+            (i, j) = self._ring()
+            (k, m) = self._ring()
+            (n, o) = self._ring()
             yield i, j, outs[..., i] + ins[..., j]
             yield k, m, ins[..., m] - ins[..., k]
             yield n, o, outs[..., n] - outs[..., o]
@@ -266,7 +276,8 @@ class Moves:
                 yield flow + outside[..., origin] - outside[..., destination]
 
     def _circuits(self) -> Iterator[Direction]:
-        regions, pairs = self.account.regions, self._pairs
+        regions = self.account.regions
+        pairs = self._pairs
         one, other = np.triu_indices(regions, 1)
         yield pairs(one, other) + pairs(other, one)
         if regions < 3:
@@ -279,7 +290,10 @@ class Moves:
         yield pairs(i, j) + pairs(j, k) + pairs(k, i) - pairs(j, i) - pairs(k, j) - pairs(i, k)
         order = self._ring(regions)
         for gap in range(2, regions - 1):
-            i, j, k, m = order[0], order[1], order[gap], order[gap + 1]
+            i = order[0]
+            j = order[1]
+            k = order[gap]
+            m = order[gap + 1]
             yield pairs(i, k) + pairs(j, m) - pairs(i, m) - pairs(j, k)
 
 

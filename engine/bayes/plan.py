@@ -77,10 +77,8 @@ def build_model(
 ) -> BayesModel:
     """`start` has no negative count, but need not agree with the data. With `every_stock`, the
     system model of the population is the paper's, and otherwise it covers the first stock only."""
-    counts, grids = (
-        sparse.eye_array(account.size, dtype=np.int32, format="csr"),
-        dict(account.cells),
-    )
+    counts = sparse.eye_array(account.size, dtype=np.int32, format="csr")
+    grids = dict(account.cells)
     if every_stock:
         first = grids["population"]
         later = account.measure("population")[1][first.size :]
@@ -155,7 +153,8 @@ def _terms(directions: sparse.csr_array, maps: list[sparse.csr_array]) -> tuple[
     for sort, change in enumerate(changes):
         change.sort_indices()
         shift = np.repeat(bounds[sort:-1:4] - change.indptr[:-1], lengths[:, sort])
-        where, packed = shift + np.arange(change.nnz), change.data
+        where = shift + np.arange(change.nnz)
+        packed = change.data
         terms["at"][where] = change.indices
         for field in ("by", "exposure", "events"):
             terms[field][where] = byte = packed.astype(np.int8)
@@ -177,7 +176,8 @@ def _loose_rates(
     """
     rate, member = np.nonzero(members >= 0)
     groups = matrix(rate, members[rate, member], 1, (len(members), counts.shape[0]))
-    events, precision = groups @ (counts @ start), np.zeros(account.size)
+    events = groups @ (counts @ start)
+    precision = np.zeros(account.size)
     for dataset in datasets:
         if not dataset.coarse and (dataset.series in account.cells):
             variance = dataset.variance(np.abs(dataset.measures @ start) + 1.0)
@@ -206,14 +206,17 @@ def _data(datasets: Sequence[Dataset]) -> tuple[np.ndarray, Floats]:
     tables: list[Floats] = [np.zeros((0, TABULATED))]
     for dataset in datasets:
         data = np.zeros(len(dataset.observed), DATUM)
-        data["observed"], data["df"] = dataset.observed, dataset.df
+        data["observed"] = dataset.observed
+        data["df"] = dataset.df
         data["model"] = MODELS.index(dataset.model)
         if dataset.model == "poisson":
             data["a"] = dataset.coverage
         elif dataset.model == "poisson-binomial":
-            data["a"], data["b"] = 1 - dataset.p**2, sum(map(len, tables)) + dataset.observed
+            data["a"] = 1 - dataset.p**2
+            data["b"] = sum(map(len, tables)) + dataset.observed
             tables.append(poisson_binomial_table(dataset.p))
         else:
-            data["a"], data["b"] = np.square(dataset.sd), np.square(dataset.cv)
+            data["a"] = np.square(dataset.sd)
+            data["b"] = np.square(dataset.cv)
         parts.append(data)
     return np.concatenate(parts), np.concatenate(tables)

@@ -20,7 +20,8 @@ Rates = Mapping[str, Floats]
 
 def last_rates(account: IntegerAccount, log_means: Floats, weight: Floats) -> dict[str, Floats]:
     """Grids by draw: events a person-year where a series has exposure, and otherwise counts."""
-    rates, first = {}, 0
+    rates = {}
+    first = 0
     for series in account.flows:
         cells = account.cells[series][-1]
         values = log_means[:, first : first + cells.size].reshape(-1, *cells.shape).astype(float)

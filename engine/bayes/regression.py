@@ -16,8 +16,11 @@ from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
 from popaccounts.engine.bayes.special import log_gamma, log_quotient
 from popaccounts.engine.bayes.system import Regression
 
-_FEW_EVENTS, _BLOCK = 10, 8
-_TURNS, _FEW_LEVELS = 2, 8  # the scale of few effects is loosely known, and gets more turns
+_FEW_EVENTS = 10
+_BLOCK = 8
+# The scale of few effects is loosely known, and gets more turns.
+_TURNS = 2
+_FEW_LEVELS = 8
 _LEAST_ROOT = 0.01  # no scale is below its square, where rounding would swamp the density
 _ACCEPTANCE = 0.6  # what the warm-up tunes the scales' steps to
 
@@ -43,7 +46,8 @@ def predictor(model: Regression, effects: Floats, group: int) -> float:
 def _linear_and_rate(
     model: Regression, effects: Floats, factors: Floats, group: int
 ) -> tuple[float, float]:
-    linear, rate = 0.0, 1.0
+    linear = 0.0
+    rate = 1.0
     for term in range(model.design.shape[1]):
         linear += effects[model.design[group, term]]
         rate *= factors[model.design[group, term]]
@@ -60,7 +64,8 @@ def log_density(
     factors: Floats,
 ) -> float:
     """Of the effects and log scales, less `log_gamma_terms`. `factors` is room to work in."""
-    total, dispersion = 0.0, math.exp(log_scales[-1])
+    total = 0.0
+    dispersion = math.exp(log_scales[-1])
     shape = 1 / dispersion**2
     for i in range(len(effects)):
         factors[i] = math.exp(effects[i])
@@ -89,7 +94,8 @@ def log_density(
 @inner
 def log_gamma_terms(events: Floats, log_dispersion: float) -> float:
     """The part of the negative binomial that depends on the dispersion alone."""
-    shape, total = math.exp(-2 * log_dispersion), 0.0
+    shape = math.exp(-2 * log_dispersion)
+    total = 0.0
     constant = math.lgamma(shape)
     for count in events:
         if count > 1:
@@ -108,7 +114,8 @@ def _expand(
     out: Floats,
 ) -> None:
     """The likelihood's curvature about the reference, with its linear term as a last row."""
-    shape, design = math.exp(-2 * scale), model.design
+    shape = math.exp(-2 * scale)
+    design = model.design
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             out[i, j] = 0.0
@@ -116,7 +123,8 @@ def _expand(
         linear = predictor(model, reference, group)
         if model.is_net:
             slope = NET_UNIT * at_risk[group]
-            mean, share = slope * linear, slope / (NET_FLOOR + at_risk[group] / shape)
+            mean = slope * linear
+            share = slope / (NET_FLOOR + at_risk[group] / shape)
         else:
             mean = slope = at_risk[group] * math.exp(linear)
             share = shape / (shape + mean)
@@ -132,7 +140,8 @@ def _expand(
 def _factor(model: Regression, expansion: Floats, log_scales: Floats, out: Floats) -> float:
     """The precision's Cholesky factor L, and L^-1 x the linear term as a last row. Returns
     log |L|. It is written out because LAPACK's results can depend on its threads."""
-    size, log_determinant = len(model.term), 0.0
+    size = len(model.term)
+    log_determinant = 0.0
     for i in range(size + 1):
         precision = math.exp(-2 * log_scales[model.term[min(i, size - 1)]])
         for j in range(min(i + 1, size)):
@@ -171,7 +180,8 @@ def approach_mode(
 ) -> None:
     """Move the reference by a share of a Newton step. This is for the warm-up only."""
     size = len(model.term)
-    expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
+    expansion = np.empty((size + 2, size + 1))
+    factor = np.empty((size + 1, size))
     mode = np.zeros(size + 1)
     _expand(model, events, at_risk, state.reference, state.log_scales[-1], False, expansion)
     _factor(model, expansion, state.log_scales, factor)
@@ -193,27 +203,40 @@ def update(
     random: np.random.Generator,
 ) -> None:
     """Update the effects and each scale. A `gain` above zero also tunes the scales' steps."""
-    size, effects, scales = len(model.term), state.effects, state.log_scales
-    expansion, factor = np.empty((size + 2, size + 1)), np.empty((size + 1, size))
-    noise, other, turned = np.zeros(size), np.zeros(size), np.zeros(size)
-    proposed, factors, block = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size)
+    size = len(model.term)
+    effects = state.effects
+    scales = state.log_scales
+    expansion = np.empty((size + 2, size + 1))
+    factor = np.empty((size + 1, size))
+    noise = np.zeros(size)
+    other = np.zeros(size)
+    turned = np.zeros(size)
+    proposed = np.zeros(size + 1)
+    factors = np.zeros(size + 1)
+    block = np.zeros(size)
     _expand(model, events, at_risk, state.reference, scales[-1], True, expansion)
     log_determinant = _factor(model, expansion, scales, factor)
     density = log_density(model, events, at_risk, effects, scales, factors)
     # Effects with few events are far from Gaussian, and go in small blocks after the rest.
     thin = 0
     for i in range(size):
-        noise[i], other[i] = -factor[size, i], random.standard_normal()
+        noise[i] = -factor[size, i]
+        other[i] = random.standard_normal()
         for j in range(i, size):
             noise[i] += factor[j, i] * effects[j]
         if expansion[i, i] < _FEW_EVENTS and not model.is_net:
-            block[i], thin = 1 + thin // _BLOCK, thin + 1
+            block[i] = 1 + thin // _BLOCK
+            thin = thin + 1
 
     for number in range(1 + (thin + _BLOCK - 1) // _BLOCK):
-        level, angle = density + math.log(random.random()), 2 * math.pi * random.random()
-        low, high = angle - 2 * math.pi, angle
+        level = density + math.log(random.random())
+        angle = 2 * math.pi * random.random()
+        low = angle - 2 * math.pi
+        high = angle
         for _ in range(200):  # by then the angle is zero, to the last bit
-            growth, cosine, sine = 0.0, math.cos(angle), math.sin(angle)
+            growth = 0.0
+            cosine = math.cos(angle)
+            sine = math.sin(angle)
             for i in range(size):
                 turned[i] = noise[i] * cosine + other[i] * sine if block[i] == number else noise[i]
                 growth += turned[i] ** 2 - noise[i] ** 2
@@ -246,9 +269,11 @@ def update(
         new_density = log_density(model, events, at_risk, proposed, scales, factors)
         accepted = math.log(random.random()) < ratio + new_density - new_determinant
         if accepted:
-            density, log_determinant = new_density, new_determinant
+            density = new_density
+            log_determinant = new_determinant
             _copy(proposed, effects)
         else:
             # A walk that turns only when it is refused goes further than a random one.
-            scales[k], state.steps[k] = old, -state.steps[k]
+            scales[k] = old
+            state.steps[k] = -state.steps[k]
         state.steps[k] *= math.exp(gain * (accepted - _ACCEPTANCE))

@@ -24,7 +24,8 @@ from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
 
 _OVERRELAXATION = 0.6
-_FAR, _LONGEST_STEP = 6.0, 1e12  # in scales of the proposal, and in persons
+_FAR = 6.0  # in scales of the proposal
+_LONGEST_STEP = 1e12  # in persons
 _TRIES = 20  # draws from the system model before a truncated proposal is given up
 
 
@@ -38,7 +39,8 @@ def proposal(
     # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
     beyond = _OVERRELAXATION / (1 + curvature)
     spread = variance * heat * (1 - beyond * beyond)
-    centre, scale = (1 + beyond) * slope * variance, 0.58 * math.sqrt(spread + 0.6)
+    centre = (1 + beyond) * slope * variance
+    scale = 0.58 * math.sqrt(spread + 0.6)
     # Far from the mode, a leap that lands below zero would be refused for ever.
     while _FAR * scale < abs(centre) < _LONGEST_STEP:
         if is_consistent(plan, state, move, step + math.floor(centre + 0.5)):
@@ -51,7 +53,8 @@ def proposal(
 def log_proposal(step: int, centre: float, scale: float) -> tuple[float, float]:
     """A rounded logistic's log probability, as an exponent and a factor, to save a logarithm."""
     exponent = (0.5 - abs(step - centre)) / scale
-    near, narrowing = math.exp(exponent), math.exp(-1 / scale)
+    near = math.exp(exponent)
+    narrowing = math.exp(-1 / scale)
     return exponent, (1 - narrowing) / ((1 + near) * (1 + near * narrowing))
 
 
@@ -80,7 +83,8 @@ def scale_rates(plan: Plan, state: State, move: int, step: int) -> None:
         rate = state.rates[term.at]
         growth, below, above = rescaling(plan, state, term, step)
         for side in range(2):
-            count, tilt = plan.members[term.at, side], above if side else below
+            count = plan.members[term.at, side]
+            tilt = above if side else below
             if count >= 0:
                 state.counts[count].log_mean += log_quotient(growth * tilt, 1.0)
                 if plan.triangle[count] >= 0:
@@ -132,8 +136,10 @@ def paper_log_acceptance(
     """The truncation is the same from either end of a step, so its constant cancels."""
     count = state.counts[cell]
     if count.precision > 0:
-        width, distance = math.sqrt(count.precision / 2), count.value - count.log_mean
-        old, new = abs(distance), abs(distance + step)
+        width = math.sqrt(count.precision / 2)
+        distance = count.value - count.log_mean
+        old = abs(distance)
+        new = abs(distance + step)
         back = math.erfc((old - 0.5) * width) - math.erfc((old + 0.5) * width)
         there = math.erfc((new - 0.5) * width) - math.erfc((new + 0.5) * width)
         correction = math.log(back / there)
@@ -192,14 +198,14 @@ def update_tilts(plan: Plan, state: State, rates: Ints, gammas: Floats, uniforms
     the mode. The counts' means are stale afterwards, until `set_rates`.
     """
     for position, rate in enumerate(rates):
-        alpha, beta = plan.splits[rate, 0], plan.splits[rate, 1]
+        alpha = plan.splits[rate, 0]
+        beta = plan.splits[rate, 1]
         lower, lower_risk = member(plan, state, rate, 0, 0, 0)
         upper, upper_risk = member(plan, state, rate, 1, 0, 0)
-        whole, value = alpha + beta, state.rates[rate].value
-        slope, shapes = (
-            whole * value * (lower_risk / alpha - upper_risk / beta),
-            whole + lower + upper,
-        )
+        whole = alpha + beta
+        value = state.rates[rate].value
+        slope = whole * value * (lower_risk / alpha - upper_risk / beta)
+        shapes = whole + lower + upper
         root = math.sqrt((slope + shapes) ** 2 - 4 * slope * (alpha + lower))
         mode = 2 * (alpha + lower) / (slope + shapes + root)
         lean = 1 + slope / (shapes - slope * mode)
@@ -208,10 +214,8 @@ def update_tilts(plan: Plan, state: State, rates: Ints, gammas: Floats, uniforms
         ratio = shapes * log_quotient(1 + (lean - 1) * new, 1 + (lean - 1) * old)
         ratio -= slope * (new - old)
         if ratio >= 0 or uniforms[position] < math.exp(ratio):
-            state.tilts[rate, 0], state.tilts[rate, 1] = (
-                new * whole / alpha,
-                (1 - new) * whole / beta,
-            )
+            state.tilts[rate, 0] = new * whole / alpha
+            state.tilts[rate, 1] = (1 - new) * whole / beta
 
 
 @lean_kernel
@@ -234,7 +238,8 @@ def set_rates(
             count.precision = 1 / (NET_FLOOR + at_risk[group] / shape)
             continue
         rate = state.rates[first + group]
-        rate.shape, rate.prior_exposure = shape, shape * math.exp(-linear)
+        rate.shape = shape
+        rate.prior_exposure = shape * math.exp(-linear)
         rate.value = max(gammas[group] / (rate.prior_exposure + at_risk[group]), 1e-100)
         for side in range(2):
             cell = model.members[group, side]

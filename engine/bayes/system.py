@@ -50,11 +50,13 @@ def system_model(account: IntegerAccount, series: str, counts: Ints, start: Ints
     labels = account.labels(series, counts.shape)
     members = np.full((counts.size, 2), -1)
     if counts.shape[3] == 2 and series not in NET:
-        labels, members = labels[:, :, :, 0], np.moveaxis(counts, 3, -1).reshape(-1, 2)
+        labels = labels[:, :, :, 0]
+        members = np.moveaxis(counts, 3, -1).reshape(-1, 2)
     else:
         members[:, 0] = counts.ravel()
     terms = _terms(account, series, labels.ravel())
-    effects, columns = [("intercept", 0)], [np.zeros(labels.size, int)]
+    effects = [("intercept", 0)]
+    columns = [np.zeros(labels.size, int)]
     structures: list[Floats] = [np.zeros((1, 1))]
     fixed: list[Floats] = [np.full((1, 1), 0.01)]
     for name, level in terms.items():
@@ -118,10 +120,12 @@ def exposures(account: IntegerAccount, start: Ints) -> tuple[Ints, Floats]:
     The expected count is rate x weight, times the triangle's exposure in sixths of a step. The
     weights hold what is taken from the starting account and then fixed.
     """
-    triangle, weight = np.full(account.size, -1), np.ones(account.size)
+    triangle = np.full(account.size, -1)
+    weight = np.ones(account.size)
     years = account.person_years(start)
     for series in account.flows:
-        cells, at_risk = account.cells[series], years[account.triangle_of(series)]
+        cells = account.cells[series]
+        at_risk = years[account.triangle_of(series)]
         if series in NET:
             weight[cells] = at_risk
         elif account.uses_exposure(series):
@@ -155,11 +159,13 @@ def split_priors(account: IntegerAccount, start: Ints, triangle: Ints, weight: F
     with age, as migration does around 20. A split gets a prior where that matters to the stocks,
     and where the doubt is not lost in the chance of small counts.
     """
-    shapes, exposure = np.zeros(account.size), np.maximum(account.exposure @ start, 1)
+    shapes = np.zeros(account.size)
+    exposure = np.maximum(account.exposure @ start, 1)
     for series in set(account.flows) - {"births", *NET} if account.ages > 1 else ():
         cells = account.cells[series]
         at_risk = np.where(triangle[cells] < 0, 1, exposure[triangle[cells]])
-        events, pooled = start[cells], (0, 1, 3)
+        events = start[cells]
+        pooled = (0, 1, 3)
         log_rate = np.log((events.sum(axis=pooled) + _PRIOR_EVENTS) / at_risk.sum(axis=pooled))
         bend = np.pad(np.abs(np.diff(log_rate, 2, axis=0)), [(2, 2), (0, 0)])
         nearby = np.maximum(np.maximum(bend[:-2], bend[1:-1]), bend[2:])

@@ -22,7 +22,8 @@ class Equations:
     def cells(self, values: ArrayLike, *labels: ArrayLike) -> Indices:
         """Add cells, each with the same kinds of labels as all others. Returns their positions."""
         self._cells.append(tuple(np.broadcast_arrays(np.asarray(values, float), *labels)))
-        start, self._size = self._size, self._size + len(self._cells[-1][0])
+        start = self._size
+        self._size = self._size + len(self._cells[-1][0])
         return np.arange(start, self._size)
 
     def zero(self, *terms: tuple[int, Indices] | tuple[int, Indices, Indices]) -> None:

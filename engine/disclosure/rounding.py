@@ -40,7 +40,8 @@ def round_controlled(
         matrix = touching(identities, cells)
         owed = -(matrix @ rounded[cells])
         is_open = fraction[cells] > DUST
-        free, sums = cells[is_open], cells[is_sum[cells]]
+        free = cells[is_open]
+        sums = cells[is_sum[cells]]
         cost = 1 - 2 * (fraction[free] + carried[tally[free]])  # the rise in squared error
         ups = _round_up(cost, matrix[:, is_open], owed)
         if ups is None:

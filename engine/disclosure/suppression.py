@@ -57,14 +57,18 @@ def suppress(
 
 class _Search:
     def __init__(self, matrix: sparse.csc_array, room: Floats, cost: Floats, hidden: Mask) -> None:
-        self.matrix, self.room, self.cost, self.hidden = matrix, room, cost, hidden
+        self.matrix = matrix
+        self.room = room
+        self.cost = cost
+        self.hidden = hidden
         self.protected = np.zeros(len(cost), bool)
 
     def protect(self, sensitive: Mask, last_resort: Mask, generator: np.random.Generator) -> None:
         """First without the last resort, then with it; many cells at a time, then the few left."""
         for is_last in (False, True):
             allowed = ~last_resort | self.hidden | is_last
-            signs, tries = generator.choice([-1.0, 1.0], len(sensitive)), np.zeros(len(sensitive))
+            signs = generator.choice([-1.0, 1.0], len(sensitive))
+            tries = np.zeros(len(sensitive))
             while len(waiting := np.flatnonzero(sensitive & ~self.protected & (tries < 2))):
                 batch = generator.permutation(waiting)[: max(len(waiting) // 2, _SMALLEST_BATCH)]
                 self._accept(self._shift(batch, signs[batch], allowed))
@@ -86,7 +90,9 @@ class _Search:
         cost = np.tile(np.where(self.hidden, _HIDDEN_COST, self.cost), (2, 1))  # rises, then falls
         most = np.stack([np.full(len(self.room), np.inf), self.room])
         wanted = (signs < 0).astype(int)
-        cost[wanted, targets], most[wanted, targets], most[1 - wanted, targets] = -_WORTH, 1, 0
+        cost[wanted, targets] = -_WORTH
+        most[wanted, targets] = 1
+        most[1 - wanted, targets] = 0
         matrix = self.matrix[:, allowed]
         found = optimize.linprog(
             cost[:, allowed].ravel(),

@@ -16,7 +16,8 @@ _FAR = 100.0  # a log factor past which the line search would keep little of a b
 
 @kernel
 def runs_of(tail: Ints) -> Ints:
-    runs, count = np.empty(len(tail) + 1, np.uint32), 0
+    runs = np.empty(len(tail) + 1, np.uint32)
+    count = 0
     for cell in range(len(tail)):
         if cell == 0 or tail[cell] != tail[cell - 1]:
             runs[count] = cell
@@ -28,7 +29,8 @@ def runs_of(tail: Ints) -> Ints:
 @kernel
 def sums(tail: Ints, head: Ints, runs: Ints, cells: Floats, size: int) -> tuple[Floats, Floats]:
     """What enters each constraint, and what leaves it."""
-    entering, leaving = np.zeros(size), np.zeros(size)
+    entering = np.zeros(size)
+    leaving = np.zeros(size)
     for run in range(len(runs) - 1):
         total = 0.0
         for cell in range(runs[run], runs[run + 1]):
@@ -41,12 +43,15 @@ def sums(tail: Ints, head: Ints, runs: Ints, cells: Floats, size: int) -> tuple[
 @kernel
 def add_up(index: Ints, values: Floats, size: int) -> Floats:
     """Sum `values` by `index`, for the indices below `size`. Quickest where they come in runs."""
-    result, last, total = np.zeros(size + 1), np.uint64(size), 0.0
+    result = np.zeros(size + 1)
+    last = np.uint64(size)
+    total = 0.0
     for entry in range(len(index)):
         at = min(np.uint64(index[entry]), np.uint64(size))
         if at != last:
             result[last] += total
-            last, total = at, 0.0
+            last = at
+            total = 0.0
         total += values[entry]
     result[last] += total
     return result[:size]
@@ -58,12 +63,15 @@ def full_step(
 ) -> tuple[Floats, float]:
     """The cells after the whole step, where `factor` is exp(`direction`), and a bound on the sum
     of cell x (exp(step) - 1 - step), which is what the line search weighs."""
-    moved, excess = np.empty(len(cells)), 0.0
+    moved = np.empty(len(cells))
+    excess = 0.0
     for run in range(len(runs) - 1):
         source = tail[runs[run]]
-        own, inverse = direction[source], 1 / factor[source]
+        own = direction[source]
+        inverse = 1 / factor[source]
         for cell in range(runs[run], runs[run + 1]):
-            step, growth = direction[head[cell]] - own, factor[head[cell]] * inverse
+            step = direction[head[cell]] - own
+            growth = factor[head[cell]] * inverse
             moved[cell] = cells[cell] * growth
             # The difference loses all its digits in a small step, where the square bounds it.
             excess += cells[cell] * (growth - 1 - step if abs(step) > 0.5 else 0.6 * step * step)
@@ -73,13 +81,18 @@ def full_step(
 @kernel
 def _heaviest(tail: Ints, head: Ints, cells: Floats, size: int) -> tuple[Ints, Floats]:
     """A forest: each constraint's parent is the other end of its largest cell. A root has -1."""
-    parent, weight = np.full(size, -1), np.zeros(size)
+    parent = np.full(size, -1)
+    weight = np.zeros(size)
     for cell in range(len(cells)):
-        one, other, value = tail[cell], head[cell], cells[cell]
+        one = tail[cell]
+        other = head[cell]
+        value = cells[cell]
         if value > weight[one]:
-            parent[one], weight[one] = other, value
+            parent[one] = other
+            weight[one] = value
         if value > weight[other]:
-            parent[other], weight[other] = one, value
+            parent[other] = one
+            weight[other] = value
     for node in range(size):
         if parent[node] >= 0 and parent[parent[node]] == node:
             parent[node] = -1
@@ -90,8 +103,11 @@ def _heaviest(tail: Ints, head: Ints, cells: Floats, size: int) -> tuple[Ints, F
 def _factorise(parent: Ints, weight: Floats, scale: Floats) -> tuple[Ints, Floats]:
     """Eliminate the forest from its leaves. Returns that order and the inverse of each pivot."""
     size = len(parent)
-    children, order = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    pivot, inverse, count = np.zeros(size), np.zeros(size), 0
+    children = np.zeros(size, np.int64)
+    order = np.zeros(size, np.int64)
+    pivot = np.zeros(size)
+    inverse = np.zeros(size)
+    count = 0
     for node in range(size):
         pivot[node] = scale[node] * (1 + _FOREST_RIDGE)
         if parent[node] >= 0:
@@ -99,7 +115,8 @@ def _factorise(parent: Ints, weight: Floats, scale: Floats) -> tuple[Ints, Float
     for leaf in range(size):
         node = leaf
         while node >= 0 and children[node] == 0:
-            children[node], order[count] = -1, node
+            children[node] = -1
+            order[count] = node
             count += 1
             inverse[node] = 1 / pivot[node] if pivot[node] > 1e-200 else 0.0
             above = parent[node]
@@ -133,7 +150,8 @@ def _precondition(
 def _add_product(tail: Ints, head: Ints, runs: Ints, cells: Floats, x: Floats, out: Floats) -> None:
     for run in range(len(runs) - 1):
         source = tail[runs[run]]
-        own, total = x[source], 0.0
+        own = x[source]
+        total = 0.0
         for cell in range(runs[run], runs[run + 1]):
             end = head[cell]
             flow = cells[cell] * (x[end] - own)
@@ -162,8 +180,11 @@ def direction(
     size = len(gap)
     parent, weight = _heaviest(tail, head, cells, size)
     order, inverse = _factorise(parent, weight, scale)
-    found, search, image = np.zeros(size), np.zeros(size), np.zeros(size)
-    residual, eased = gap.copy(), np.zeros(size)
+    found = np.zeros(size)
+    search = np.zeros(size)
+    image = np.zeros(size)
+    residual = gap.copy()
+    eased = np.zeros(size)
     first = last = _precondition(parent, weight, order, inverse, residual, eased)
     keep = 0.0
     for _ in range(_MOST_ITERATIONS):
@@ -171,7 +192,9 @@ def direction(
             search[node] = eased[node] + keep * search[node]
             image[node] = ridge * scale[node] * search[node]
         _add_product(tail, head, runs, cells, search, image)
-        curvature, outside, far = 0.0, 0, 0
+        curvature = 0.0
+        outside = 0
+        far = 0
         for node in range(size):
             curvature += search[node] * image[node]
         if not curvature > 0:
@@ -185,5 +208,6 @@ def direction(
         now = _precondition(parent, weight, order, inverse, residual, eased)
         if far or outside == 0 or now <= accuracy * accuracy * first:
             break
-        keep, last = now / last, now
+        keep = now / last
+        last = now
     return found

@@ -15,7 +15,8 @@ _BLOCK = 512  # pairs whose series stay in the nearest cache
 @kernel
 def _grouped(key: Ints, size: int) -> tuple[Ints, Ints]:
     """A counting sort: the entries with key v are `order[first[v]:first[v + 1]]`."""
-    first, order = np.zeros(size + 1, np.int64), np.zeros(len(key), np.int64)
+    first = np.zeros(size + 1, np.int64)
+    order = np.zeros(len(key), np.int64)
     for value in key:
         first[value + 1] += 1
     for value in range(size):
@@ -34,7 +35,8 @@ def twins(origin: Ints, destination: Ints, regions: int) -> tuple[Ints, Ints]:
     pairs = len(origin)
     first_out, leaving = _grouped(origin, regions)
     first_in, arriving = _grouped(destination, regions)
-    own, opposite = np.empty(pairs, np.uint32), np.empty(pairs, np.uint32)
+    own = np.empty(pairs, np.uint32)
+    opposite = np.empty(pairs, np.uint32)
     towards = np.full(regions, pairs)
     for region in range(regions):
         out = leaving[first_out[region] : first_out[region + 1]]
@@ -55,7 +57,9 @@ def _missed(count: Floats, again: Floats, growth: Floats, most_growth: float, ou
     for pair in range(len(out)):
         out[pair] = 0.0
     for term in range(0, len(_SERIES), 3):
-        a, b, c = _SERIES[term], _SERIES[term + 1], _SERIES[term + 2]
+        a = _SERIES[term]
+        b = _SERIES[term + 1]
+        c = _SERIES[term + 2]
         for pair in range(len(out)):
             out[pair] = ((out[pair] * again[pair] + a) * again[pair] + b) * again[pair] + c
     for pair in range(len(out)):
@@ -79,8 +83,11 @@ def surplus(
     count: Floats,
 ) -> Floats:
     """By pair, the moves less the migrants. `per_person` is 1 over each mean population."""
-    pairs, regions = len(count), len(per_person)
-    leaving, gain, pair_rate = np.zeros(regions), np.zeros(regions), np.zeros(pairs + 1)
+    pairs = len(count)
+    regions = len(per_person)
+    leaving = np.zeros(regions)
+    gain = np.zeros(regions)
+    pair_rate = np.zeros(pairs + 1)
     for pair in range(pairs):
         leaving[origin[pair]] += count[pair]
         gain[destination[pair]] += count[pair]
@@ -88,14 +95,18 @@ def surplus(
     for region in range(regions):
         gain[region] = (gain[region] - leaving[region]) * per_person[region]
         leaving[region] *= per_person[region]
-    again, growth, result = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(pairs)
+    again = np.empty(_BLOCK)
+    growth = np.empty(_BLOCK)
+    result = np.empty(pairs)
     for first in range(0, pairs, _BLOCK):
         last = min(first + _BLOCK, pairs)
         for at in range(np.uint64(last - first)):
             entry = np.uint64(first) + at
-            start, end = origin[entry], destination[entry]
+            start = origin[entry]
+            end = destination[entry]
             both_ways = count[entry] * per_person[start] + pair_rate[opposite[entry]]
             rate = span[entry] * (leaving[start] + leaving[end] + both_ways) / 2
-            again[at], growth[at] = min(rate, highest_rate), span[entry] * gain[start]
+            again[at] = min(rate, highest_rate)
+            growth[at] = span[entry] * gain[start]
         _missed(count[first:last], again, growth, most_growth, result[first:last])
     return result

@@ -20,10 +20,13 @@ def arcs_by_node(ends: Ints, size: int) -> tuple[Ints, Ints, Ints]:
         first[node + 1] += 1
     for node in range(size):
         first[node + 1] += first[node]
-    free, arcs, to = first.copy(), np.zeros(len(ends), np.int64), np.zeros(len(ends), np.int64)
+    free = first.copy()
+    arcs = np.zeros(len(ends), np.int64)
+    to = np.zeros(len(ends), np.int64)
     for arc in range(len(ends)):
         at = free[ends[arc]]
-        arcs[at], to[at] = arc, ends[arc ^ 1]
+        arcs[at] = arc
+        to[at] = ends[arc ^ 1]
         free[ends[arc]] += 1
     return first, arcs, to
 
@@ -31,18 +34,21 @@ def arcs_by_node(ends: Ints, size: int) -> tuple[Ints, Ints, Ints]:
 @kernel
 def _levels(first: Ints, arcs: Ints, to: Ints, flow: Floats, supply: Floats) -> Ints:
     """Each node's distance from a supply along arcs with room, or -1."""
-    level, queue = np.full(len(supply), -1), np.zeros(len(supply), np.int64)
+    level = np.full(len(supply), -1)
+    queue = np.zeros(len(supply), np.int64)
     done = count = 0
     for node in range(len(supply)):
         if supply[node] > 0:
-            level[node], queue[count] = 0, node
+            level[node] = 0
+            queue[count] = node
             count += 1
     while done < count:
         node = queue[done]
         done += 1
         for at in range(first[node], first[node + 1]):
             if level[to[at]] < 0 and (arcs[at] & 1 == 0 or flow[arcs[at] >> 1] > 0):
-                level[to[at]], queue[count] = level[node] + 1, to[at]
+                level[to[at]] = level[node] + 1
+                queue[count] = to[at]
                 count += 1
     return level
 
@@ -61,12 +67,16 @@ def _push(path: Ints, flow: Floats, most: float) -> float:
 def route(first: Ints, arcs: Ints, to: Ints, flow: Floats, supply: Floats, demand: Floats) -> None:
     """Add to `flow` all that can go from `supply` to `demand`, and take it off both."""
     size = len(supply)
-    nodes, path = np.zeros(size + 1, np.int64), np.zeros(size, np.int64)
+    nodes = np.zeros(size + 1, np.int64)
+    path = np.zeros(size, np.int64)
     moved = True
     while moved:
-        level, untried, moved = _levels(first, arcs, to, flow, supply), first.copy(), False
+        level = _levels(first, arcs, to, flow, supply)
+        untried = first.copy()
+        moved = False
         for source in range(size):
-            nodes[0], depth = source, 0
+            nodes[0] = source
+            depth = 0
             while depth >= 0 and supply[source] > 0:
                 node = nodes[depth]
                 at = untried[node]
@@ -74,7 +84,8 @@ def route(first: Ints, arcs: Ints, to: Ints, flow: Floats, supply: Floats, deman
                     amount = _push(path[:depth], flow, min(supply[source], demand[node]))
                     supply[source] -= amount
                     demand[node] -= amount
-                    depth, moved = 0, True
+                    depth = 0
+                    moved = True
                     continue
                 while at < first[node + 1] and not (
                     level[to[at]] == depth + 1 and (arcs[at] & 1 == 0 or flow[arcs[at] >> 1] > 0)
@@ -82,7 +93,8 @@ def route(first: Ints, arcs: Ints, to: Ints, flow: Floats, supply: Floats, deman
                     at += 1
                 untried[node] = at
                 if at < first[node + 1]:
-                    path[depth], nodes[depth + 1] = arcs[at], to[at]
+                    path[depth] = arcs[at]
+                    nodes[depth + 1] = to[at]
                     depth += 1
                 else:
                     level[node] = -1
@@ -93,21 +105,28 @@ def route(first: Ints, arcs: Ints, to: Ints, flow: Floats, supply: Floats, deman
 def components(first: Ints, arcs: Ints, to: Ints, flow: Floats) -> Ints:
     """Label the strongly connected parts of the arcs with room (Kosaraju's two searches)."""
     size = len(first) - 1
-    stack, finished = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    label, count = np.full(size, -1), 0
+    stack = np.zeros(size, np.int64)
+    finished = np.zeros(size, np.int64)
+    label = np.full(size, -1)
+    count = 0
     for backward in range(2):
-        label, untried = np.full(size, -1), first.copy()
+        label = np.full(size, -1)
+        untried = first.copy()
         for turn in range(size):
             root = finished[size - 1 - turn] if backward else turn
             if label[root] >= 0:
                 continue
-            stack[0], label[root], depth = root, root, 0
+            stack[0] = root
+            label[root] = root
+            depth = 0
             while depth >= 0:
                 node = stack[depth]
                 for at in range(untried[node], first[node + 1]):
                     if label[to[at]] < 0 and (arcs[at] & 1 == backward or flow[arcs[at] >> 1] > 0):
                         depth += 1
-                        untried[node], stack[depth], label[to[at]] = at + 1, to[at], root
+                        untried[node] = at + 1
+                        stack[depth] = to[at]
+                        label[to[at]] = root
                         break
                 else:
                     depth -= 1

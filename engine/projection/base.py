@@ -41,7 +41,8 @@ class Calibration:
     drawn: dict[str, tuple[int, float]] = field(default_factory=dict)
 
     def assumptions(self) -> Assumptions:
-        base, changes = self.base, self.base.changes
+        base = self.base
+        changes = self.base.changes
         # What is unattributed is an error of the base period, and is not projected.
         implied = changes.start + changes.arrivals - changes.departures - changes.deaths
         mean = (changes.start + np.maximum(implied, 0.0)) / 2
@@ -81,14 +82,16 @@ class Calibration:
         schedule = self._schedule("deaths", deaths, at_risk, False)
         for sex, people in enumerate(at_risk.sum(axis=2)):
             least = min(max(self.smoothing, NEGLIGIBLE), people.max())
-            known, thin = np.flatnonzero(people >= least), np.flatnonzero(people < least)
+            known = np.flatnonzero(people >= least)
+            thin = np.flatnonzero(people < least)
             nearest = known[np.abs(thin[:, None] - known).argmin(axis=1)]
             national = ratio(deaths[sex].sum(axis=1), people)
             schedule.rate[sex, thin] = national[nearest, None]
         return schedule
 
     def _survivorship(self, assumed: Assumptions) -> Assumptions:
-        changes, arrivals_died = self.base.changes, self.base.died_on_arrival
+        changes = self.base.changes
+        arrivals_died = self.base.died_on_arrival
         died = np.maximum(changes.deaths - arrivals_died, 0.0)
         at_risk = np.maximum(changes.start - changes.departures, died) - died / 2
         deaths = self._mortality(died, at_risk)
@@ -99,12 +102,14 @@ class Calibration:
 
     def _accounts_model(self, assumed: Assumptions) -> Assumptions:
         """Death rates and the population at risk depend on each other (Rees 1978, steps 2-4)."""
-        changes, rate = self.base.changes, assumed.deaths.rate
+        changes = self.base.changes
+        rate = assumed.deaths.rate
         for _ in range(100):
             trial = replace(assumed, deaths=replace(assumed.deaths, rate=rate))
             at_risk = np.maximum(at_risk_before_deaths(trial, changes), changes.deaths * 0.75)
             at_risk = at_risk - changes.deaths / 2
-            before, rate = rate, ratio(changes.deaths, at_risk)
+            before = rate
+            rate = ratio(changes.deaths, at_risk)
             if np.allclose(before, rate, rtol=1e-13, atol=0):
                 break
         return replace(assumed, deaths=self._mortality(changes.deaths, at_risk))

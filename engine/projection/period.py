@@ -154,10 +154,12 @@ def _in_own_states(births: Floats, children: Sequence[tuple[int, int, float]]) -
 def _account(assumed: Assumptions, start: Floats) -> tuple[Changes, Floats]:
     """Arrivals can leave again, so departures and arrivals are found together. They rise from
     none, so no pass sends away more people than are there."""
-    leaving, emigrating = assumed.out_migration, assumed.emigration
+    leaving = assumed.out_migration
+    emigrating = assumed.emigration
     immigration = assumed.immigration.events(start, start)
     surviving = 1 - dying(assumed.deaths.rate)
-    half, fixed_deaths = (1 + surviving) / 2, assumed.deaths.count
+    half = (1 + surviving) / 2
+    fixed_deaths = assumed.deaths.count
     rate = leaving.rate + emigrating.rate
     fixed = (leaving.share + emigrating.share) * start + leaving.count + emigrating.count
     in_migration: Floats = np.zeros(start.shape)
@@ -169,8 +171,10 @@ def _account(assumed: Assumptions, start: Floats) -> tuple[Changes, Floats]:
         possible = wanted[0] * assumed.destinations.exist, wanted[1]
         room = arrivals + (start * surviving - fixed_deaths) / half if assumed.moves else start
         allowed = np.minimum(ratio(np.maximum(room, 0.0), possible[0] + possible[1], 1.0), 1.0)
-        out_migration, emigration = possible[0] * allowed, possible[1] * allowed
-        before, in_migration = in_migration, assumed.destinations.arrivals(out_migration)
+        out_migration = possible[0] * allowed
+        emigration = possible[1] * allowed
+        before = in_migration
+        in_migration = assumed.destinations.arrivals(out_migration)
         if (np.abs(in_migration - before) <= 1e-11 * (1 + in_migration)).all():
             break
     flows = Changes(start, start, in_migration, out_migration, immigration, emigration, start)

@@ -14,7 +14,8 @@ from popaccounts.engine.rates.life_table_moves import Migration
 def period_rates(assumed: Assumptions, sexes: slice, step: int) -> tuple[Floats, Migration]:
     """Yearly rates of death and migration, from assumptions that hold each age group's rates
     under the cohort that starts in it."""
-    cells, going = (sexes, slice(1, None)), assumed.destinations
+    cells = (sexes, slice(1, None))
+    going = assumed.destinations
     leaving = assumed.out_migration.rate[cells] / step
     rows = np.arange(going.from_pool.size).reshape(going.from_pool.shape)[cells].ravel()
     pairs = sparse.csr_array(sparse.diags_array(leaving.ravel()) @ going.pairs[rows])
@@ -38,7 +39,8 @@ def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptio
     Rogers feeds the open group from the group below alone. Its members are shared here between
     the two cohorts that end in it, so that neither has more survivors than starters.
     """
-    shares, regions = survivorship(assumed, step), stock.shape[2]
+    shares = survivorship(assumed, step)
+    regions = stock.shape[2]
     shares[:, -1] *= ratio(stock[:, -2], stock[:, -2:].sum(axis=1))[..., None]
     shares = np.concatenate([shares, shares[:, -1:]], axis=1)
     shares /= np.maximum(shares.sum(axis=3, keepdims=True), 1.0)

@@ -69,7 +69,10 @@ def with_net_immigration(
     arriving = flows.immigration.sum()
     everyone = ratio(flows.start, flows.start.sum())
     pattern = flows.immigration / arriving if arriving > 0 else everyone
-    none, period, total, slope = Schedule.none(pattern.shape), free, arriving, 1.0
+    none = Schedule.none(pattern.shape)
+    period = free
+    total = arriving
+    slope = 1.0
     for _ in range(30):
         reached = net_immigration(period)
         if abs(target - reached) <= 1e-6 + 1e-10 * abs(target) or slope < 1e-6:
@@ -90,7 +93,8 @@ def with_net_immigration(
 def constrained(changes: Changes, group: Ints, targets: Floats) -> Changes:
     """Closing stocks scaled so that each group of cells has its target. The difference migrates to
     or from the rest of the world. A cell whose group is `len(targets)` is free."""
-    groups, closing = len(targets), changes.closing
+    groups = len(targets)
+    closing = changes.closing
     weights = closing + 1e-30  # a group with nobody in it is filled evenly
     sums = totals(group.ravel(), weights.ravel(), groups + 1)
     scaled = np.append(targets, 0.0)[group] * (weights / sums[group])

@@ -39,7 +39,8 @@ def filled_rates(deaths: Floats, exposure: Floats, open_rate: float) -> tuple[Fl
     A cell with nobody in it takes the national rate, or else that of the age before. An open group
     with no deaths would live for ever, so it takes the national rate, or else `open_rate`.
     """
-    all_deaths, all_exposure = deaths.sum(axis=-1), exposure.sum(axis=-1)
+    all_deaths = deaths.sum(axis=-1)
+    all_exposure = exposure.sum(axis=-1)
     national = ratio(all_deaths, all_exposure)
     for age in range(1, national.shape[-1]):
         known = all_exposure[..., age] > 0
@@ -120,9 +121,11 @@ def _exponential(moves: Moves, exits: Floats, step: int, people: Floats) -> tupl
     pace = exits.max()
     jumps = np.arange(int(step * pace + 8 * np.sqrt(step * pace) + 12))
     later = special.pdtrc(jumps, step * pace)
-    alive, lived = np.zeros(people.shape), np.zeros(people.shape)
+    alive = np.zeros(people.shape)
+    lived = np.zeros(people.shape)
     for chance, beyond in zip(-np.diff(later, prepend=1.0), later, strict=True):
-        alive, lived = alive + chance * people, lived + beyond / pace * people
+        alive = alive + chance * people
+        lived = lived + beyond / pace * people
         people = people * (1 - exits / pace) + moves.arrivals(people) / pace
     return alive, lived
 
@@ -157,7 +160,9 @@ def from_survivorship(survival: Floats, moves: Sequence[Moves], step: int) -> li
 
 def by_birth(intervals: Sequence[Interval], starts: Floats) -> LifeColumns:
     """By table, age, origin and state, for cohorts born in the shares that `starts` has at 0."""
-    survivors, lived, people = np.zeros(starts.shape), np.zeros(starts.shape), starts[:, 0]
+    survivors = np.zeros(starts.shape)
+    lived = np.zeros(starts.shape)
+    people = starts[:, 0]
     for age, interval in enumerate(intervals):
         survivors[:, age] = people
         people, lived[:, age] = interval(people)
@@ -170,7 +175,8 @@ def by_residence(intervals: Sequence[Interval], starts: Floats) -> LifeColumns:
     given shares of the states."""
     tables, _, origins, states = starts.shape
     people = starts.reshape(tables, -1, states).copy()
-    lived, expectancy = np.zeros(starts.shape), np.zeros(people.shape)
+    lived = np.zeros(starts.shape)
+    expectancy = np.zeros(people.shape)
     for age, interval in enumerate(intervals):
         begun = (age + 1) * origins
         people[:, :begun], years = interval(people[:, :begun])

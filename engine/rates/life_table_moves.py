@@ -19,7 +19,8 @@ class DenseMoves:
     """One age's moves for each person, by table, origin and destination."""
 
     def __init__(self, matrix: Floats) -> None:
-        self.matrix, self.leaving = matrix, matrix.sum(axis=2)[:, None]
+        self.matrix = matrix
+        self.leaving = matrix.sum(axis=2)[:, None]
 
     def arrivals(self, people: Floats) -> Floats:
         return people @ self.matrix
@@ -34,7 +35,9 @@ class SparseMoves:
     """The same as listed `pairs`, and `sending` x `drawing` between every two states."""
 
     def __init__(self, pairs: sparse.csr_array, sending: Floats, drawing: Floats) -> None:
-        self.pairs, self.sending, self.drawing = pairs, sending, drawing
+        self.pairs = pairs
+        self.sending = sending
+        self.drawing = drawing
         self.leaving = (pairs.sum(axis=1) + sending * (drawing.sum() - drawing))[None, None]
 
     def arrivals(self, people: Floats) -> Floats:
@@ -69,7 +72,8 @@ class Migration:
 
     def by_age(self) -> list[Moves]:
         tables, ages, regions = self.people.shape
-        (sending, drawing), pairs = self._through_pool(), self.pairs
+        (sending, drawing) = self._through_pool()
+        pairs = self.pairs
         if self.abroad is not None:
             pairs = sparse.hstack([pairs, sparse.csr_array(self.abroad.reshape(-1, 1))], "csr")
             sending, drawing = (np.pad(x, ((0, 0), (0, 0), (0, 1))) for x in (sending, drawing))

@@ -71,7 +71,8 @@ def standard_upper_share(schedule: Callable[[Floats], Floats], ages: int, step: 
     if rates follow a standard schedule."""
     into = (np.arange(20) + 0.5) / 20
     risk = schedule((np.arange(ages + 1.0)[:, None] + into) * step)
-    upper, lower = risk[:-1] @ into, risk[1:] @ (1 - into)
+    upper = risk[:-1] @ into
+    lower = risk[1:] @ (1 - into)
     return np.append(0.0, ratio(upper, upper + lower, 0.5))[:, None]
 
 
@@ -82,12 +83,15 @@ def force_of_mortality(age: Floats) -> Floats:
 def triangle_exposures(changes: Changes, upper_gain: Floats) -> tuple[Floats, Floats]:
     """A movement account's person-periods in each cohort's upper and lower triangles, given the
     net gain in the upper ones."""
-    start, closing = changes.start, changes.closing
+    start = changes.start
+    closing = changes.closing
     accession = np.maximum(start + upper_gain, 0.0)
     accession[..., 0, :] = start[..., 0, :]
-    upper, lower = start / 3 + accession / 6, accession / 6 + closing / 3
+    upper = start / 3 + accession / 6
+    lower = accession / 6 + closing / 3
     upper[..., 0, :] = 0.0
-    upper[..., -1, :], lower[..., -1, :] = (start + closing)[..., -1, :] / 2, 0.0
+    upper[..., -1, :] = (start + closing)[..., -1, :] / 2
+    lower[..., -1, :] = 0.0
     return upper, lower
 
 

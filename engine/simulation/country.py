@@ -67,7 +67,8 @@ def invent_country(
     geography, history, rates, stock = rng.spawn(4)
     size = geography.lognormal(0.0, 0.55, regions)
     kind = np.append(np.arange(regions) % len(_URBAN), len(_URBAN))
-    schedule, level = _schedules(), _levels(regions, rates)
+    schedule = _schedules()
+    level = _levels(regions, rates)
     cohorts = _cohort_sizes(AGES + years, history) ** uneven
     expected = _age_structure(schedule, level, kind) * cohorts[AGES - 1 :: -1, None]
     expected *= np.append(size, 0.0) / expected.sum(axis=(0, 1))

@@ -38,7 +38,9 @@ class Lives:
     """One year's rates, and the diary of all who are followed through it."""
 
     def __init__(self, country: Country, year: int, rng: Generator) -> None:
-        self.country, self.year, self.rng = country, year, rng
+        self.country = country
+        self.year = year
+        self.rng = rng
         self.diary = Diary()
         self._level = country.level.copy()
         self._level[BIRTH] *= country.fertility_by_year[year]
@@ -54,7 +56,8 @@ class Lives:
 
     def follow(self, persons: Persons) -> tuple[Records, Persons]:
         """From a candidate event to the year's end. Returns their fates, and their children."""
-        fates, children = [], []
+        fates = []
+        children = []
         while True:
             finished = (persons.time >= 1) | (persons.place == DEAD)
             fates.append(self._fates(persons[finished]))
@@ -102,7 +105,8 @@ class Lives:
         births = self._records(mothers, mothers.place)
         births.sex[:] = sex
         self.diary.births.append(births)
-        place, time = mothers.place, mothers.time
+        place = mothers.place
+        time = mothers.time
         return Persons(sex, np.full(len(sex), -1), time, place, place.copy(), time.copy())
 
     def _records(self, persons: Persons, destination: Ints) -> Records:

@@ -22,7 +22,8 @@ class Census:
         self.migrants = Records.none()
 
     def follow(self, year: Year) -> None:
-        migrants, leavers = self.migrants, year.leavers
+        migrants = self.migrants
+        leavers = year.leavers
         again, as_leavers = self._leaving_again(year)
         origin = leavers.origin.copy()
         origin[as_leavers] = migrants.origin[again]

@@ -8,7 +8,8 @@ import numpy as np
 
 from popaccounts.engine.arrays import Ints, Mask
 
-FEMALE, MALE = 0, 1
+FEMALE = 0
+MALE = 1
 DEAD = -1  # in place of a destination
 
 

@@ -24,17 +24,20 @@ def live(country: Country, rng: Generator) -> Iterator[Year]:
 
 
 def _live_year(lives: Lives, opening: Ints) -> Year:
-    left, newcomers = [Records.none()], [_immigrants(lives)]
+    left = [Records.none()]
+    newcomers = [_immigrants(lives)]
     for persons in _candidates(lives, opening):
         fates, children = lives.follow(persons)
         left.append(fates[fates.destination != fates.origin])
         newcomers.append(children)
-    entered, persons = [Records.none()], Persons.join(newcomers)
+    entered = [Records.none()]
+    persons = Persons.join(newcomers)
     while len(persons):  # an immigrant may give birth in the year she arrives
         lives.wait(persons)
         fates, persons = lives.follow(persons)
         entered.append(fates[fates.destination != DEAD])
-    leavers, entrants = Records.join(left), Records.join(entered)
+    leavers = Records.join(left)
+    entrants = Records.join(entered)
     return Year(
         number=lives.year,
         opening=opening,
@@ -63,7 +66,8 @@ def _candidates(lives: Lives, opening: Ints) -> Iterator[Persons]:
 
 def _immigrants(lives: Lives) -> Persons:
     """Those who arrive for the first time, each just after arriving."""
-    country, rng = lives.country, lives.rng
+    country = lives.country
+    rng = lives.rng
     drawn = rng.poisson(country.immigrants)
     cells = np.repeat(np.arange(drawn.size), drawn.ravel())
     sex, week = np.divmod(cells, drawn.shape[1])

@@ -37,7 +37,8 @@ class Network:
 
     def as_constraints(self) -> Constraints:
         cells = len(self.tail)
-        ends, sign = np.concatenate([self.head, self.tail]), np.repeat([1.0, -1.0], cells)
+        ends = np.concatenate([self.head, self.tail])
+        sign = np.repeat([1.0, -1.0], cells)
         return Constraints(ends, np.tile(np.arange(cells), 2), sign, self.target)
 
 

@@ -109,7 +109,8 @@ def _refuse_unusable(seed: Floats, margins: Sequence[Margin], signed: bool) -> N
 
 def _refuse_disagreement(complete: Sequence[Margin]) -> None:
     for one, other in combinations(complete, 2):
-        first, second = one.target.sum(), other.target.sum()
+        first = one.target.sum()
+        second = other.target.sum()
         if abs(first - second) > 1e-11 * max(abs(first), abs(second)):
             raise MarginError(
                 f"the {one.name} totals sum to {first:,.12g} but the {other.name} totals to "

@@ -25,8 +25,10 @@ class Damping:
     passes: int = 0
 
     def next(self, current: Floats, updated: Floats) -> Floats:
-        change, last = updated - current, self.last
-        self.last, self.passes = change, self.passes + 1
+        change = updated - current
+        last = self.last
+        self.last = change
+        self.passes = self.passes + 1
         repeated = 0.0 if last is None else float(ratio(dot(change, last), dot(last, last)))
         if repeated < -0.5:
             self.length /= 2
@@ -62,7 +64,8 @@ def fit(
 
     With `patience`, give up once that many steps have closed less than a tenth of the gap.
     """
-    system, target = system_of(constraints, len(seed)), constraints.target
+    system = system_of(constraints, len(seed))
+    target = constraints.target
     return _iterate(system, _start(system, seed, target)[0], target, tolerance, steps, patience)
 
 
@@ -78,7 +81,8 @@ def _iterate(
     gaps = []
     for taken in range(steps + 1):
         reached, scale = system.sums(cells)
-        gap, allowed = target - reached, tolerance + RELATIVE_TOLERANCE * scale
+        gap = target - reached
+        allowed = tolerance + RELATIVE_TOLERANCE * scale
         unmet = ~(np.abs(gap) <= allowed)
         gaps.append(np.abs(gap).sum())
         stalled = (
@@ -112,8 +116,10 @@ def fit_nearest(
 
     A linear programme finds that slack exactly, so a constraint that can be met is met in full.
     """
-    system, target = system_of(constraints, len(seed)), constraints.target
-    (cells, hopeless), steps = _start(system, seed, target), 0
+    system = system_of(constraints, len(seed))
+    target = constraints.target
+    (cells, hopeless) = _start(system, seed, target)
+    steps = 0
     if not (np.abs(target[hopeless]) > 2 * tolerance).any():
         direct = _iterate(system, cells, target, tolerance, steps=40, patience=3)
         if direct.converged:

@@ -47,7 +47,9 @@ class MatrixSystem:
             np.add.at(matrix, (constraints.constraint, constraints.cell), constraints.sign)
         else:
             matrix = constraints.matrix(cells)
-        self.matrix, self.size, self.transposed = matrix, abs(matrix), matrix.T
+        self.matrix = matrix
+        self.size = abs(matrix)
+        self.transposed = matrix.T
 
     def sums(self, cells: Floats) -> tuple[Floats, Floats]:
         """By constraint, the sum of its cells with their signs, and without."""
@@ -98,8 +100,10 @@ class NetworkSystem:
     def __init__(self, network: Network) -> None:
         from popaccounts.engine.kernels import network as kernels
 
-        self.kernels, self.size = kernels, len(network.target)
-        self.tail, self.head = unsigned(network.tail, self.size), unsigned(network.head, self.size)
+        self.kernels = kernels
+        self.size = len(network.target)
+        self.tail = unsigned(network.tail, self.size)
+        self.head = unsigned(network.head, self.size)
         self.layout = self.tail, self.head, kernels.runs_of(self.tail)
 
     def sums(self, cells: Floats) -> tuple[Floats, Floats]:
@@ -124,7 +128,8 @@ class NetworkSystem:
     def cheapest(self, live: Mask, target: Floats, slack: Slack) -> tuple[Floats, Mask]:
         from popaccounts.engine.kernels import routing
 
-        tail, head = self.tail[live], self.head[live]
+        tail = self.tail[live]
+        head = self.head[live]
         arcs = routing.arcs_by_node(np.column_stack([tail, head]).ravel(), self.size)
         flow = np.zeros(len(tail))
         # The targets themselves are a supply and a demand, at a price that nothing outweighs.
@@ -134,7 +139,8 @@ class NetworkSystem:
             for sign in (1, -1)
         )
         for costs in sorted(product(supplies, demands), key=sum):
-            supply, demand = supplies[costs[0]], demands[costs[1]]
+            supply = supplies[costs[0]]
+            demand = demands[costs[1]]
             if sum(costs) < 0 and supply.any() and demand.any():
                 routing.route(*arcs, flow, supply, demand)
         rounding = 1e-15 * np.abs(target).sum()
@@ -143,12 +149,16 @@ class NetworkSystem:
         flow[flow < rounding] = 0.0
         # A cell can hold something only if it lies on a cycle along which flow could be shifted.
         part = routing.components(*arcs, flow)
-        cells, usable = np.zeros(len(live)), live.copy()
-        cells[live], usable[live] = flow, part.take(tail) == part.take(head)
+        cells = np.zeros(len(live))
+        usable = live.copy()
+        cells[live] = flow
+        usable[live] = part.take(tail) == part.take(head)
         return self.sums(cells)[0], usable
 
     def _by_cost(self, slack: Slack, sign: int) -> dict[float, Floats]:
         """For each cost, the room by constraint in the slack of one sign."""
         own = slack.sign == sign
-        at, room, cost = slack.constraint[own], slack.room[own], slack.cost[own]
+        at = slack.constraint[own]
+        room = slack.room[own]
+        cost = slack.cost[own]
         return {c: totals(at[cost == c], room[cost == c], self.size) for c in np.unique(cost)}

@@ -27,7 +27,8 @@ def revised_components(before: Edition, after: Edition) -> pd.DataFrame:
 
 def changed_inputs(before: Edition, after: Edition) -> list[str]:
     """A line for each input file, and for the software, that differs."""
-    old, new = _versions(before), _versions(after)
+    old = _versions(before)
+    new = _versions(after)
     lines = []
     for name in sorted(old | new):
         if old.get(name) != new.get(name):

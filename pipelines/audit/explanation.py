@@ -31,7 +31,8 @@ def explain(
 
 
 def as_text(found: Mapping[str, Any]) -> str:
-    figure, identity = found["figure"], found["identity"]
+    figure = found["figure"]
+    identity = found["identity"]
     lines = [f"{figure['region']}, {figure['sex']}, age {figure['age']} in {figure['year']}", ""]
     lines += aligned(
         [[f"{s} {term}", _number(identity[term])] for term, s in _SIGNS.items() if term in identity]
@@ -41,7 +42,9 @@ def as_text(found: Mapping[str, Any]) -> str:
     if found["balancing"]:
         rows = [["Flow", "Counted", "Modelled deaths", "Estimate", "Balanced", "Change"]]
         for term, flow in found["balancing"].items():
-            estimate, balanced, died = flow["estimate"], flow["balanced"], flow["modelled"]
+            estimate = flow["estimate"]
+            balanced = flow["balanced"]
+            died = flow["modelled"]
             rows.append(
                 [
                     term,
@@ -81,7 +84,8 @@ def _place(line: Mapping[str, Any]) -> str:
 
 
 def _source_lines(lines: list[dict[str, Any]]) -> list[str]:
-    text, ranked = [], sorted(lines, key=lambda line: -abs(line["people"]))
+    text = []
+    ranked = sorted(lines, key=lambda line: -abs(line["people"]))
     for line in ranked[:_MOST_LINES]:
         product = (
             f"{line['value']:,.10g} x {line['weight']:.6g} = " if line["weight"] is not None else ""

@@ -16,7 +16,8 @@ from popaccounts.assets.storage.replacing import write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import STUDY_FILE
 
-RELEASES, HASHES = "releases", "SHA256SUMS"
+RELEASES = "releases"
+HASHES = "SHA256SUMS"
 _NAME = re.compile(r"\w[\w.-]{0,79}")
 _HASH_LINE = re.compile(r"([0-9a-f]{64})  (.+)")
 _LEFT_BY_DESKTOPS = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -74,7 +75,8 @@ def check_hashes(folder: Path) -> int:
         remedy = f"Name a release's folder, such as STUDY/out/{RELEASES}/NAME."
         raise InputError(f"has no {HASHES}, so it is not a release", remedy, str(folder)) from None
     matches = [_HASH_LINE.fullmatch(line) for line in lines]
-    listed, found = {match[2]: match[1] for match in matches if match}, _hashes(folder)
+    listed = {match[2]: match[1] for match in matches if match}
+    found = _hashes(folder)
     faults = [f"line {n} of {HASHES} is damaged" for n, match in enumerate(matches, 1) if not match]
     for name in sorted(listed | found):
         if name not in found:

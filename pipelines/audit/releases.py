@@ -24,14 +24,13 @@ def release(
     study: str | Path, name: str, out: str | Path | None = None, *, allow_waiting: bool = False
 ) -> Path:
     """Freeze the last run under a name, and return the release's folder."""
-    loaded, folder = load_study(study), output_folder(study, out)
+    loaded = load_study(study)
+    folder = output_folder(study, out)
     Edition(folder)  # refuses a study that has not been run, before its folder is made
     with one_run_at_a_time(folder):
-        edition, store, target = (
-            Edition(folder),
-            Store(folder / "work"),
-            release_folder(folder, name),
-        )
+        edition = Edition(folder)
+        store = Store(folder / "work")
+        target = release_folder(folder, name)
         checked = store.checked()
         if failed := [name for name in checked if not all(stamp.passed for stamp in checked[name])]:
             raise CheckError(f"{', '.join(failed)} failed its last check. Mend it and run again.")

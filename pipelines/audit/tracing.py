@@ -108,7 +108,8 @@ def _any_fitted(inputs: Record) -> bool:
 
 
 def _fitted_to(edition: Edition, database: Database, cell: Cell) -> list[Record]:
-    step, is_open = cell.frame.step, cell.age + 1 >= cell.frame.open_group
+    step = cell.frame.step
+    is_open = cell.age + 1 >= cell.frame.open_group
     cells = database.frame(
         sql_file(__file__, "fitted_to"),
         region=cell.region,
@@ -136,7 +137,8 @@ def _steps(database: Database, inputs: Record) -> list[Record]:
 
 
 def _remarks(edition: Edition, cell: Cell) -> list[str]:
-    frame, remarks = cell.frame, []
+    frame = cell.frame
+    remarks = []
     for date in range(cell.date + (cell.age < 0), min(cell.date + 1, frame.periods) + 1):
         if frame.year(date) not in edition.manifest["counted"]:
             remarks.append(

@@ -22,7 +22,8 @@ from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_fol
 
 def build_definitions(study: str | Path, out: str | Path | None = None) -> dg.Definitions:
     """The assets, checks, jobs, schedule and sensors of the study in a folder."""
-    loaded, folder = load_study(study), output_folder(study, out)
+    loaded = load_study(study)
+    folder = output_folder(study, out)
 
     class StudyResource(Rerun, dg.ConfigurableResource[OpenWorkspace]):
         """The study, which one run at a time may write to."""

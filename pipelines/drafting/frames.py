@@ -128,7 +128,8 @@ def _set_interval(contents: Contents, step: int) -> None:
     """A year alone may name a whole period, unless the next year has rows too."""
     if contents.span > 1 or step == 1:
         return
-    table, gaps = contents.draft.table, {b - a for a, b in pairwise(sorted(contents.people))}
+    table = contents.draft.table
+    gaps = {b - a for a, b in pairwise(sorted(contents.people))}
     if 1 in gaps:
         table.keys["interval"] = 1
     else:

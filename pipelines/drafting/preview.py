@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE, read_cells
-from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.counts import read_counts
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.assigning import (
@@ -36,12 +36,13 @@ class Preview:
 
     extract: Extract
     roles: Roles
-    labels: dict[str, Column]
+    labels: dict[str, TextColumn]
     people: Numbers
 
     def batches(self, with_lines: bool) -> Iterator[pa.RecordBatch]:
         """As text: the roles, the other columns, and the count, which is empty where missing."""
-        extract, columns = self.extract, dict(self.labels)
+        extract = self.extract
+        columns = dict(self.labels)
         for header in other_columns(extract, self.roles):
             taken = header.casefold() in (*columns, "count", "line")
             columns[f"other {header}" if taken else header] = extract.columns[header]
@@ -71,9 +72,10 @@ def preview(path: Path, name: str, source: Source) -> Preview:
     return Preview(extract, roles, {r: _standard(extract, r, roles[r]) for r in labelled}, people)
 
 
-def _standard(extract: Extract, role: str, headers: list[str]) -> Column:
+def _standard(extract: Extract, role: str, headers: list[str]) -> TextColumn:
     """A label that a study would refuse stays as written, with the same message as a warning."""
-    labels, faults = [], []
+    labels = []
+    faults = []
     for key, place in extract.labels(headers).items():
         label = joined(key)
         try:
@@ -88,4 +90,4 @@ def _standard(extract: Extract, role: str, headers: list[str]) -> Column:
         labels.append(label)
     for fault in faults[:3]:
         extract.note("warning", "labels", str(fault))
-    return Column.of(labels).take(extract.groups(headers)[0])
+    return TextColumn.of(labels).take(extract.groups(headers)[0])

@@ -37,7 +37,9 @@ def draft_sources(
     folder: Path, files: Sequence[Path], keys: Mapping[str, Any]
 ) -> tuple[list[Draft], list[TomlTable]]:
     """The sources, and tables in comments for the files that gave none."""
-    drafts, unread, faults = list[Draft](), [], []
+    drafts = list[Draft]()
+    unread = []
+    faults = []
     for path in dict.fromkeys(files):
         given = {
             "file": [Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()],
@@ -67,7 +69,8 @@ def draft_sources(
 
 def _series_in(seen: Preview, path: Path) -> dict[str, dict[str, Any]]:
     """Each series in a file, with the `where` that keeps it."""
-    extract, found = seen.extract, dict[str, dict[str, Any]]()
+    extract = seen.extract
+    found = dict[str, dict[str, Any]]()
     for header in measure_columns(extract, seen.roles):
         column = extract.columns[header]
         rows = {label: int(column.among([label]).sum()) for label in column.distinct(SAMPLE)}
@@ -119,7 +122,8 @@ def _region(seen: Preview, series: str, table: TomlTable) -> dict[str, list[str]
     """The finest areas in the file, or else its only column of names."""
     if series == "migration" or "region" in seen.extract.source.columns:
         return {}
-    extract, taken = seen.extract, seen.roles.get("region", [])
+    extract = seen.extract
+    taken = seen.roles.get("region", [])
     free = set(other_columns(extract, seen.roles)) - set(measure_columns(extract, seen.roles))
     places = [
         h for h in extract.cells.columns if h in taken or (h in free and role_named(h) == "region")

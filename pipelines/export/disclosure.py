@@ -37,7 +37,8 @@ def randomly_rounded(table: pa.Table, axes: Axes, base: int, seed: str, groups: 
 
 
 def _keys(table: pa.Table, axes: Axes, measure: str, groups: bool) -> pa.Table:
-    rows, later = Positions(table, axes), _STOCKS.get(measure, 0)
+    rows = Positions(table, axes)
+    later = _STOCKS.get(measure, 0)
     keys = {
         "year": table["year"].to_numpy() + later * axes.frame.step,
         "sex": table["sex"],

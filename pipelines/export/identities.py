@@ -31,7 +31,8 @@ def component_identities(
         terms = ((1, arrivals), (-1, departures), (-1, net))
         equations.zero(*((sign, cells[column][has_gross[net]]) for sign, column in terms))
     region = rows.region()
-    opens, closes = rows.date > 0, rows.date < rows.date.max()
+    opens = rows.date > 0
+    closes = rows.date < rows.date.max()
     equations.zero(
         (1, cells["opening"][opens], rows.cell(region)[opens]),
         (-1, cells["closing"][closes], rows.cell(region, later=1)[closes]),

@@ -15,8 +15,10 @@ _ROLES = {"time": ["year"], "geo": ["region", "origin", "destination"], "metric"
 
 
 def write_json_stat(export: Export, stream: BinaryIO) -> None:
-    table, measures = export.table, export.measures
-    categories, row = {}, np.zeros(len(table), np.int64)
+    table = export.table
+    measures = export.measures
+    categories = {}
+    row = np.zeros(len(table), np.int64)
     for name in export.dimensions("json-stat"):
         labels = table[name].cast(pa.string()).fill_null(NOT_APPLICABLE)
         order = _by_age if name.endswith("age") else str
@@ -27,7 +29,8 @@ def write_json_stat(export: Export, stream: BinaryIO) -> None:
     values: dict[int, float] = {}
     status: dict[int, str] = {}
     for position, measure in enumerate(measures):
-        cell, present = row * len(measures) + position, table[measure].is_valid().to_numpy()
+        cell = row * len(measures) + position
+        present = table[measure].is_valid().to_numpy()
         values.update(
             zip(cell[present].tolist(), table[measure].drop_null().to_pylist(), strict=True)
         )

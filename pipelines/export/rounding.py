@@ -34,7 +34,9 @@ class WholePersons(Edition):
     """An edition whose files are rounded copies, so that totals for groups add up rounded cells."""
 
     def __init__(self, exact: Edition) -> None:
-        self.out, self.manifest, self._exact = exact.out, exact.manifest, exact
+        self.out = exact.out
+        self.manifest = exact.manifest
+        self._exact = exact
         self._folder = TemporaryDirectory(prefix="popaccounts-")
         self.strays = 0  # sums that had to move by 1 or more
 
@@ -67,7 +69,8 @@ class WholePersons(Edition):
 
     def _projected(self, table: pa.Table) -> Floats:
         """A projection that starts from a published stock starts from the rounded one."""
-        rows, counts = Positions(table, self.axes), table["count"].to_numpy()
+        rows = Positions(table, self.axes)
+        counts = table["count"].to_numpy()
         scenario = table["scenario"].combine_chunks().dictionary_encode().indices.to_numpy()
         rounded = round_in_order(counts, numbered(scenario, table["year"].to_numpy()))
         if "population" in self.tables:
@@ -105,8 +108,11 @@ class _System:
     accounts, rows of `components`, or -1 for the outside and the pool."""
 
     def __init__(self, accounts: Positions, components: Positions, population: Positions) -> None:
-        self.accounts, self.rows = accounts, components
-        self.equations, self.columns, self._tallies = Equations(), dict[str, Indices](), 0
+        self.accounts = accounts
+        self.rows = components
+        self.equations = Equations()
+        self.columns = dict[str, Indices]()
+        self._tallies = 0
         region = components.region()
         self._keys = (components.date, components.sex, region)
         ends = [accounts.region(end) for end in ("origin", "destination")]
@@ -147,7 +153,8 @@ class _System:
         self.equations.zero((1, self.entries[entries], rows[entries]), *terms)
 
     def _add_stocks(self, population: Positions) -> None:
-        region, rows = population.region(), self.rows
+        region = population.region()
+        rows = self.rows
         keys = (population.date, population.sex, region)
         self.stocks = self._cells(population.table["count"].to_numpy(), population, keys)
         first = rows.date == 0

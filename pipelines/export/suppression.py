@@ -36,11 +36,14 @@ class Suppression:
         if name == "accounts":
             problem = "accounts cannot be suppressed safely: a missing row shows that a flow is 0"
             raise InputError(problem, "Use --random-round, or suppress components.")
-        self.table, self.axes, self.limit = _without_residual(table), axes, limit
+        self.table = _without_residual(table)
+        self.axes = axes
+        self.limit = limit
         if len(table) * len(measures(self.table)) > _MOST_CELLS:
             problem = f"{name} has over {_MOST_CELLS:,} cells, too many to protect by suppression"
             raise InputError(problem, "Use --random-round.")
-        self.rows, self.equations = Positions(table, axes), Equations()
+        self.rows = Positions(table, axes)
+        self.equations = Equations()
         self._block = self._blocks(name)
         self._cells = {measure: self._add_column(measure) for measure in measures(self.table)}
         self._totals: list[tuple[str, str | None, tuple[str, ...], Indices, Indices]] = []
@@ -84,7 +87,8 @@ class Suppression:
         return np.nan_to_num(self.table[measure].to_numpy().astype(float))
 
     def _add_column(self, measure: str) -> Indices:
-        values, is_born = self._values(measure), self.rows.age == BORN
+        values = self._values(measure)
+        is_born = self.rows.age == BORN
         known = self.table[measure].is_null().to_numpy() | (not values.any())
         known |= {"opening": is_born, "births": ~is_born & is_born.any()}.get(measure, False)
         return self._publish(measure, values, self._block, known | (measure == "unattributed"))
@@ -95,7 +99,9 @@ class Suppression:
         return self.equations.cells(values, _room(measure, values), sensitive, cost, block, False)
 
     def _add_totals(self, measure: str) -> None:
-        values, rows, dates = self._values(measure), self.rows, _dates(self.table)
+        values = self._values(measure)
+        rows = self.rows
+        dates = _dates(self.table)
         keys = {"region": rows.region(), "sex": rows.sex, "age": rows.cohort()}
         varying = [name for name, key in keys.items() if np.ptp(key)]
         margins = [kept for size in range(len(varying) + 1) for kept in combinations(varying, size)]

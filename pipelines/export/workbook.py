@@ -54,7 +54,8 @@ class _Writer:
     """Text goes in only through `write_string`, so that none becomes a formula or a link."""
 
     def __init__(self, book: Any, source: str) -> None:
-        self.book, self.source = book, source
+        self.book = book
+        self.source = source
         self.title = book.add_format({"bold": True, "font_size": 14})
         self.wrapped = book.add_format({"text_wrap": True, "valign": "top"})
         self.right = book.add_format({"align": "right"})

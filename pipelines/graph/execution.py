@@ -23,8 +23,10 @@ _SHARE_WORTH_PLOTS = 0.05
 def execute(plan: RunPlan, workers: Workers, instance: dg.DagsterInstance) -> None:
     """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
     their own, and only then is it known which partitions they reach."""
-    stages, definitions = stages_of(plan.study), planned_definitions(plan, workers)
-    by_name, plots = {stage.name: stage for stage in stages}, dict[str, str]()
+    stages = stages_of(plan.study)
+    definitions = planned_definitions(plan, workers)
+    by_name = {stage.name: stage for stage in stages}
+    plots = dict[str, str]()
     for job, names in job_assets(stages).items():
         first = next(
             (n for n, name in enumerate(names) if name in by_name and by_name[name].partitioned), 0
@@ -65,7 +67,8 @@ def _range_tags(
 def _execute(
     job: dg.JobDefinition, names: list[str], tags: dict[str, str], instance: dg.DagsterInstance
 ) -> None:
-    run_id, selection = str(uuid4()), [dg.AssetKey(name) for name in names]
+    run_id = str(uuid4())
+    selection = [dg.AssetKey(name) for name in names]
     try:
         job.execute_in_process(
             run_config=_QUIET,

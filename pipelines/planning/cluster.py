@@ -43,7 +43,8 @@ def open_workers(address: str | None, folders: Sequence[Path]) -> Iterator[Worke
 
 class Cluster(Workers):
     def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
+        self.client = client
+        self.address = address
 
     def build(
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]

@@ -15,7 +15,8 @@ def chart_of(
     if name not in CHARTS:
         remedy = f"{did_you_mean(name, CHARTS)}The charts are {', '.join(CHARTS)}."
         raise InputError(f'there is no chart "{name}"', remedy)
-    regions, frame = edition.manifest["regions"], edition.manifest["frame"]
+    regions = edition.manifest["regions"]
+    frame = edition.manifest["frame"]
     years = range(frame["first_year"], frame["last_year"], frame["step"]) or [frame["first_year"]]
     start = int(
         match(str(year or years[-1]), list(map(str, years)), "period starting", "the study")

@@ -13,8 +13,10 @@ _MOST_REGIONS = 60
 
 
 def summarise(edition: Edition) -> str:
-    manifest, frame = edition.manifest, edition.manifest["frame"]
-    notes, checks = edition.read("notes").to_pandas(), edition.read("checks").to_pandas()
+    manifest = edition.manifest
+    frame = edition.manifest["frame"]
+    notes = edition.read("notes").to_pandas()
+    checks = edition.read("checks").to_pandas()
     heading = (
         f"{manifest['kind'].capitalize()} accounts, {frame['first_year']}-{frame['last_year']}"
     )
@@ -41,7 +43,8 @@ def note_text(note: object) -> str:
 
 
 def _regions(edition: Edition) -> list[str]:
-    components, groups = edition.read("components").to_pandas(), edition.manifest["groups"]
+    components = edition.read("components").to_pandas()
+    groups = edition.manifest["groups"]
     components.loc[components["year"] > components["year"].min(), "opening"] = 0.0
     components.loc[components["year"] < components["year"].max(), "closing"] = 0.0
     totals = components.groupby("region")[list(_COLUMNS)].sum(min_count=1)

@@ -111,7 +111,8 @@ def bring_up_to_date(
 
 
 def _update(plan: RunPlan, workers: Workers, history: "DagsterInstance | bool") -> None:
-    workspace, stages = plan(), stages_of(plan.study)
+    workspace = plan()
+    stages = stages_of(plan.study)
     try:
         if is_published(workspace, stages):
             progress.info("nothing has changed since the last run")

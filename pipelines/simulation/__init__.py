@@ -86,7 +86,8 @@ def _write(folder: Path, options: Options) -> None:
         options.destinations,
         invention,
     )
-    truth, sources = Truth(folder / "truth", options), Sources(folder, options, office)
+    truth = Truth(folder / "truth", options)
+    sources = Sources(folder, options, office)
     census_opens = options.step - options.migrant_years
     for year in live(country, lives):
         into_period = year.number % options.step

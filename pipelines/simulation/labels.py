@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popaccounts.data_contracts.axes import axes
 from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records
 
-SEXES = ("female", "male")
+SEXES = axes.SEXES[: axes.BOTH_SEXES]
 OUTSIDE = "Abroad"
 
 _EARLIEST_BIRTH = -200  # years from the first date

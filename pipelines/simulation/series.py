@@ -36,7 +36,8 @@ def counted(series: str, records: Records, abroad: int) -> Iterator[tuple[Record
 
 class StockFile:
     def __init__(self, path: Path, groups: AgeGroups, options: Options) -> None:
-        self._groups, self._first_year = groups, options.first_year
+        self._groups = groups
+        self._first_year = options.first_year
         labels = {"region": region_names(options.regions), "sex": SEXES, "age": groups.labels}
         self._table = CsvTable(path, labels)
 
@@ -51,8 +52,11 @@ class FlowFile:
     def __init__(
         self, path: Path, series: str, ages: AgeColumns, span: int, options: Options
     ) -> None:
-        self.series, self.ages, self.span = series, ages, span
-        self._options, self._tally = options, Tally()
+        self.series = series
+        self.ages = ages
+        self.span = span
+        self._options = options
+        self._tally = Tally()
         places = [*region_names(options.regions), OUTSIDE]
         roles = ("origin", "destination") if series == "migration" else ("region",)
         labels = ages.labels(options.first_year, options.years)

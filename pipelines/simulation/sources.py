@@ -27,19 +27,24 @@ _EXTERNAL = {
 
 class Sources:
     def __init__(self, folder: Path, options: Options, rng: Generator) -> None:
-        self._folder, self._options, self._rng = folder, options, rng
+        self._folder = folder
+        self._options = options
+        self._rng = rng
         self._groups = AgeGroups(options.age_width, options.open_age)
         self._population = StockFile(folder / "population.csv", self._groups, options)
         self._births = self._file("births", options.age_at, options.interval)
         self._deaths = self._file("deaths", options.age_at, options.interval)
-        age_at, span = options.age_at, options.interval
+        age_at = options.age_at
+        span = options.interval
         if options.counts == "migrants":
-            age_at, span = "start" if age_at == "start" else "end", options.migrant_years
+            age_at = "start" if age_at == "start" else "end"
+            span = options.migrant_years
         self._migration = [self._file(name, age_at, span) for name in _migration_series(options)]
 
     def record(self, year: Year, migrants: Records) -> None:
         """Take in a year, and the migrants that a census at its end would count."""
-        options, end = self._options, year.number + 1
+        options = self._options
+        end = year.number + 1
         if year.number == 0 and 0 in options.stock_dates:
             self._population.write(0, year.opening)
         if end in options.stock_dates:

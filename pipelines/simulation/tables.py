@@ -20,7 +20,8 @@ class CsvTable:
 
     def __init__(self, path: Path, labels: Labels, values: Sequence[str] = ("count",)) -> None:
         self.shape = tuple(len(column) for column in labels.values())
-        self._path, self._header = path, ["year", *labels, *values]
+        self._path = path
+        self._header = ["year", *labels, *values]
         self._labels = [pa.array(column, pa.string()) for column in labels.values()]
         path.write_bytes(f"{','.join(self._header)}\n".encode())
 
@@ -50,6 +51,8 @@ class Tally:
         distinct, repeats = np.unique(cells, return_counts=True)
         cells = np.concatenate([self.cells, distinct])
         order = np.argsort(cells, kind="stable")  # merges two sorted runs in one pass
-        cells, counts = cells[order], np.concatenate([self.counts, sign * repeats])[order]
+        cells = cells[order]
+        counts = np.concatenate([self.counts, sign * repeats])[order]
         firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-        self.cells, self.counts = cells[firsts], np.add.reduceat(counts, firsts)
+        self.cells = cells[firsts]
+        self.counts = np.add.reduceat(counts, firsts)

@@ -18,7 +18,8 @@ _COMPONENTS = ("opening", "births", "deaths", *GROSS, "closing")
 class Truth:
     def __init__(self, folder: Path, options: Options) -> None:
         folder.mkdir()
-        self._options, self._groups = options, AgeGroups(options.step, options.open_age)
+        self._options = options
+        self._groups = AgeGroups(options.step, options.open_age)
         self._ages = ages = AgeColumns(self._groups, "start")
         self._population = StockFile(folder / "population.csv", self._groups, options)
         self._moves, self._migrants = (

@@ -47,7 +47,8 @@ def check_ages(rows: Rows) -> None:
 
 def _name_gaps(rows: Rows, number: int, bands: list[tuple[int, int, int, float]]) -> None:
     is_stock = rows.sources[number].series == "population"
-    reached, gaps = 0, []
+    reached = 0
+    gaps = []
     for (_, upper, _, _), (lower, _, cell, _) in pairwise(
         [(0, 0 if is_stock else bands[0][0], 0, 0), *bands]
     ):

@@ -62,7 +62,8 @@ def _margin(rows: Rows, family: str, source: int, series: str, ids: pd.Index, no
         series=series,
     )
     labels = f"(FROM control_cells UNION ALL BY NAME FROM rows WHERE {controlled})"
-    overlap, within = cells.overlap(rows, labels), cells.within("a", "b")
+    overlap = cells.overlap(rows, labels)
+    within = cells.within("a", "b")
     sql = sql_file(
         __file__, "control_members", controlled=controlled, overlap=overlap, within=within
     )

@@ -68,7 +68,8 @@ def cut_to_periods(rows: Rows) -> None:
 
 def repeat_short_intervals(rows: Rows) -> None:
     """Migrants over part of a period stand for the rest of it, age for age."""
-    frame, shares = rows.frame, []
+    frame = rows.frame
+    shares = []
     covered = coverage(rows)
     for number in rows.numbers(counts="migrants", prior=False):
         series = [name for source, name in covered if source == number]
@@ -88,7 +89,8 @@ def repeat_short_intervals(rows: Rows) -> None:
 
 
 def refuse_gaps(rows: Rows, covered: Coverage) -> None:
-    frame, has_prior = rows.frame, bool(rows.numbers(prior=True))
+    frame = rows.frame
+    has_prior = bool(rows.numbers(prior=True))
     if not years_of(covered, "population"):
         problem = f"there is no stock on any date from {frame.first_year} to {frame.last_year}"
         number = rows.numbers(series="population", control=False)[0]

@@ -15,12 +15,14 @@ def settle_net_flows(rows: Rows, covered: Coverage) -> NetPeriods:
     """Returns, for each net series, the periods in which only the net flow is known."""
     periods = {}
     for net, (arriving, leaving) in NET_OF.items():
-        ins, outs = years_of(covered, arriving), years_of(covered, leaving)
+        ins = years_of(covered, arriving)
+        outs = years_of(covered, leaving)
         gross = ins & outs | (years_of(covered, "migration") if net == "net_migration" else set())
         net_only: set[int] = set()
         query = "SELECT DISTINCT year, years FROM rows WHERE series = $net ORDER BY ALL"
         for year, span in rows.db.records(query, net=net):
-            years, own = set(range(year, year + span)), f"series = '{net}' AND year = {year}"
+            years = set(range(year, year + span))
+            own = f"series = '{net}' AND year = {year}"
             known = arriving if years <= ins else leaving if years <= outs else None
             if years <= gross:
                 rows.leave_out(own, "net", "net flows in years whose gross flows are counted")

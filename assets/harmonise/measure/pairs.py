@@ -30,7 +30,8 @@ def fit_to_margins(rows: Rows) -> None:
     asked = prior is not None or rows.study.kind == "transition" or rows.study.accounts.pairs
     for year, years in spans:
         during = f"year < {year + years} AND year + years > {year}"
-        margins, pairs = f"{_MARGINS} AND {during}", f"series = 'migration' AND {during}"
+        margins = f"{_MARGINS} AND {during}"
+        pairs = f"series = 'migration' AND {during}"
         if not rows.any(margins):  # a longer span has taken them
             continue
         if _pairs_suffice(rows, margins, pairs):
@@ -181,7 +182,8 @@ def _known(rows: Rows, pairs: str, groups: pd.DataFrame) -> list[KnownFlows]:
 
 def _ranges(rows: Rows, where: str, groups: pd.DataFrame) -> pd.DataFrame:
     """For each sex and age group of the known pairs, the run of positions that it sums."""
-    known, ranges = _groups(rows, where), []
+    known = _groups(rows, where)
+    ranges = []
     for group in known.itertuples():
         inside = groups[_touching(groups, group)]
         if inside.empty:

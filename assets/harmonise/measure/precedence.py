@@ -83,7 +83,8 @@ def _meet(rows: Rows, series: str, earlier: list[int], source: int, years: set[i
 
 
 def _fill_gaps(rows: Rows, source: int, signed: bool) -> None:
-    name, bit = rows.sources[source].name, step_bit("second source")
+    name = rows.sources[source].name
+    bit = step_bit("second source")
     if used := rows.db.value("SELECT total(abs(count)) FROM placed JOIN fillers ON id = later"):
         rows.note(
             "estimate", source, "second source", used, "fills an earlier source's missing cells"

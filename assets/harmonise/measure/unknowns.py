@@ -10,7 +10,8 @@ from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.axes.axes import FEMALE, MALE
 from popaccounts.engine.ages.schedules import BOYS_PER_GIRL
 
-_TIME, _ENDS = ("source", "year", "years"), ("origin", "destination")
+_TIME = ("source", "year", "years")
+_ENDS = ("origin", "destination")
 # For each label: its columns, and the keys of its donors from the most alike to the least.
 _DONORS: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
     "age": (AGE_COLUMNS, [("sex", *_ENDS), _ENDS, ("sex", "series"), ()]),
@@ -29,9 +30,11 @@ _DONORS: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
 def spread_within_sources(rows: Rows) -> None:
     """Spread unknowns like the same source's known rows. The rest are left as absent."""
     for label, (columns, levels) in _DONORS.items():
-        lacking, having = f"{columns[0]} = unknown()", f"{columns[0]} > absent()"
+        lacking = f"{columns[0]} = unknown()"
+        having = f"{columns[0]} > absent()"
         if label == "age":
-            lacking, having = f"{lacking} AND cohort = absent()", f"({having} OR cohort > absent())"
+            lacking = f"{lacking} AND cohort = absent()"
+            having = f"({having} OR cohort > absent())"
         word = label if label in ("age", "sex") else "region"
         for keys in levels:
             if not rows.any(f"{lacking} AND count <> 0"):

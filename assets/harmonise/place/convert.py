@@ -28,7 +28,8 @@ def convert(rows: Rows, reference: Reference) -> None:
     flows = rows.db.frame(
         f"{query} JOIN spans USING (source, years) WHERE {_GROSS} GROUP BY ALL ORDER BY ALL"
     )
-    deaths, net = cohort_totals(rows, "series = 'deaths'"), net_migration(rows)
+    deaths = cohort_totals(rows, "series = 'deaths'")
+    net = net_migration(rows)
     shares = []
     for (period, sex, age), pairs in flows.groupby(_COHORT):
         start = reference.cohorts(period, sex)
@@ -48,7 +49,8 @@ def _spans(rows: Rows) -> pd.DataFrame:
     for number, years in rows.db.records(
         "SELECT DISTINCT source, years FROM rows WHERE is_migration(series) ORDER BY ALL"
     ):
-        source, span = rows.sources[number], years / rows.frame.step
+        source = rows.sources[number]
+        span = years / rows.frame.step
         if source.conversion_ratio is not None:
             # The rows already stand for every interval of the period.
             share = {

@@ -30,7 +30,8 @@ def limit_deaths(rows: Rows, reference: Reference) -> None:
             if period in reference.counted:
                 opening = reference.groups(period, sex)
             room = np.column_stack([reference.births(period, sex), opening]) + change[period, sex]
-            young, old = lower[period, sex], upper[period, sex]
+            young = lower[period, sex]
+            old = upper[period, sex]
             moved = lexis.limit_to_people(young, old, np.maximum(room, 0.0)) - young
             keys = {"period": period, "sex": sex}
             shares += [keys | part for part in _shares(rows.frame, moved, young, old)]

@@ -49,7 +49,8 @@ def _curve(
     sex: int,
 ) -> Floats:
     """The group's counts by region and single year, from those born in the period."""
-    step, sex = reference.frame.step, reference.at_risk_of(series, sex)
+    step = reference.frame.step
+    sex = reference.at_risk_of(series, sex)
     people = np.pad(reference.people(period, sex), ((0, 0), (step, 0)))
     if series == "population":
         return people
@@ -85,7 +86,8 @@ def _pieces(frame: Frame, bands: pd.DataFrame, curve: Floats, smallest: float) -
     """Each band's pieces in the frame's age groups, with their shares of the curve."""
     edges = np.append(np.arange(-frame.step, frame.open_age + 1, frame.step), OLDEST)
     home, first, last = (bands[c].to_numpy()[:, None] for c in ("home", "age_from", "age_to"))
-    lower, upper = np.clip(edges[:-1], first, last), np.clip(edges[1:], first, last)
+    lower = np.clip(edges[:-1], first, last)
+    upper = np.clip(edges[1:], first, last)
     # Summed from the oldest age down, to keep the precision of its small counts.
     above = np.pad(np.cumsum(curve[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
     weight = np.maximum(above[home, lower + frame.step] - above[home, upper + frame.step], 0.0)

@@ -41,7 +41,8 @@ def estimate_infant_migrants(rows: Rows, reference: Reference) -> None:
             ends = {end: pairs[end].to_numpy() for end in ("origin", "destination")}
             flows = Flows(reference.regions, count=pairs["count"].to_numpy(), **ends)
             people = reference.people(period, sex)[:, :oldest]
-            opening, keener = people.sum(axis=1), _relative_mobility(people.sum(axis=0), years)
+            opening = people.sum(axis=1)
+            keener = _relative_mobility(people.sum(axis=0), years)
             births = reference.births(period, sex) * years / rows.frame.step
             infants = conversion.infant_migrants(
                 flows.with_count(keener * flows.count), opening, births

@@ -39,7 +39,8 @@ def split_between_cohorts(rows: Rows, reference: Reference) -> None:
 
 
 def _shares(reference: Reference, bands: pd.DataFrame) -> Iterator[dict[str, object]]:
-    step, last = reference.frame.step, reference.frame.open_group
+    step = reference.frame.step
+    last = reference.frame.open_group
     age = np.minimum(bands["age_from"].to_numpy() // step, last)
     lower = _lower_shares(reference, bands, age)
     home, band = np.indices(lower.shape, np.int32).reshape(2, -1)
@@ -53,7 +54,8 @@ def _shares(reference: Reference, bands: pd.DataFrame) -> Iterator[dict[str, obj
 
 def _lower_shares(reference: Reference, bands: pd.DataFrame, age: Ints) -> Floats:
     """By region and band, the younger cohort's share."""
-    frame, first = reference.frame, bands.iloc[0]
+    frame = reference.frame
+    first = bands.iloc[0]
     period, years, years_in = (int(first[key]) for key in ("period", "years", "years_in"))
     sex = reference.at_risk_of(first["series"], int(first["sex"]))
     edges = np.unique(bands[["age_from", "age_to"]].to_numpy(int))
@@ -63,7 +65,8 @@ def _lower_shares(reference: Reference, bands: pd.DataFrame, age: Ints) -> Float
     curve = lexis.age_curve(events, edges, first["series"] == "deaths", people, years)
     even = curve.lower_share(frame.step, frame.open_age, years_in, years_in + years)[position]
 
-    cohorts, younger = reference.cohorts(period, sex), reference.groups(period + 1, sex)
+    cohorts = reference.cohorts(period, sex)
+    younger = reference.groups(period + 1, sex)
     older = cohorts[:, 1:].copy()
     younger[:, -1], older[:, -1] = lexis.open_group_sizes(
         cohorts[:, -2], cohorts[:, -1], frame.open_age, frame.step, curve.level

@@ -22,7 +22,8 @@ def single_years(bands: pd.DataFrame, pattern: Floats, youngest: int = 0) -> Flo
     span = slice(edges[0] - youngest, edges[-1] - youngest)
     expected = np.add.reduceat(pattern[:, span], edges[:-1] - edges[0], axis=1)
     counts = np.zeros(expected.shape)
-    home, count = bands["home"].to_numpy(), bands["count"].to_numpy()
+    home = bands["home"].to_numpy()
+    count = bands["count"].to_numpy()
     first, last = (np.searchsorted(edges, bands[end]) for end in ("age_from", "age_to"))
     plain = last == first + 1
     np.add.at(counts, (home[plain], first[plain]), count[plain])
@@ -37,7 +38,9 @@ def single_years(bands: pd.DataFrame, pattern: Floats, youngest: int = 0) -> Flo
 
 class Reference:
     def __init__(self, rows: Rows) -> None:
-        self.frame, self.regions, self.sexes = rows.frame, len(rows.regions), rows.sexes
+        self.frame = rows.frame
+        self.regions = len(rows.regions)
+        self.sexes = rows.sexes
         bands = rows.db.frame(sql_file(__file__, "reference_bands"), open=OLDEST)
         self._bands = dict(iter(bands.groupby(["series", "period", "sex"], observed=True)))
         self.counted = sorted({date for series, date, _ in self._bands if series == "population"})
@@ -77,7 +80,8 @@ class Reference:
 
     def _shape(self, bands: pd.DataFrame, date: int, sex: int) -> Floats:
         """A standard age structure. In the open group it follows deaths, if they go older."""
-        oldest, edges = int(bands["age_from"].max()), np.unique(bands["age_from"])
+        oldest = int(bands["age_from"].max())
+        edges = np.unique(bands["age_from"])
         lower = int(edges[edges <= oldest - 10].max(initial=0))
         tail = bands["count"][bands["age_from"] == oldest].sum()
         below = bands["count"][bands["age_from"].between(lower, oldest - 1)].sum()
@@ -94,8 +98,10 @@ class Reference:
     def _carry(self, date: int, sex: int) -> Floats:
         """National cohorts aged from the nearest count, in that count's regional shares by age."""
         nearest = min(self.counted, key=lambda counted: abs(counted - date))
-        counted, step = self.people(nearest, sex), self.frame.step
-        lived, years = schedules.stationary(), (date - nearest) * step
+        counted = self.people(nearest, sex)
+        step = self.frame.step
+        lived = schedules.stationary()
+        years = (date - nearest) * step
         born = counted.sum(axis=0) / lived
         if years > 0:
             births = [self.births(p, sex).sum() / step for p in range(date - 1, nearest - 1, -1)]

@@ -29,7 +29,8 @@ class Birthplaces:
     def migration(self, origin: str, years: Ints, sexes: Ints, general: Migration) -> Migration:
         """For each age and region left, supplied rates replace all the general ones."""
         cells = np.arange(np.prod(self.axes.shape)).reshape(self.axes.shape)
-        kept, supplied = np.ones(general.people.shape), []
+        kept = np.ones(general.people.shape)
+        supplied = []
         for table, (year, sex) in enumerate(zip(years, sexes, strict=True)):
             own = sparse.csr_array((kept[table].size, len(self.axes.regions)))
             for file in self.files[folded(origin)]:

@@ -21,12 +21,13 @@ _PAIRS_IN_A_BATCH = 2000  # under DENSE_REGIONS squared, so sparse tables come o
 
 class LifeTables:
     def __init__(self, inputs: LifeTableInputs) -> None:
-        self.inputs, self.accounts, self.axes = inputs, inputs.accounts, inputs.accounts.axes
-        self.options, self.years = self.accounts.study.life_table, np.array(self.accounts.years)
-        self.origins, self.birthplaces = (
-            Origins.of(self.axes, self.options.origins),
-            Birthplaces(self.accounts.study, self.axes),
-        )
+        self.inputs = inputs
+        self.accounts = inputs.accounts
+        self.axes = inputs.accounts.axes
+        self.options = self.accounts.study.life_table
+        self.years = np.array(self.accounts.years)
+        self.origins = Origins.of(self.axes, self.options.origins)
+        self.birthplaces = Birthplaces(self.accounts.study, self.axes)
         self.net_outside = self.accounts.is_net("net_immigration")
         wanted = (self.options.years or self.accounts.years) if self.axes.frame.open_age else []
         self.periods = [period for period, year in enumerate(self.years) if year in wanted]
@@ -95,10 +96,12 @@ class LifeTables:
         """Each region, then each group, whose rates are its members' weighted by their people."""
         groups = [g for g in self.axes.groups if self.axes.region_code(g) is None]
         if method == "rates":
-            values, people = self.inputs.death_rates, self.inputs.exposed.exposure
+            values = self.inputs.death_rates
+            people = self.inputs.exposed.exposure
             build = life_table.single_from_rates
         else:
-            values, people = self.inputs.survival, self.accounts.changes.start
+            values = self.inputs.survival
+            people = self.accounts.changes.start
             build = life_table.single_from_survivorship
         values = values[cells][..., :-1]
         weights = [self.axes.members([group]) * (people[cells] + 1e-9) for group in groups]
@@ -107,7 +110,8 @@ class LifeTables:
         self._pages(table, cells).single(method, [*self.axes.regions, *groups], columns)
 
     def _notes(self) -> list[Note]:
-        found, reasons = [], []
+        found = []
+        reasons = []
         if cells := int(self.inputs.borrowed[self.periods].sum()):
             detail = (
                 f"life tables borrow a death rate for {cells:,} cells that have nobody in them, "

@@ -28,8 +28,10 @@ class LifeTableInputs:
     observed_survival: Floats
 
     def __post_init__(self) -> None:
-        frame, found = self.accounts.workspace.frame, self.exposed
-        self.step, self.regions = frame.step, len(self.accounts.axes.regions)
+        frame = self.accounts.workspace.frame
+        found = self.exposed
+        self.step = frame.step
+        self.regions = len(self.accounts.axes.regions)
         open_rate = life_table.standard_open_rate(frame.open_age)
         self.death_rates, self.borrowed = life_table.filled_rates(
             found.events["deaths"], found.exposure, open_rate
@@ -52,7 +54,8 @@ class LifeTableInputs:
         return matrix[rows[cells].ravel()]
 
     def migration(self, cells: Cells, outside: bool) -> Migration:
-        lived, pairs = self.exposed.exposure[cells], self._rows(self._pairs, cells)
+        lived = self.exposed.exposure[cells]
+        pairs = self._rows(self._pairs, cells)
         events = {name: values[cells] for name, values in self.exposed.events.items()}
         to_pool = events["out_migration"] - pairs.sum(axis=1).reshape(lived.shape)
         from_pool = events["in_migration"] - arrivals_of(pairs).reshape(lived.shape)
@@ -70,12 +73,15 @@ class LifeTableInputs:
 
     def from_survivorship(self, cells: Cells, outside: bool) -> list[Interval]:
         """Left out, the rest of the world counts as the region that was left (Rees 1978, 3.2)."""
-        people, (away, from_pool) = self.accounts.changes.start[cells], self._surviving_migrants
-        survival, observed = self.survival[cells], np.nan_to_num(self.observed_survival[cells])
+        people = self.accounts.changes.start[cells]
+        (away, from_pool) = self._surviving_migrants
+        survival = self.survival[cells]
+        observed = np.nan_to_num(self.observed_survival[cells])
         # Where survival was borrowed, the migrants among the survivors are scaled with it.
         scale = sparse.diags_array(ratio(survival[..., :-1], observed).ravel())
         rows = sparse.csr_array(scale @ self._rows(away, cells))
         abroad, to_pool = rows[:, self.regions :].toarray().T.reshape(2, *people.shape)
-        pairs, states = rows[:, : self.regions], self.regions + outside
+        pairs = rows[:, : self.regions]
+        states = self.regions + outside
         moves = Migration(people, pairs, to_pool, from_pool[cells], abroad if outside else None)
         return life_table.from_survivorship(survival[..., :states], moves.by_age(), self.step)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.sheet import COUNT, Sheet
 
 
@@ -24,14 +24,17 @@ def cube_size(dimensions: Sequence[CubeDimension]) -> int:
 
 
 def cube_sheet(
-    name: str, dimensions: Sequence[CubeDimension], figures: Column, lines: Numbers
+    name: str, dimensions: Sequence[CubeDimension], figures: TextColumn, lines: Numbers
 ) -> Sheet:
     sheet = Sheet(name, {COUNT: figures}, lines, decimal=".", hints={COUNT: COUNT})
-    positions, stride = np.arange(len(figures)), cube_size(dimensions)
+    positions = np.arange(len(figures))
+    stride = cube_size(dimensions)
     for dimension in dimensions:
         stride //= len(dimension.labels)
         labels = pa.array(_kept_apart(dimension), pa.string())
-        header = sheet.add(dimension.name, Column.coded(labels, positions // stride % len(labels)))
+        header = sheet.add(
+            dimension.name, TextColumn.coded(labels, positions // stride % len(labels))
+        )
         if dimension.role:
             sheet.hints[dimension.role] = header
     return sheet

@@ -19,7 +19,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import SPACES, Column, Mask, Numbers
+from popaccounts.assets.reading.column import SPACES, Mask, Numbers, TextColumn
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.errors import InputError
@@ -49,7 +49,11 @@ def split(blocks: Iterator[bytes], name: str) -> Grid:
     width = fits[separator][1]
     limits.check(width, limits.COLUMNS, "columns", name)
     padded = re.search(r'[,;] +"[^,;\n]', sample) and not re.search(r'[,;]"', sample)
-    parts, lines, uneven, row, line = [], [], Uneven(), 0, 1
+    parts = []
+    lines = []
+    uneven = Uneven()
+    row = 0
+    line = 1
     texts = (_PADDED_QUOTE.sub(rb"\1", p) if padded else p for p in chain([first], pieces))
     parse = partial(_parse, separator=separator, width=width, name=name)
     for columns, odd, heights, swallows in in_threads(parse, texts):
@@ -60,10 +64,11 @@ def split(blocks: Iterator[bytes], name: str) -> Grid:
         parts.append(columns)
         lines.append((line + np.cumsum(heights) - heights).astype(np.int32))
         uneven |= {row + number: cells for number, cells in odd.items()}
-        row, line = row + len(heights), line + int(heights.sum())
+        row = row + len(heights)
+        line = line + int(heights.sum())
         limits.check(row * width, limits.STREAMED_CELLS, "cells", name)
         limits.check(len(uneven), limits.UNEVEN_ROWS, "rows of uneven length", name)
-    columns = [Column.stacked(parts_of_one) for parts_of_one in zip(*parts, strict=True)]
+    columns = [TextColumn.stacked(parts_of_one) for parts_of_one in zip(*parts, strict=True)]
     return Grid(name, columns, np.concatenate(lines), uneven, separator=separator)
 
 
@@ -76,7 +81,8 @@ def _whole_rows(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
         for _ in range(_SAMPLE_ROWS):  # back out of a quoted cell, unless the quote is a stray
             if quotes % 2 and cut:
                 start = held.rfind(b"\n", 0, cut - 1) + 1
-                quotes, cut = quotes - held.count(b'"', start, cut), start
+                quotes = quotes - held.count(b'"', start, cut)
+                cut = start
         cut = end if quotes % 2 or len(held) - cut > limits.LINE_BYTES else cut
         limits.check(len(held) - cut, limits.LINE_BYTES, "bytes in a line", name)
         if cut:
@@ -96,7 +102,8 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
     figured = [row for row in split if any(is_figure_or_marker(cell.strip()) for cell in row)]
     if not split:
         return (0, 0), 1
-    widths, lengths = Counter(map(len, figured or split)), Counter(map(len, split))
+    widths = Counter(map(len, figured or split))
+    lengths = Counter(map(len, split))
     [(width, alike)] = widths.most_common(1)
     # Numbered footnotes may outnumber the rows of a small table.
     width = max([width, *(w for w in widths if lengths[w] > 1 and 10 * widths[w] >= alike)])
@@ -108,25 +115,26 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
 
 def _parse(
     text: bytes, separator: str, width: int, name: str
-) -> tuple[list[Column], Uneven, Numbers, Mask]:
+) -> tuple[list[TextColumn], Uneven, Numbers, Mask]:
     """The columns, the rows of another length, each row's lines, and those with an open quote."""
     table, skipped = _read(text, separator, width, name)
     parsed = [column.combine_chunks() for column in table.columns]
-    heights, swallows = np.ones(table.num_rows, np.int32), np.zeros(table.num_rows, bool)
+    heights = np.ones(table.num_rows, np.int32)
+    swallows = np.zeros(table.num_rows, bool)
     for cells in parsed if b'"' in text else ():
         breaks = pc.count_substring(cells.dictionary, "\n").to_numpy()
         if breaks.any():
             heights += breaks[cells.indices.to_numpy()]
             swallows |= _swallowing(cells.dictionary, separator, width)[cells.indices.to_numpy()]
-    columns = [Column.coded(cells.dictionary, cells.indices.to_numpy()) for cells in parsed]
+    columns = [TextColumn.coded(cells.dictionary, cells.indices.to_numpy()) for cells in parsed]
     uneven = {row: _cells(written, separator) for row, written in skipped.items()}
     if uneven:
         order = np.empty(table.num_rows + len(uneven), np.int64)
         order[np.delete(np.arange(len(order)), list(uneven))] = np.arange(table.num_rows)
         order[list(uneven)] = np.arange(table.num_rows, len(order))
         full = zip(*((cells + [""] * width)[:width] for cells in uneven.values()), strict=True)
-        pairs = zip(columns, map(Column.of, full), strict=True)
-        columns = [Column.stacked(pair).take(order) for pair in pairs]
+        pairs = zip(columns, map(TextColumn.of, full), strict=True)
+        columns = [TextColumn.stacked(pair).take(order) for pair in pairs]
         heights = np.append(heights, [row.count("\n") + 1 for row in skipped.values()])[order]
         wide = [
             "\n" in row and _swallowing(pa.array(uneven[number]), separator, width).any()
@@ -145,7 +153,8 @@ def _read(text: bytes, separator: str, width: int, name: str) -> tuple[pa.Table,
         skipped[row.number - 1] = row.text
         return "skip" if len(skipped) <= limits.UNEVEN_ROWS else "error"
 
-    names, has_quotes = [str(position) for position in range(width)], b'"' in text
+    names = [str(position) for position in range(width)]
+    has_quotes = b'"' in text
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.headers import role_named
@@ -41,14 +41,15 @@ def as_plain_table(grid: Grid) -> Grid:
 
 def _eurostat(grid: Grid, corner: str) -> Grid:
     """The first cell of each row holds its codes, with commas between them."""
-    keys, names = grid.columns[0], corner.partition("\\")[0].split(",")
+    keys = grid.columns[0]
+    names = corner.partition("\\")[0].split(",")
     labels = [names if key == corner else key.split(",") for key in keys.labels.to_pylist()]
     for row in keys.firsts:
         if keys.at(row) and len(labels[keys.codes[row]]) != len(names):
             problem = f'"{keys.at(row)[:80]}" does not give a code for each of {", ".join(names)}'
             raise InputError(problem, "Download the file again.", grid.name, grid.line(row))
     stubs = [
-        Column.coded(pa.array([(codes + [""] * at)[at] for codes in labels]), keys.codes)
+        TextColumn.coded(pa.array([(codes + [""] * at)[at] for codes in labels]), keys.codes)
         for at in range(len(names))
     ]
     uneven = {row: [*grid.row(row)[:1] * (len(names) - 1), *c] for row, c in grid.uneven.items()}
@@ -69,7 +70,7 @@ def _sdmx(grid: Grid, top: int) -> Grid:
         elif "VALUE" in header[at].upper() or any(column.take(slice(top + 1, None)).distinct(2)):
             # With labels=both, a header or a cell reads "code: name".
             codes = pc.replace_substring_regex(column.labels, r"^([\w.-]+) ?: .*", r"\1")
-            columns[at] = Column.coded(codes, column.codes)
+            columns[at] = TextColumn.coded(codes, column.codes)
     uneven = {
         row: [cell for at, cell in enumerate(cells) if at in columns or at >= len(header)]
         for row, cells in grid.uneven.items()

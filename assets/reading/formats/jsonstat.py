@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.formats.cube import CubeDimension, cube_sheet, cube_size
 from popaccounts.assets.reading.sheet import Sheet, quoted
 from popaccounts.data_contracts.errors import InputError
@@ -71,11 +71,11 @@ def _dimension(key: str, dimension: dict[str, Any], roles: dict[str, str]) -> Cu
     return CubeDimension(str(dimension.get("label") or key), labels, codes, roles.get(key, ""))
 
 
-def _column(values: list[Any] | dict[str, Any], size: int) -> Column:
+def _column(values: list[Any] | dict[str, Any], size: int) -> TextColumn:
     """From a list, or from a mapping of positions that leaves out the missing."""
     sparse = isinstance(values, dict)
     listed = values.values() if isinstance(values, dict) else values
-    texts = Column.of(["", *("" if value is None else str(value) for value in listed)])
+    texts = TextColumn.of(["", *("" if value is None else str(value) for value in listed)])
     rows = np.zeros(size, np.int64)
     positions = [range(size).index(int(key)) for key in values] if sparse else np.arange(size)
     rows[positions] = np.arange(1, len(texts))

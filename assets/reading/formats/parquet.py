@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.formats.packing import Content
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
@@ -21,11 +21,11 @@ def read_parquet(content: Content) -> Grid:
             names = [name for name in file.schema_arrow.names if not name.startswith("__index_")]
             cells = file.metadata.num_rows * len(names)
             limits.check(cells, limits.STREAMED_CELLS, "cells", content.name)
-            parts = [[Column.of([name])] for name in names]
+            parts = [[TextColumn.of([name])] for name in names]
             for batch in file.iter_batches(_ROWS_IN_A_BATCH, columns=names, use_threads=False):
                 for part, values in zip(parts, batch.columns, strict=True):
                     part.append(_as_text(values))
-        columns = [Column.stacked(part) for part in parts]
+        columns = [TextColumn.stacked(part) for part in parts]
         return Grid(content.name, columns, np.arange(len(columns[0]), dtype=np.int32), decimal=".")
     except (pa.ArrowException, OSError, ValueError, IndexError) as error:
         problem = f"cannot be read as Parquet ({str(error).strip()[:100]})"
@@ -33,7 +33,7 @@ def read_parquet(content: Content) -> Grid:
         raise InputError(problem, remedy, content.name) from None
 
 
-def _as_text(values: pa.Array) -> Column:
+def _as_text(values: pa.Array) -> TextColumn:
     coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
     labels = coded.dictionary
     if pa.types.is_floating(labels.type):
@@ -41,4 +41,4 @@ def _as_text(values: pa.Array) -> Column:
     texts = pa.concat_arrays([labels.cast(pa.string()).fill_null(""), pa.array([""])])
     texts.validate(full=True)
     codes = coded.indices.cast(pa.int32()).fill_null(len(labels))
-    return Column.coded(texts, codes.to_numpy())
+    return TextColumn.coded(texts, codes.to_numpy())

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import Column, Numbers
+from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.formats.cube import CubeDimension, cube_sheet, cube_size
 from popaccounts.assets.reading.sheet import Sheet
 from popaccounts.data_contracts.errors import InputError
@@ -51,7 +51,8 @@ def read_pc_axis(text: str, name: str) -> Sheet:
 
 def _keywords(text: str, name: str) -> tuple[dict[str, list[str]], int]:
     """Each keyword's strings, and where the figures start."""
-    keywords, at = dict[str, list[str]](), 0
+    keywords = dict[str, list[str]]()
+    at = 0
     while statement := _STATEMENT.match(text, at):
         if statement[1].strip() == "DATA":
             return keywords, statement.end()
@@ -60,7 +61,8 @@ def _keywords(text: str, name: str) -> tuple[dict[str, list[str]], int]:
         # A long string is cut into several, with no comma between them.
         pieces = re.findall(r'"([^"]*)"\s*(,?)', value[1])
         whole = "".join(piece + ("\0" if comma else "") for piece, comma in pieces)
-        keywords[statement[1].strip()], at = whole.split("\0") if pieces else [], value.end()
+        keywords[statement[1].strip()] = whole.split("\0") if pieces else []
+        at = value.end()
     problem = "is PC-Axis whose keywords do not lead to DATA="
     raise InputError(problem, _AGAIN, name, text.count("\n", 0, at) + 1)
 
@@ -77,10 +79,12 @@ def _dimension(keywords: dict[str, list[str]], variable: str, name: str) -> Cube
     )
 
 
-def _figures(data: str, first_line: int) -> tuple[Column, Numbers]:
+def _figures(data: str, first_line: int) -> tuple[TextColumn, Numbers]:
     words = pc.split_pattern_regex(pa.array(data.split("\n"), pa.string()), r"[\s,;]+")
     lines = pc.list_parent_indices(words).to_numpy() + first_line
     coded = pc.list_flatten(words).dictionary_encode()
     written = np.asarray(pc.not_equal(coded.dictionary, ""))[coded.indices.to_numpy()]
-    figures = Column.coded(pc.utf8_trim(coded.dictionary, '"'), coded.indices.to_numpy()[written])
+    figures = TextColumn.coded(
+        pc.utf8_trim(coded.dictionary, '"'), coded.indices.to_numpy()[written]
+    )
     return figures.recoded({"-": "0"}), lines[written]  # the format's mark for nil

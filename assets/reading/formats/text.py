@@ -29,13 +29,16 @@ _SAMPLE = 65536
 
 class Text:
     def __init__(self, content: Content, declared: str | None) -> None:
-        self.content, self.name = content, content.name
+        self.content = content
+        self.name = content.name
         self.encoding = _marked_encoding(content.head) or declared or _wide_encoding(content.head)
         self._decoder = self._start(self.encoding) if self.encoding else None
-        self._assumed, self._garbled = False, ""
+        self._assumed = False
+        self._garbled = ""
 
     def blocks(self) -> Iterator[bytes]:
-        held, is_first = b"", True
+        held = b""
+        is_first = True
         for raw in self.content.blocks(limits.STREAMED_BYTES):
             block = held + self._transcoded(raw)
             if b"\0" in block or (is_first and _CONTROL_CHARACTER.search(block, 0, _SAMPLE)):
@@ -84,8 +87,10 @@ class Text:
 
     def _undecodable(self) -> InputError:
         """Reads again to find the line, so that a sound file need not be counted twice."""
-        encoding, line = self.encoding or "utf-8", 1
-        decoder, problem = self._start(encoding), f"is not {encoding} text to its end"
+        encoding = self.encoding or "utf-8"
+        line = 1
+        decoder = self._start(encoding)
+        problem = f"is not {encoding} text to its end"
         try:
             for raw in self.content.blocks(limits.STREAMED_BYTES):
                 line += decoder.decode(raw).count("\n")
@@ -109,7 +114,8 @@ def _marked_encoding(head: bytes) -> str | None:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    even, odd = head[::2], head[1::2]
+    even = head[::2]
+    odd = head[1::2]
     if odd.count(0) > len(odd) / 3 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 3 > odd.count(0) else None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.formats.packing import Content, choose, unpacking
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
@@ -44,7 +44,8 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
         with _calamine(name):
             sheet = book.get_sheet_by_name(tab)
             limits.check(sheet.height * sheet.width, limits.HELD_CELLS, "cells", name)
-            rows, start = sheet.to_python(), (sheet.start or (0, 0))[0]
+            rows = sheet.to_python()
+            start = (sheet.start or (0, 0))[0]
         if not rows:
             raise InputError("is empty", "Name another with `sheet`.", name)
         yield _grid(rows, start + 1, name, tab)
@@ -74,7 +75,8 @@ def _check_size(data: bytes, name: str) -> None:
         limits.check_unpacked(size, len(data), limits.HELD_BYTES, name)
         for member in archive.namelist():
             if "worksheets/" in member and member.endswith(".xml"):
-                letters, height = set(), 0
+                letters = set()
+                height = 0
                 for cell in _FILLED_CELL.finditer(archive.read(member)):
                     letters.add(cell[1])
                     height = max(height, int(cell[2]))
@@ -87,7 +89,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _grid(rows: list[list[Any]], first_line: int, name: str, tab: str) -> Grid:
-    columns = [Column.of([_text(cell) for cell in cells]) for cells in zip(*rows, strict=True)]
+    columns = [TextColumn.of([_text(cell) for cell in cells]) for cells in zip(*rows, strict=True)]
     # A number is exact, but one typed as text is as doubtful as in CSV.
     typed = any(type(cell) is str and _SEPARATED.fullmatch(cell) for row in rows for cell in row)
     lines = np.arange(first_line, first_line + len(rows))

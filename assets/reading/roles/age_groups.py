@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.reading.column import Column, Mask
+from popaccounts.assets.reading.column import Mask, TextColumn
 from popaccounts.assets.reading.extract import Extract, Labels
 from popaccounts.assets.reading.roles.lookups import Lookup, joined, parse_labels
 from popaccounts.assets.reading.roles.lower_bounds import read_lower_bounds
@@ -58,7 +58,8 @@ def _groups(extract: Extract, role: str, columns: list[str]) -> dict[Labels, Age
 
 def _check_neighbours(extract: Extract, role: str, finest: Seen) -> None:
     for younger, older in pairwise(finest):
-        (one, one_place), (other, place) = finest[younger], finest[older]
+        (one, one_place) = finest[younger]
+        (other, place) = finest[older]
         if older.lower < younger.upper:
             raise extract.cells.fault(
                 place,
@@ -87,10 +88,11 @@ def close_open_class(extract: Extract, header: str, within: list[str], counted: 
             bounds[at] = parse_age(label) or (0, 0)
     lower, upper = bounds[column.codes].T
     groups, firsts = extract.groups(within)
-    starts, has_class = np.zeros(len(firsts), int), np.zeros(len(firsts), bool)
+    starts = np.zeros(len(firsts), int)
+    has_class = np.zeros(len(firsts), bool)
     np.maximum.at(starts, groups, np.where(counted & (upper < OPEN), upper, 0))
     has_class[groups[is_open & counted]] = True
-    named = Column.stacked([column, Column.of([f"{age}+" for age in range(OPEN)])])
+    named = TextColumn.stacked([column, TextColumn.of([f"{age}+" for age in range(OPEN)])])
     rows = np.where(is_open, len(column) + starts[groups], np.arange(len(column)))
     extract.columns[header] = named.take(rows)
     extract.note("info", "open class", "the open-ended class starts where the other ages stop")

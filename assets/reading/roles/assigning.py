@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.guessing import SAMPLE, UNNAMED, guess_columns, implied_column
 from popaccounts.assets.reading.sheet import quoted, toml
@@ -36,7 +36,8 @@ def possible_roles(source: Source) -> list[str]:
 
 def assign_roles(extract: Extract, possible: Sequence[str]) -> Roles:
     """From `columns`, from headers that equal a role, from `constants`, and last by guessing."""
-    source, cells = extract.source, extract.cells
+    source = extract.source
+    cells = extract.cells
     roles: Roles = {}
     for role, headers in source.columns.items():
         _give(extract, roles, role, [cells.column(h, "columns") for h in headers], possible)
@@ -46,14 +47,15 @@ def assign_roles(extract: Extract, possible: Sequence[str]) -> Roles:
         if named in possible and _meaning(source, named) not in mapped:
             _give(extract, roles, named, [header], possible)
     for role, text in source.constants.items():
-        extract.columns[f"\0{role}"] = Column.constant(text, len(extract))
+        extract.columns[f"\0{role}"] = TextColumn.constant(text, len(extract))
         _give(extract, roles, role, [f"\0{role}"], possible)
     _guess(extract, roles, possible)
     return roles
 
 
 def _guess(extract: Extract, roles: Roles, possible: Sequence[str]) -> None:
-    source, guesses = extract.source, []
+    source = extract.source
+    guesses = []
     # A region is guessed last, since any labels at all could be its names.
     for role in sorted(possible, key=lambda role: (role == "region", role != "mother_age")):
         meant = _meaning(source, role)
@@ -81,7 +83,8 @@ def _meaning(source: Source, role: str) -> str:
 def _give(
     extract: Extract, roles: Roles, role: str, columns: list[str], possible: Sequence[str]
 ) -> None:
-    source, fault = extract.source, extract.cells.header_fault
+    source = extract.source
+    fault = extract.cells.header_fault
     if role not in possible:
         remedy = f"Its roles are {', '.join(possible)}."
         raise fault(f'"{role}" is not a role in the series "{source.series}"', remedy)

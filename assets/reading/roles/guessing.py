@@ -4,7 +4,7 @@ import re
 from itertools import combinations
 
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.sheet import Sheet, quoted, toml
 from popaccounts.data_contracts.labels.categories import is_sex_total
@@ -99,13 +99,13 @@ def finest_key(extract: Extract, headers: list[str]) -> list[str]:
     return headers
 
 
-def implied_column(extract: Extract, role: str) -> tuple[Column, list[str]] | None:
+def implied_column(extract: Extract, role: str) -> tuple[TextColumn, list[str]] | None:
     """The year or the sex that each sheet's name or title gives to all its rows."""
     read = {"year": _year_of, "sex": _sex_of}[role]
     labels = [read(sheet) or _stated(sheet, role) for sheet in extract.cells.sheets]
     if not all(labels):
         return None
-    return Column.of(labels).take(extract.places // LINES_IN_A_FILE), labels
+    return TextColumn.of(labels).take(extract.places // LINES_IN_A_FILE), labels
 
 
 def _stated(sheet: Sheet, role: str) -> str:

@@ -89,7 +89,8 @@ def _years_of_parts(
     month, day = map(int, frame.reference_date.split("-"))
     opening = month + (day > 15)
     values: dict[Labels, tuple[int, ...]] = {}
-    months, first = defaultdict[int, list[int]](list), dict[int, tuple[str, int]]()
+    months = defaultdict[int, list[int]](list)
+    first = dict[int, tuple[str, int]]()
     parsed = parse_labels(extract, "year", columns, parse, is_total_of_anything)
     for labels, (part, place) in parsed.items():
         years, start = divmod(part.first_month - opening, 12)
@@ -141,7 +142,8 @@ def _refuse_overlaps(
     }
     for earlier, later in combinations(sorted(framed), 2):
         if later[0] < earlier[1]:
-            one, other = framed[earlier], framed[later]
+            one = framed[earlier]
+            other = framed[later]
             raise extract.cells.fault(
                 places[other],
                 f'the period "{joined(other)}" ({later[0]} to {later[1]}) overlaps "{joined(one)}" '

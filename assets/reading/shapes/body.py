@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Column, Mask, Numbers
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn
 from popaccounts.assets.reading.shapes.header import NOTE, Header
 from popaccounts.assets.reading.shapes.stub import place_labels, stub_columns
 from popaccounts.assets.reading.sheet import Grid, Remark, toml
@@ -19,8 +19,8 @@ _PROSE = re.compile(r"(?s).*:.*|(\S+\s+){4}.*|[^\w<>-].*|.*\.")
 
 @dataclass
 class Body:
-    stubs: dict[str, Column]
-    figures: list[Column]
+    stubs: dict[str, TextColumn]
+    figures: list[TextColumn]
     lines: Numbers
     remarks: list[Remark] = field(default_factory=list)
 
@@ -36,7 +36,8 @@ def read_body(grid: Grid, header: Header) -> Body:
     _leave_out_units(grid, header, kept)
     lone = _lone_labels(grid, header, kept, filled)
     if not (kept & ~lone).any():
-        problem, line = "has a header and no rows", grid.line(header.rows[-1])
+        problem = "has a header and no rows"
+        line = grid.line(header.rows[-1])
         raise InputError(problem, "Add a row for each count.", grid.name, line)
     rows = _selection(kept)
     stubs = stub_columns(grid, header, rows)
@@ -54,7 +55,8 @@ def read_body(grid: Grid, header: Header) -> Body:
 
 def _selection(kept: Mask) -> slice | Numbers:
     """A slice where one will do, since it copies nothing."""
-    start, count = int(kept.argmax()), int(kept.sum())
+    start = int(kept.argmax())
+    count = int(kept.sum())
     return slice(start, start + count) if kept[start : start + count].all() else kept.copy()
 
 

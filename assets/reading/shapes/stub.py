@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Column, Mask, Numbers, grouped
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, grouped
 from popaccounts.assets.reading.shapes.header import Header
 from popaccounts.assets.reading.sheet import Grid, Remark
 from popaccounts.data_contracts.errors import InputError
@@ -12,14 +12,16 @@ from popaccounts.data_contracts.labels.words import plain
 _MAY_BE_BLANK = ("mother_age", "cohort", "triangle")
 
 
-def stub_columns(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str, Column]:
+def stub_columns(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str, TextColumn]:
     """By header, without the columns that have neither header nor text."""
-    stubs: dict[str, Column] = {}
+    stubs: dict[str, TextColumn] = {}
     taken = set() if header.is_wide else {plain(header.names[at]) for at in header.figures}
     for at in header.stubs:
-        name, column = header.names[at], grid.columns[at].take(rows)
+        name = header.names[at]
+        column = grid.columns[at].take(rows)
         if name and plain(name) in taken:
-            problem, line = f'two columns have the header "{name}"', grid.line(header.rows[-1])
+            problem = f'two columns have the header "{name}"'
+            line = grid.line(header.rows[-1])
             raise InputError(problem, "Rename or remove one.", grid.name, line)
         taken.add(plain(name))
         if name or any(column.distinct(2)):
@@ -29,9 +31,9 @@ def stub_columns(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str,
     return stubs
 
 
-def _is_row_number(stubs: dict[str, Column]) -> bool:
+def _is_row_number(stubs: dict[str, TextColumn]) -> bool:
     """R and pandas number the rows, under no header. Those are neither ages nor regions."""
-    first, *others = stubs.values() or [Column.of([])]
+    first, *others = stubs.values() or [TextColumn.of([])]
     if "column 1" not in stubs or not others or len(first.firsts) < len(first):
         return False
     every = np.ones(len(first), bool)
@@ -39,10 +41,12 @@ def _is_row_number(stubs: dict[str, Column]) -> bool:
 
 
 def place_labels(
-    stubs: dict[str, Column], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
+    stubs: dict[str, TextColumn], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
 ) -> Mask:
     """Give each row the labels that stand above it. Returns the rows that are not headings."""
-    data, names, written = np.ones(len(lone), bool), list(stubs), dict(stubs)
+    data = np.ones(len(lone), bool)
+    names = list(stubs)
+    written = dict(stubs)
     told: list[Remark] = []
     for position, header in enumerate(names):
         column = stubs[header]
@@ -52,11 +56,13 @@ def place_labels(
         headings = lone & ~blank
         if blank.any() and role_named(header) not in _MAY_BE_BLANK:
             if _is_staircase(column, blank, outer, inner):
-                stubs[header], data = _filled_down(column, ~blank), data & ~headings
+                stubs[header] = _filled_down(column, ~blank)
+                data = data & ~headings
                 detail = f'in {name}, a blank under "{header}" was read as the label above it'
                 told.append(("info", "blank labels", detail))
         elif is_wide and headings[0] and _repeats([*outer, column, *inner], ~lone):
-            stubs["heading"], data = _filled_down(column, headings), data & ~headings
+            stubs["heading"] = _filled_down(column, headings)
+            data = data & ~headings
     # A blank that would make two rows alike means something else, such as "not stated".
     if told and not is_wide and _repeats(list(stubs.values()), data):
         stubs.update(written)
@@ -65,7 +71,9 @@ def place_labels(
     return data
 
 
-def _is_staircase(column: Column, blank: Mask, outer: list[Column], inner: list[Column]) -> bool:
+def _is_staircase(
+    column: TextColumn, blank: Mask, outer: list[TextColumn], inner: list[TextColumn]
+) -> bool:
     """Each label is written once, on the first of its rows, and those rows have other labels."""
     if blank[0] or not any(not other.among([""])[blank].any() for other in inner):
         return False
@@ -76,10 +84,10 @@ def _is_staircase(column: Column, blank: Mask, outer: list[Column], inner: list[
     return not written_twice.any() and bool(same_outer[blank[1:]].all())
 
 
-def _filled_down(column: Column, written: Mask) -> Column:
+def _filled_down(column: TextColumn, written: Mask) -> TextColumn:
     return column.take(np.maximum.accumulate(np.where(written, np.arange(len(written)), 0)))
 
 
-def _repeats(columns: list[Column], rows: Mask) -> bool:
+def _repeats(columns: list[TextColumn], rows: Mask) -> bool:
     count = int(rows.sum())
     return len(grouped([column.take(rows) for column in columns], count)[1]) < count

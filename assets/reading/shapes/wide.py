@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popaccounts.assets.reading import limits
-from popaccounts.assets.reading.column import Column
+from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.shapes.header import Header, spread
 from popaccounts.assets.reading.sheet import COUNT, Sheet, toml
 from popaccounts.data_contracts.errors import InputError
@@ -25,23 +25,24 @@ _JOINS = " _-.,:;/()\n"
 _WORD = re.compile(r"(?i)both sexes|[^\W\d_]+")
 
 
-def unpivot(sheet: Sheet, header: Header, figures: list[Column]) -> Sheet:
-    height, width = len(sheet.lines), len(figures)
+def unpivot(sheet: Sheet, header: Header, figures: list[TextColumn]) -> Sheet:
+    height = len(sheet.lines)
+    width = len(figures)
     limits.check(height * width, limits.STREAMED_CELLS // 10, "figures in a wide table", sheet.name)
     rows = spread([[cells[at] for at in header.figures] for cells in header.cells])
     _refuse_repeats(sheet, rows)
     stubs = sheet.columns
-    sheet.columns = {name: Column(c.labels, c.codes.repeat(width)) for name, c in stubs.items()}
+    sheet.columns = {name: TextColumn(c.labels, c.codes.repeat(width)) for name, c in stubs.items()}
     sheet.lines = sheet.lines.repeat(width)
     for number, row in enumerate(filter(any, rows), 1):
         for role, labels in _levels(row, stubs):
-            level = Column.of(labels)
+            level = TextColumn.of(labels)
             taken = role is None or role in map(role_named, sheet.columns)
             name = f"header {number}" if taken or role is None else role
-            sheet.add(name, Column(level.labels, np.tile(level.codes, height)))
-    stacked = Column.stacked(figures)
+            sheet.add(name, TextColumn(level.labels, np.tile(level.codes, height)))
+    stacked = TextColumn.stacked(figures)
     by_row = stacked.codes.reshape(width, height).T.ravel()
-    sheet.hints[COUNT] = sheet.add(COUNT, Column(stacked.labels, by_row))
+    sheet.hints[COUNT] = sheet.add(COUNT, TextColumn(stacked.labels, by_row))
     return sheet
 
 
@@ -59,7 +60,7 @@ def _refuse_repeats(sheet: Sheet, rows: list[list[str]]) -> None:
         seen.add(labels)
 
 
-def _levels(labels: list[str], stubs: dict[str, Column]) -> Iterator[Level]:
+def _levels(labels: list[str], stubs: dict[str, TextColumn]) -> Iterator[Level]:
     """One row of the header may hold several levels, as "1998 Males" and "births_2002" do."""
     if end := _other_end(labels, stubs):
         yield (None if end == "?" else end), labels
@@ -84,7 +85,7 @@ def _levels(labels: list[str], stubs: dict[str, Column]) -> Iterator[Level]:
         yield role_shown(labels) or ("measure" if is_measure else None), labels
 
 
-def _other_end(labels: list[str], stubs: dict[str, Column]) -> str | None:
+def _other_end(labels: list[str], stubs: dict[str, TextColumn]) -> str | None:
     """A matrix has origins down its side and destinations along its top, or the reverse."""
     roles = {role_named(name): column for name, column in stubs.items()}
     ends = [end for end in ("origin", "destination") if end in roles]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.reading.column import Column, Mask, Numbers
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.age_groups import AGE_FIELDS
 from popaccounts.assets.reading.roles.assigning import Roles, other_columns
@@ -92,7 +92,7 @@ def _marked(
     for header in {d.column for d in dimensions if d.keys == (_key(extract, d.column),)}:
         column = extract.columns[header]
         folded = pa.array([plain(label) for label in column.labels.to_pylist()])
-        columns[_key(extract, header)] = Column.coded(folded, column.codes).codes
+        columns[_key(extract, header)] = TextColumn.coded(folded, column.codes).codes
     return pa.table(columns)
 
 
@@ -196,7 +196,8 @@ def _mismatch(
         return extract.columns[dimension.column].at(row)
 
     dimension = next((dimension for dimension in over if dimension.bounds), over[0])
-    header, label = toml(dimension.column.strip("\0")), toml(label_at(row))
+    header = toml(dimension.column.strip("\0"))
+    label = toml(label_at(row))
     drop = f"leave it out with drop = {{ {header} = {label} }}"
     if part_row is None:
         problem = f"the total {label} under {header} has no parts"

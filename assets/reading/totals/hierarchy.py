@@ -33,8 +33,10 @@ class Profiles:
 
     def agreement(self, total: int, parts: Numbers, times: int = 1) -> tuple[Mask, float]:
         """The cells where a label is the sum of the parts, and the bits of evidence in those."""
-        stated, added = times * self.sums[total], self.sums[parts].sum(axis=0)
-        gap, terms = np.abs(stated - added), self.rows[parts].sum(axis=0) + times * self.rows[total]
+        stated = times * self.sums[total]
+        added = self.sums[parts].sum(axis=0)
+        gap = np.abs(stated - added)
+        terms = self.rows[parts].sum(axis=0) + times * self.rows[total]
         # As in check_totals.sql. Offices that round to 10 round large counts to 100.
         unit = 100 if self.base in (10, 50) and stated.max() >= 10_000 else self.base
         agrees = gap <= unit * np.minimum((0.8 if unit in (3, 5) else 0.5) * terms, 2 * terms**0.5)
@@ -55,7 +57,8 @@ class Profiles:
 
 def _in_proportion(parts: Numbers) -> bool:
     """Made-up regions may be multiples of one another, and so be sums in every cell at once."""
-    first, rest = parts[0], parts[1:]
+    first = parts[0]
+    rest = parts[1:]
     return len(rest) > 0 and np.allclose(rest * first.sum(), np.outer(rest.sum(axis=1), first))
 
 
@@ -110,7 +113,8 @@ def _candidates(weighted: Numbers, order: Numbers) -> Iterator[tuple[int, Number
     count = len(order)
     if count < 3:
         return
-    sizes, at = weighted[order], np.arange(count)
+    sizes = weighted[order]
+    at = np.arange(count)
     running = np.concatenate([[0], np.cumsum(sizes)])
     ranks = np.argsort(running)
     ranked = running[ranks]
@@ -153,7 +157,8 @@ def judge_largest(profiles: Profiles, totals: list[int]) -> tuple[int, Verdict |
     if len(left) < 2:
         return 0, None
     sizes = profiles.sums[left].sum(axis=1)
-    largest, rest = int(left[sizes.argmax()]), np.delete(left, sizes.argmax())
+    largest = int(left[sizes.argmax()])
+    rest = np.delete(left, sizes.argmax())
     known = (profiles.rows[largest] > 0) & ~profiles.missing[left].any(axis=0)
     known &= profiles.sums[left].any(axis=0)
     agrees, bits = profiles.agreement(largest, rest)

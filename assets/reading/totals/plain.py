@@ -20,7 +20,9 @@ from popaccounts.assets.reading.totals.hierarchy import (
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
 _MOST_LABELS = 100_000
 _MOST_OTHER_LABELS = 500
-_WORTH_A_WARNING, _BEYOND_DOUBT = 0.02, 1e-6  # chances of a coincidence
+# Chances of a coincidence.
+_WORTH_A_WARNING = 0.02
+_BEYOND_DOUBT = 1e-6
 
 
 def without_plain_totals(
@@ -68,7 +70,8 @@ def _profiles(
     base: int,
 ) -> Profiles:
     """Each label's people in the cells that as many of the other columns as will fit make."""
-    columns, size = [], len(labels)
+    columns = []
+    size = len(labels)
     for header in beside:
         more = len(extract.columns[header].firsts)
         if size * more <= _MOST_CELLS:
@@ -80,7 +83,8 @@ def _profiles(
         cell *= more
         cell += codes
     if not rows.all():
-        cell, people = cell[rows], people[rows]
+        cell = cell[rows]
+        people = people[rows]
     missing = np.isnan(people)
     sums = np.bincount(cell, np.where(missing, 0, people) if missing.any() else people, size)
     tallies = (sums, np.bincount(cell, minlength=size), np.bincount(cell[missing], minlength=size))
@@ -109,7 +113,8 @@ def _largest(
     largest, verdict = judge_largest(profiles, totals)
     if verdict in ("total", None):
         return [largest] if verdict else []
-    label, header = toml(extract.columns[key[-1]].at(firsts[largest])), toml(key[-1])
+    label = toml(extract.columns[key[-1]].at(firsts[largest]))
+    header = toml(key[-1])
     drop = f"drop = {{ {header} = {label} }}"
     if verdict == "possible":
         detail = (
