@@ -1,7 +1,7 @@
 """Telling the user which source line makes an account impossible."""
 
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.axes.partitions import Partition
 from popaccounts.data_contracts.errors import InputError

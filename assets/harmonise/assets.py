@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.saving import save
 from popaccounts.assets.harmonise.steps import harmonise
-from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.series import MIGRATION

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace
-from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.storage.database import Database
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Note

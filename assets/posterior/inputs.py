@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import unknowns
@@ -12,7 +13,6 @@ from popaccounts.assets.harmonise.place import cohorts
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.posterior.datasets import Measurement, measurements
 from popaccounts.assets.posterior.estimates import among_mothers_regions, estimates, event_ages
-from popaccounts.assets.sources.assets import asset_names
 from popaccounts.assets.storage.reader import read_stocks
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Note

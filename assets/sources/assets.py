@@ -3,22 +3,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.sources.accepted import layers_of, read_accepted
-from popaccounts.data_contracts.axes.names import slug
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites import identities
-
-
-def asset_names(study: Study) -> list[str]:
-    """A name for each source that is safe as an asset key and as a folder."""
-    names: list[str] = []
-    for position, source in enumerate(study.sources, 1):
-        name = f"source_{slug(source.name)}"
-        while name in names or name == "source_":
-            name = f"{name}_{position}"
-        names.append(name)
-    return names
 
 
 def source_stages(study: Study) -> list[Stage]:

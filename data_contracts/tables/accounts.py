@@ -42,7 +42,7 @@ ACCOUNTS = Table(
             origin=of(BALANCED, "deaths", *_ENTRIES),
         ),
     ),
-    remarks=("Pairs with no flow have no row.",),
+    remarks=("Pairs with no flow have no row. Of a pair's outcomes, `died` comes last.",),
     notes=keys.COHORT_NOTES,
     sorted_by=("year", "sex", "age", "mother_age", "origin", "destination", "outcome"),
     additive=True,

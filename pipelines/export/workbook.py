@@ -41,7 +41,8 @@ def _split(export: Export) -> Iterator[tuple[str, str, Export]]:
     for part in range(count):
         rows = Export(export.name, table.slice(part * SHEET_ROWS, SHEET_ROWS))
         if count == 1:
-            yield export.name, export.title, rows
+            # A workbook has its own sheet of notes, and sheets' names ignore case.
+            yield "run_notes" if export.name == "notes" else export.name, export.title, rows
         else:
             yield f"{export.name}_{part + 1}", f"{export.title}, part {part + 1} of {count}", rows
 

@@ -1,13 +1,14 @@
 """The graph of a study's stages, in the order that they run."""
 
 from popaccounts.assets.accounts.assets import account_estimates, balanced_accounts
+from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.posterior.assets import posterior_stage
 from popaccounts.assets.projection.assets import projection_stages
 from popaccounts.assets.projection.no_history import base_population, supplied_life_table
 from popaccounts.assets.rates.assets import rates
-from popaccounts.assets.sources.assets import asset_names, source_stages
+from popaccounts.assets.sources.assets import source_stages
 from popaccounts.assets.tables.assets import table_stages
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS

@@ -124,7 +124,9 @@ def test_threads_do_not_change_the_result():
 SMALL_STUDY = """
 import sys
 import numpy as np
-from popaccounts.engine import account, balancing, flows, margins, survivorship, transition
+from popaccounts.engine import flows
+from popaccounts.engine.accounts import account, balancing, survivorship, transition
+from popaccounts.engine.solver import margins
 pairs = flows.Flows(50, *np.nonzero(1 - np.eye(51)), np.ones(51 * 50))
 people = np.full(50, 1000.0)
 moves = account.movement_account(people, people / 100, pairs)

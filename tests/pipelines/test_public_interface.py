@@ -199,7 +199,11 @@ def todays_charts():
 def config_of(name, definition):
     fields = definition.config_schema.as_field().config_type.fields
     found = {name: {"needs": " ".join(key for key, field in fields.items() if field.is_required)}}
-    return found | {f"{name}: {key}": field.config_type.key for key, field in fields.items()}
+    # A field that also takes null, or an environment variable, still takes what it took.
+    kinds = {
+        key: re.sub(r"Noneable\.|SourceType", "", f.config_type.key) for key, f in fields.items()
+    }
+    return found | {f"{name}: {key}": kind for key, kind in kinds.items()}
 
 
 def todays_dagster():
@@ -222,7 +226,8 @@ def todays_dagster():
             found[f"asset {node.key.to_user_string()}"] = {"checks": checks, "partitions": keys}
         # Only these take configuration, so only these can be named in a user's run config.
         for name in {"open_workspace", "workers"} & set(definitions.resources):
-            found |= config_of(f"resource {name}", definitions.resources[name])
+            resource = definitions.resources[name].get_resource_definition()
+            found |= config_of(f"resource {name}", resource)
         for node in repository.get_job("update_study").nodes if "update_study" in jobs else []:
             found |= config_of(f"update_study op {node.name}", node.definition)
     return dict(sorted(found.items()))

@@ -210,7 +210,7 @@ def test_unsuitable_settings_are_refused(tmp_path, keys, extra, message):
 
 
 def test_numba_is_not_imported_until_sampling():
-    code = "import sys, popaccounts.pipelines.optional_stages; sys.exit('numba' in sys.modules)"
+    code = "import sys, popaccounts.pipelines.planning.stages; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -7,7 +7,9 @@ import pytest
 from studies import build
 
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.data_contracts.axes.axes import codes_of
 from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.data_contracts.tables.accounts import OUTCOMES
 from popaccounts.pipelines import simulate
 
 
@@ -31,6 +33,8 @@ def test_published_tables_are_sorted_as_declared(built):
                 keys[name] = (
                     workspace.axes.codes(axis, rows[name]) if axis else rows[name].to_numpy()
                 )
+            if "outcome" in keys:
+                keys["outcome"] = codes_of(rows["outcome"], OUTCOMES)
             assert pd.MultiIndex.from_frame(pd.DataFrame(keys)).is_monotonic_increasing, table.name
 
 

@@ -31,13 +31,16 @@ def test_every_table_exports(tmp_path, ending):
     for name in release.tables:
         file = tmp_path / f"{name}.{ending}"
         release.export(name, file)
-        rows = read(file) if read else pd.read_excel(file, name, header=3)
+        rows = read(file) if read else pd.read_excel(file, 2, header=3)
         assert rows.shape == pd.read_parquet(RELEASE / f"{name}.parquet").shape
 
 
 def test_its_groups_and_whole_persons_add_up_to_its_own_inputs():
-    north = Results(RELEASE).table("components", groups=True, whole=True)
-    assert north["deaths"].sum() == raw("deaths").query("region != 'R3'")["count"].sum()
+    north = Results(RELEASE).table("components", groups=True)
+    deaths = raw("deaths").query("region != 'R3'")["count"].sum()
+    assert north["deaths"].sum() == pytest.approx(deaths, abs=1e-6)
+    people = Results(RELEASE).table("population", groups=True, whole=True)
+    assert people["count"].sum() == raw("population").query("region != 'R3'")["count"].sum()
     assert "North (group)" in Results(RELEASE).summary()
     assert Results(RELEASE).chart("pyramid").to_dict()["layer"]
 

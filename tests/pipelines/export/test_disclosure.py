@@ -8,8 +8,11 @@ from scipy import optimize, sparse
 from small_country import country
 
 from popaccounts.assets.edition.edition import Edition
+from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.study.model import Frame
 from popaccounts.engine.disclosure.suppression import round_randomly
 from popaccounts.pipelines import InputError
+from popaccounts.pipelines.export.groups import group_totals
 from popaccounts.pipelines.export.rounding import WholePersons
 from popaccounts.pipelines.export.suppression import Suppression
 
@@ -116,7 +119,7 @@ def given_away(cells, hidden, equations, limit):
 @pytest.mark.parametrize(("name", "limit"), [("population", 160), ("components", 2)])
 def test_suppressed_counts_cannot_be_worked_out_from_the_totals(name, limit):
     edition = WholePersons(Edition(country().folder))
-    pattern = Suppression(name, edition.read(name), edition.manifest, limit)
+    pattern = Suppression(name, edition.read(name), edition.axes, limit)
     released = pattern.of_regions().to_pandas()
     measures = ["count"] if name == "population" else list(released.columns[5:-1])
     cells, shown = cells_of(edition.read(name).to_pandas(), measures), cells_of(released, measures)
@@ -124,7 +127,7 @@ def test_suppressed_counts_cannot_be_worked_out_from_the_totals(name, limit):
     assert shown.value[~hidden].equals(cells.value[~hidden]) and hidden.mean() < 0.6
     assert released.suppressed.dropna().str.split().str.len().sum() == hidden.sum()
     assert hidden[is_small(cells, limit)].all()
-    groups = cells_of(pattern.of_groups(edition.read(name, True)).to_pandas(), measures).dropna()
+    groups = cells_of(pattern.of_groups(group_totals(edition, name)).to_pandas(), measures).dropna()
     assert len(groups) and not is_small(groups, limit).any()
     group_keys = set(groups.set_index(["measure", "year", "sex", "age"]).index)
     withheld = set(pattern.withheld())
@@ -145,10 +148,8 @@ def test_a_total_that_must_give_a_count_away_is_named():
     """The country has 10 people, so that B's 9 would reveal A's 1."""
     rows = {"region": ["A", "A", "B", "B"], "age": ["0-4", "5+"] * 2, "count": [1, 0, 9, 0]}
     table = pa.table({"year": [2000] * 4, "sex": ["all"] * 4, **rows})
-    frame = {"first_year": 2000, "last_year": 2005, "step": 5, "open_age": 5}
-    pattern = Suppression(
-        "population", table, {"frame": frame, "regions": ["A", "B"], "groups": {}}, 3
-    )
+    frame = Frame(first_year=2000, last_year=2005, step=5, open_age=5)
+    pattern = Suppression("population", table, Axes(frame, "movement", ("all",), ["A", "B"]), 3)
     assert list(pattern.withheld()) == ["count, 2000, B"]
     assert pattern.of_regions()["count"].to_pylist() == [None, 0, None, 0]
 
