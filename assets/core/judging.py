@@ -82,10 +82,10 @@ class _Judging:
             lambda work: work(), [lambda: self._own(reduced), self._identities]
         )
         by_row = {rule for table in self.whole.values() for rule in table["gaps"]}
-        request = Request(suite=self.stage.suite.name, gaps={}, tables=self.whole)
+        request = Request(suite=self.stage.suite.name, gaps=[], tables=self.whole)
         for (part, rule), found in (own | identities).items():
             if rule not in by_row:
-                request["gaps"].setdefault(rule, {})[part] = found.tolerances
+                request["gaps"].append((part, rule, found.tolerances))
         failed = set(validate(request))
         if self.whole:  # only a failure needs SQL to name its cell
             own = self._own(tables) if failed else self._counted(tables)

@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from copy import copy
 from functools import cache, partial
 from pathlib import Path
@@ -11,12 +12,9 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from popaccounts.assets.storage.threads import cores
+from popaccounts.assets.storage.instances import CATALOGUE, lent_instance
 
 BILLION = 1e9
-_LEAST_MEGABYTES = 2000
-_MEGABYTES_A_CORE = 250
-_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 
 
 @cache
@@ -37,12 +35,8 @@ class Database:
     """With a folder to `spill` into, memory stays near a fixed limit however large the study."""
 
     def __init__(self, spill: Path | None = None) -> None:
-        self.connection = duckdb.connect(config=_OFFLINE | {"temp_directory": str(spill or "")})
-        if spill:
-            limit = max(_LEAST_MEGABYTES, _MEGABYTES_A_CORE * cores())
-            self.connection.execute(f"SET memory_limit = '{limit}MB'")
-        self.connection.execute("SET enable_progress_bar = false")
-        self.connection.execute("SET parquet_metadata_cache = true")
+        self._open = ExitStack()
+        self._connect(self._open.enter_context(lent_instance(spill)))
         # Whole nanopersons add up the same in any order, which floats in parallel do not.
         self.connection.execute(f"CREATE MACRO billionths(x) AS (x * {BILLION:e})::BIGINT")
         self.connection.execute(f"CREATE MACRO total(x) AS sum(billionths(x)) / {BILLION:e}")
@@ -51,14 +45,18 @@ class Database:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.connection.close()
+    def __exit__(self, *error: Any) -> None:
+        self._open.__exit__(*error)
+
+    def _connect(self, instance: duckdb.DuckDBPyConnection) -> None:
+        self.connection = self._open.enter_context(instance.cursor())
+        self.connection.execute(f"USE {CATALOGUE}; SET enable_progress_bar = false")
 
     def second(self) -> Self:
         """A connection for another thread. It shares tables and macros, but not `register`."""
         second = copy(self)
-        second.connection = self.connection.cursor()
-        second.connection.execute("SET enable_progress_bar = false")
+        second._open = ExitStack()
+        second._connect(self.connection)
         return second
 
     def run(self, sql: str, **values: Any) -> duckdb.DuckDBPyConnection:

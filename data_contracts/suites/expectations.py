@@ -23,26 +23,34 @@ from popaccounts.data_contracts.suites.request import Failures, Request
 from popaccounts.data_contracts.suites.rules import Rule, Suite
 from popaccounts.data_contracts.tables.table import Table
 
+_IN_RANGE = Rule(name="in_range", meaning="Every figure is finite, and no count is below zero")
+
 
 def failures(request: Request) -> Failures:
     suite = next(suite for suite in SUITES if suite.name == request["suite"])
     found: Failures = []
     if request["gaps"]:
-        gaps = pd.DataFrame(request["gaps"], dtype=float)
-        for rule, result in _unmet(gap_suite(suite, list(gaps)), gaps, "COMPLETE"):
-            found += [(part, rule) for part in result["unexpected_index_list"]]
+        gaps = pd.DataFrame(request["gaps"], columns=["part", "rule", "tolerances"])
+        for _, result in _unmet(gap_suite(suite), gaps, "COMPLETE"):
+            broken = gaps.loc[result["unexpected_index_list"]]
+            found += zip(broken["part"], broken["rule"], strict=True)
     for table in suite.tables:
         if whole := request["tables"].get(table.name):
             rows = _rows(table, whole["file"], whole["gaps"])
             unmet = _unmet(table_suite(suite, table, list(whole["gaps"])), rows, "BOOLEAN_ONLY")
-            found += [(whole["part"], rule) for rule, _ in unmet]
+            broken = {rule for rule, _ in unmet}
+            if _IN_RANGE.name in broken:
+                broken = broken - {_IN_RANGE.name} | _range_rules(table, rows)
+            found += [(whole["part"], rule) for rule in sorted(broken)]
     return found
 
 
-def gap_suite(suite: Suite, measured: Sequence[str]) -> Any:
-    """For a row a partition, and a column a rule: its worst gap, over what that is allowed."""
-    expectations = [_within_tolerance(rule) for rule in suite.rules if rule.name in measured]
-    return gx.ExpectationSuite(name=suite.name, expectations=expectations)
+def gap_suite(suite: Suite) -> Any:
+    """For a row a partition and rule, with its worst gap over what that is allowed."""
+    within = expect.ExpectColumnValuesToBeBetween(
+        column="tolerances", min_value=0, max_value=1, meta={"rule": ""}
+    )
+    return gx.ExpectationSuite(name=suite.name, expectations=[within])
 
 
 def table_suite(suite: Suite, table: Table, identities: Sequence[str]) -> Any:
@@ -57,22 +65,28 @@ def table_suite(suite: Suite, table: Table, identities: Sequence[str]) -> Any:
         expectations.append(
             expect.ExpectTableRowCountToBeBetween(min_value=1, **_for(rules.HAS_ROWS))
         )
+    # `_rows` makes a missing figure infinite, so one range a column finds every flaw.
     for name in table.figures:
-        expectations.append(_between(name, -sys.float_info.max, sys.float_info.max, rules.FINITE))
-        if not table.by_name[name].optional:
-            expectations.append(
-                expect.ExpectColumnValuesToNotBeNull(column=name, **_for(rules.FINITE))
-            )
-    expectations += [_between(name, 0, None, rules.NON_NEGATIVE) for name in table.counts]
+        least = 0 if name in table.counts else -sys.float_info.max
+        expectations.append(_between(name, least, sys.float_info.max, _IN_RANGE))
     expectations += [_within_tolerance(r) for r in suite.identities if r.name in identities]
     return gx.ExpectationSuite(name=f"{suite.name}.{table.name}", expectations=expectations)
+
+
+def _range_rules(table: Table, rows: pd.DataFrame) -> set[str]:
+    """Which of the two rules that a range stands for are broken."""
+    broken = {
+        rules.FINITE.name: np.isinf(rows[list(table.figures)]).any(axis=None),
+        rules.NON_NEGATIVE.name: (rows[list(table.counts)] < 0).any(axis=None),
+    }
+    return {rule for rule, is_broken in broken.items() if is_broken}
 
 
 def _for(rule: Rule) -> dict[str, Any]:
     return {"meta": {"rule": rule.name}, "description": rule.meaning}
 
 
-def _between(column: str, least: float, most: float | None, rule: Rule) -> Any:
+def _between(column: str, least: float, most: float, rule: Rule) -> Any:
     return expect.ExpectColumnValuesToBeBetween(
         column=column, min_value=least, max_value=most, **_for(rule)
     )
@@ -87,8 +101,9 @@ def _rows(table: Table, file: str, gap_files: Mapping[str, str]) -> pd.DataFrame
     stored = pq.ParquetFile(file, read_dictionary=texts).read()
     rows = stored.to_pandas()
     for name in table.figures:
-        # To pandas NaN is an empty cell, which a range passes over.
-        rows.loc[pc.is_nan(stored[name]).fill_null(False).to_numpy(), name] = np.inf
+        # A range passes over an empty cell, and to pandas NaN is one.
+        missing = pc.is_nan(stored[name]).fill_null(not table.by_name[name].optional)
+        rows.loc[missing.to_numpy(), name] = np.inf
     for rule, gap_file in gap_files.items():
         rows[rule] = pd.read_parquet(gap_file).set_index("file_row_number")["tolerances"]
     return rows

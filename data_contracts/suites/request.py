@@ -12,10 +12,10 @@ class WholeTable(TypedDict):
 
 
 class Request(TypedDict):
-    """`gaps` has, by rule and part, the worst gap over its tolerance. `tables` are read whole."""
+    """`gaps` has each part's and rule's worst gap over its tolerance. `tables` are read whole."""
 
     suite: str
-    gaps: dict[str, dict[str, float]]
+    gaps: list[tuple[str, str, float]]
     tables: dict[str, WholeTable]
 
 

@@ -128,3 +128,16 @@ def test_rates_do_not_depend_on_the_order_of_the_pieces(tmp_path):
     pq.write_table(pieces.take(order), file, row_group_size=100)
     assert np.isfinite(before["out_migration"]).any()
     np.testing.assert_equal(upper_shares(workspace), before)
+
+
+def test_a_database_leaves_nothing_to_the_next(tmp_path):
+    file = tmp_path / "rows.parquet"
+    for value in range(3):
+        pq.write_table(pa.table({"x": [value] * 3}), file)
+        with Database(tmp_path / "spill") as database:
+            assert database.records("SHOW ALL TABLES") == []
+            assert database.value("SELECT getvariable('kept')") is None
+            database.view("rows", file)
+            database.register("given", pa.table({"x": [1]}))
+            database.run("CREATE TABLE made AS FROM rows; SET VARIABLE kept = 1")
+            assert database.value("SELECT count(*) FROM rows WHERE x = $x", x=value) == 3
