@@ -36,7 +36,13 @@ def cohort_inputs(sources: Sequence[Stage]) -> Stage:
 def _settings(workspace: Workspace, _part: str) -> object:
     study = workspace.study
     sources = [source.model_dump() for source in study.sources]
-    return [study.kind, study.accounts.pairs, sources, _lookup_file(workspace)]
+    return [
+        study.kind,
+        study.accounts.pairs,
+        study.balancing.model_dump(),
+        sources,
+        _lookup_file(workspace),
+    ]
 
 
 def _lookup_file(workspace: Workspace) -> dict[str, str]:

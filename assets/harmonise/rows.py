@@ -1,6 +1,6 @@
-"""The working table of harmonisation, and the three things that a step can do to it.
+"""The working table of harmonisation, and the things that a step can do to it.
 
-A step splits rows, scales them or leaves them out. Each is entered in a ledger of totals, which the
+A step splits, recounts, scales or leaves out rows. Each is entered in a ledger of totals, which the
 stage's suite checks, and in the notes that the user sees. A `where` is a condition on the columns
 of the table `rows` itself, so that it serves to read and to delete alike.
 """
@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
@@ -40,6 +41,7 @@ STEPS = (
     "conversion",
     "deaths limit",
     "mothers",
+    "refit",
 )
 _FEW_VALUES = {"source": "source", "period": "period_of(year)", "years": "years"}
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
@@ -109,7 +111,7 @@ class Rows:
 
     def refuse(self, where: str, problem: str, remedy: str) -> None:
         """Stop at the first row that meets the condition, if there is one."""
-        query = f"SELECT source, cell FROM rows WHERE {where} ORDER BY ALL LIMIT 1"
+        query = f"SELECT source, line_of(cell) FROM rows WHERE {where} ORDER BY ALL LIMIT 1"
         if found := self.db.first(query):
             raise self.error(found[0], found[1], problem, remedy)
 
@@ -175,6 +177,21 @@ class Rows:
                 if (moved or 0.0) > 1e-6:
                     self.note("estimate", source, step, moved, detail)
             self._apply(step, where, copy, copy)
+
+    def recount(self, counts: pa.Table, step: str, detail: str) -> None:
+        """Give rows a new `count` by their `id`, keeping totals. `change` is how far each moves."""
+        if not len(counts):
+            return
+        self.db.register("counts", counts)
+        with self.entry(step):
+            self.db.run(
+                "UPDATE rows SET count = counts.count, steps = steps | $step "
+                "FROM counts WHERE rows.rowid = counts.id",
+                step=step_bit(step),
+            )
+        query = "SELECT source, total(change) / 2 FROM counts GROUP BY 1 ORDER BY 1"
+        for source, people in self.db.records(query):
+            self.note("estimate", source, step, people, detail)
 
     def _take(self, shares: Shares) -> bool:
         """Make the table `shares`, with the working table's types. False if it is empty."""

@@ -1,6 +1,7 @@
 """The steps of harmonisation, in their order. Each says what ages mean before it and after."""
 
 from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.harmonise.fit.refit import refit_shares
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
 from popaccounts.assets.harmonise.measure.controls import scale_to_controls
@@ -27,11 +28,14 @@ def harmonise(rows: Rows) -> Layout:
     reference = Reference(rows)
     _into_cohorts(rows, reference)
     convert(rows, reference)
+    split_open = [date for (date,) in rows.db.records(sql_file(__file__, "split_open"))]
+    if rows.study.balancing.refit:
+        refit_shares(rows, reference, split_open)
     limit_deaths(rows, reference)
     by_mother = place_mothers(rows)
     return Layout(
         counted=[int(date) for date in reference.counted],
-        split_open=[date for (date,) in rows.db.records(sql_file(__file__, "split_open"))],
+        split_open=split_open,
         net_periods=net_periods,
         by_mother=by_mother,
     )
@@ -68,6 +72,8 @@ def _one_measurement(rows: Rows) -> NetPeriods:
 
 
 def _into_cohorts(rows: Rows, reference: Reference) -> None:
+    # A fitted flow has no line, but the refit must know its pieces as one figure.
+    rows.db.run("UPDATE rows SET cell = -1 - rowid WHERE cell IS NULL")
     cohorts.to_start_ages(rows)
     estimate_infant_migrants(rows, reference)
     rows.db.run("DELETE FROM rows WHERE count = 0 AND series <> 'population'")

@@ -73,6 +73,7 @@ class Accounts(Section):
 
 class Balancing(Section):
     absorb: list[Literal["immigration", "emigration", "net_immigration"]] = ["emigration"]
+    refit: bool = True
 
 
 class Regions(Section):

@@ -23,12 +23,13 @@ def limit_deaths(rows: Rows, reference: Reference) -> None:
     lower = cohort_totals(rows, f"{_SPLIT} AND triangle = {LOWER}")[..., :-1]
     upper = cohort_totals(rows, f"{_SPLIT} AND triangle = {UPPER}")[..., 1:]
     change = net_migration(rows) - cohort_totals(rows, f"series = 'deaths' AND NOT ({_SPLIT})")
+    refitted = rows.any(f"series = 'population' AND steps & {step_bit('refit')} > 0")
+    stocks = cohort_totals(rows, "series = 'population' AND period < periods()")[..., 1:]
     shares = []
     for sex in rows.sexes:
-        opening = reference.groups(reference.counted[0], sex)
         for period in range(reference.counted[0], rows.frame.periods):
             if period in reference.counted:
-                opening = reference.groups(period, sex)
+                opening = stocks[period, sex] if refitted else reference.groups(period, sex)
             room = np.column_stack([reference.births(period, sex), opening]) + change[period, sex]
             young = lower[period, sex]
             old = upper[period, sex]

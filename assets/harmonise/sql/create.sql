@@ -4,7 +4,7 @@ CREATE TYPE series AS ENUM {series};
 CREATE TYPE timing AS ENUM ('event', 'start', 'end');
 CREATE TABLE rows (
     source SMALLINT,
-    cell INTEGER,  -- the row of the source's own table; null for a fitted flow
+    cell INTEGER,  -- the row of the source's own table; a fitted flow has null, or a number below 0
     series series,
     year SMALLINT,
     years SMALLINT,
@@ -26,6 +26,7 @@ CREATE TABLE rows (
 CREATE MACRO position_of(age) AS least((age + step()) // step() - 1, open_group());
 CREATE MACRO period_of(year) AS (year - first_year()) // step();
 CREATE MACRO years_into_period(year) AS (year - first_year()) % step();
+CREATE MACRO line_of(cell) AS CASE WHEN cell >= 0 THEN cell END;
 CREATE MACRO is_migration(series) AS series IN {migration};
 
 CREATE VIEW placed AS

@@ -1,0 +1,1 @@
+"""Fitting the placed rows to the identities of their cohorts."""
