@@ -17,7 +17,7 @@ from typing import Any
 import duckdb
 from measuring import Measured, measure
 
-from popaccounts.assets.accounts.assets import absorbing
+from popaccounts.assets.accounts.balancing import absorbing
 from popaccounts.assets.accounts.inputs import history_of
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.sources.stocks import sexes_of

@@ -1,28 +1,26 @@
 """`account_estimates` and `balanced_accounts`, each partitioned by sex and birth cohort."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from popaccounts.assets.accounts.balancing import absorbing, balanced_records
 from popaccounts.assets.accounts.contradiction import explain_contradiction
 from popaccounts.assets.accounts.inputs import history_of, model_of
 from popaccounts.assets.accounts.proportions import proportions
 from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
-from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.storage.database import Database, sql_file
-from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.data_contracts.errors import CheckError
-from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, gross_of, signed_sum
+from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, signed_sum
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.suites.rules import Suite
 from popaccounts.data_contracts.tables import working
 from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS, ESTIMATES
-from popaccounts.engine.accounts import balancing
-from popaccounts.engine.accounts.history import Contradiction, Estimate
+from popaccounts.engine.accounts.history import Contradiction
 from popaccounts.engine.solver.newton import ConvergenceError
 
 
@@ -53,19 +51,18 @@ def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
         suite=identities.BALANCED,
         gaps=partial(_gaps, identities.BALANCED),
         applies=_applies,
-        settings=lambda workspace, _part: [workspace.study.kind, sorted(absorbing(workspace))],
+        settings=lambda workspace, _part: [
+            workspace.study.kind,
+            workspace.study.balancing.model_dump(),
+        ],
         partitioned=True,
     )
-
-
-def absorbing(workspace: Workspace) -> set[str]:
-    return {gross for name in workspace.study.balancing.absorb for gross in gross_of(name)}
 
 
 def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
     partition = workspace.partitions[part]
     try:
-        records = [_record(estimate) for estimate in history_of(workspace, partition).estimates()]
+        records = [Record.of(estimate) for estimate in history_of(workspace, partition).estimates()]
     except Contradiction as found:
         raise explain_contradiction(workspace, partition, found) from None
     except ConvergenceError as error:
@@ -84,40 +81,19 @@ def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
     return Built(figures={"rows": rows, "passes": max(r.account.passes for r in records)})
 
 
-def _record(estimate: Estimate) -> Record:
-    events = estimate.events
-    account = estimate.account
-    mother = NONE if events.mother_age is None else events.mother_age
-    stocks = estimate.opening, events.births
-    return Record(
-        events.period,
-        events.age,
-        mother,
-        *stocks,
-        account,
-        account.shortfall,
-        account.closing,
-        estimate.closing,
-    )
-
-
 def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
     partition = workspace.partitions[part]
     moves = workspace.study.kind == "movement"
     estimates = read_records(workspace.store.folder(ESTIMATES, part), len(workspace.axes.regions))
-    records, steps = zip(
-        *(_balanced(workspace, part, estimate) for estimate in estimates), strict=True
-    )
+    records, steps = zip(*balanced_records(workspace, part, estimates), strict=True)
     cells = []
     flows = []
     largest = 0.0
     for estimate, record in zip(estimates, records, strict=True):
-        residual = (
-            np.nan if record.target is None else record.target - estimate.account.implied_closing
-        )
-        cells.append(
-            record.cells(moves) | _estimated(estimate.stayers(moves)) | {"residual": residual}
-        )
+        target = np.nan if estimate.target is None else estimate.target
+        before = _estimated(estimate.stayers(moves) | {"deaths": estimate.account.deaths})
+        residual = target - estimate.account.implied_closing
+        cells.append(record.cells(moves) | before | {"residual": residual})
         flows.append(record.flows() | _estimated(estimate.migrants()))
         largest = max(largest, np.abs(record.account.moved - estimate.account.moved).max(initial=0))
     rows = write_blocks(folder, working.BALANCED_CELLS, workspace.axes, partition, cells)
@@ -128,22 +104,6 @@ def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
     unattributed = float(sum(np.abs(record.unattributed).sum() for record in records))
     figures = {"rows": rows, "passes": max(steps), "largest_adjustment": float(largest)}
     return Built(figures=figures | {"unattributed": unattributed})
-
-
-def _balanced(workspace: Workspace, part: str, estimate: Record) -> tuple[Record, int]:
-    """The record, and the solver's steps."""
-    if estimate.target is None:
-        return estimate, 0
-    moves = workspace.study.kind == "movement"
-    balance = balancing.balance_moves if moves else balancing.balance_transitions
-    net_ends = Layout.of(workspace).net_ends(workspace.axes, estimate.period)
-    try:
-        result = balance(estimate.account, estimate.target, absorbing(workspace), net_ends)
-    except ConvergenceError as error:
-        year = workspace.frame.year(estimate.period)
-        raise CheckError(f"{BALANCED} ({part}, {year}): {error}") from None
-    record = replace(estimate, account=result.account, unattributed=result.unattributed)
-    return replace(record, closing=estimate.target), result.steps
 
 
 def _estimated(columns: Block) -> Block:
@@ -170,7 +130,8 @@ def _gaps(
 ) -> dict[str, str]:
     Layout.of(workspace).describe(database, workspace.axes)
     for table in ("stocks", "events"):
-        database.view(table, workspace.file(COHORT_INPUTS, table))
+        held = balanced_input(workspace, table) if suite is identities.BALANCED else table
+        database.view(table, workspace.file(COHORT_INPUTS, held))
     rules = [rule.name for rule in suite.identities]
     own = "true" if len(parts) == len(workspace.partitions) else "part IN (FROM checked)"
     weighted = "migrants * weight_of(destination)" if "migration_kept" in rules else "0"

@@ -26,13 +26,21 @@ def model_of(workspace: Workspace) -> Model:
     study = workspace.study
     frame = workspace.frame
     limit = study.accounts.shortfall_limit
-    return Model(study.kind, frame.step, frame.open_group, study.accounts.equations, limit)
+    return Model(
+        study.kind,
+        frame.step,
+        frame.open_group,
+        study.accounts.equations,
+        limit,
+        not study.balancing.refit,
+    )
 
 
-def history_of(workspace: Workspace, partition: Partition) -> History:
+def history_of(workspace: Workspace, partition: Partition, prefix: str = "") -> History:
+    """`prefix` chooses the inputs as counted, or as balanced by trust."""
     layout = Layout.of(workspace)
     axes = workspace.axes
-    stocks = read_partition(workspace, "stocks", partition.key)
+    stocks = read_partition(workspace, f"{prefix}stocks", partition.key)
     counted: dict[int, Stocks] = {}
     for date in layout.counted:
         ages = [age for age in _ages(workspace, partition, date) if age != BORN]
@@ -43,7 +51,7 @@ def history_of(workspace: Workspace, partition: Partition) -> History:
             age: _by_region(stocks, "region", on_date & (stocks["age"] == age), axes)
             for age in ages
         }
-    events = list(_events(workspace, partition, layout))
+    events = list(_events(workspace, partition, layout, prefix))
     return History(model_of(workspace), events, counted, layout.split_open)
 
 
@@ -81,8 +89,10 @@ def _ages(workspace: Workspace, partition: Partition, date: int) -> list[int]:
     return list(range(max(youngest, BORN if workspace.axes.infants_apart else 0), oldest + 1))
 
 
-def _events(workspace: Workspace, partition: Partition, layout: Layout) -> Iterator[Events]:
-    every = read_partition(workspace, "events", partition.key)
+def _events(
+    workspace: Workspace, partition: Partition, layout: Layout, prefix: str
+) -> Iterator[Events]:
+    every = read_partition(workspace, f"{prefix}events", partition.key)
     cohorts = rows_by_key(every, ("period", "age"))
     axes = workspace.axes
     for period in range(workspace.frame.periods):

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from popaccounts.assets.storage.writer import writing
-from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.axes.partitions import Partition
 from popaccounts.data_contracts.tables.table import Table
 from popaccounts.data_contracts.tables.working import CELLS, FLOWS
 from popaccounts.engine.accounts.account import Account
+from popaccounts.engine.accounts.history import Estimate
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.flows import Flows
 
@@ -35,6 +36,22 @@ class Record:
     unattributed: Floats
     closing: Floats
     target: Floats | None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Record":
+        events = estimate.events
+        account = estimate.account
+        return cls(
+            period=events.period,
+            age=events.age,
+            mother_age=NONE if events.mother_age is None else events.mother_age,
+            opening=estimate.opening,
+            births=events.births,
+            account=account,
+            unattributed=account.shortfall,
+            closing=account.closing,
+            target=estimate.closing,
+        )
 
     @property
     def keys(self) -> Block:

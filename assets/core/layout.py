@@ -9,17 +9,24 @@ from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.series import SERIES
-from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS, WEIGHTED
+
+
+def balanced_input(workspace: Workspace, table: str) -> str:
+    """The name of the `stocks` or `events` that the balanced accounts hold."""
+    return f"{WEIGHTED}{table}" if workspace.study.balancing.method == "weighted" else table
 
 
 @dataclass(frozen=True)
 class Layout:
     """`counted` are the dates with a stock, and `split_open` those whose stock divides the open
-    group one step up. `net_periods` has, for each net series, those in which it alone is known."""
+    group one step up. `net_periods` has, for each net series, those in which it alone is known.
+    `residual_flows` are those that have no source, and take the residual."""
 
     counted: list[int]
     split_open: list[int]
     net_periods: dict[str, list[int]]
+    residual_flows: list[str]
     by_mother: bool
 
     @classmethod

@@ -9,14 +9,15 @@ import pandas as pd
 from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.edition.archive import digests
+from popaccounts.assets.harmonise.fit.trust import move_by_trust
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.harmonise.saving import save
+from popaccounts.assets.harmonise.saving import save, save_cohorts
 from popaccounts.assets.harmonise.steps import harmonise
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.series import MIGRATION
 from popaccounts.data_contracts.suites import identities
-from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS, WEIGHTED
 
 
 def cohort_inputs(sources: Sequence[Stage]) -> Stage:
@@ -57,11 +58,16 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
     roles = [workspace.facts(name)["roles"] for name in names]
     with workspace.database() as database:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
-        layout = harmonise(rows)
+        layout, reference = harmonise(rows, folder)
         layout.describe(database, rows.axes)
         count = save(workspace, rows, layout, folder)
+        prefixes = [""]
+        if workspace.study.balancing.method == "weighted":
+            move_by_trust(rows, reference, layout.split_open)
+            save_cohorts(workspace, rows, layout, folder, WEIGHTED)
+            prefixes.append(WEIGHTED)
         for table in ("stocks", "events"):
-            database.view(f"saved_{table}", folder / f"{table}.parquet")
+            database.view(f"saved_{table}", [folder / f"{p}{table}.parquet" for p in prefixes])
         by_part = dict(database.records(sql_file(__file__, "slices")))
     facts = asdict(layout) | {"regions": rows.regions}
     slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}

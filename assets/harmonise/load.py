@@ -76,13 +76,15 @@ def _mentions(rows: Rows, number: int) -> list[Mention]:
 
 
 def _by_region(rows: Rows) -> bool:
-    return any("region" in rows.roles[n] for n in rows.numbers(series="population", control=False))
+    return any(
+        "region" in rows.roles[n] for n in rows.numbers(series="population", is_measurement=True)
+    )
 
 
 def _stock_regions(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> list[str]:
     if not _by_region(rows):
         return [WHOLE_COUNTRY]
-    stocks = rows.numbers(series="population", control=False)
+    stocks = rows.numbers(series="population", is_measurement=True)
     names = (n for m in mentions if m.source in stocks for n in lookup.today(m.name, m.year))
     regions = regions_among(names, rows.frame)
     if not regions:
@@ -127,7 +129,7 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
     if source.series in ("population", "deaths") and rows.frame.open_age and "cohort" not in roles:
         needed.append("age")
     for role in needed:
-        if role not in (*roles, *source.constants) and not source.control:
+        if role not in (*roles, *source.constants) and not (source.control or source.compare):
             remedy = (
                 f'Name its column, as in columns = {{ {role} = "..." }}, or have the counts spread '
                 f'pro rata with constants = {{ {role} = "unknown" }}.'

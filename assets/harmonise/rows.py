@@ -42,6 +42,7 @@ STEPS = (
     "deaths limit",
     "mothers",
     "refit",
+    "weighted",
 )
 _FEW_VALUES = {"source": "source", "period": "period_of(year)", "years": "years"}
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
@@ -179,17 +180,16 @@ class Rows:
             self._apply(step, where, copy, copy)
 
     def recount(self, counts: pa.Table, step: str, detail: str) -> None:
-        """Give rows a new `count` by their `id`, keeping totals. `change` is how far each moves."""
+        """Give rows a new `count` by their `id`. `change` is the people that each stands for."""
         if not len(counts):
             return
         self.db.register("counts", counts)
-        with self.entry(step):
-            self.db.run(
-                "UPDATE rows SET count = counts.count, steps = steps | $step "
-                "FROM counts WHERE rows.rowid = counts.id",
-                step=step_bit(step),
-            )
-        query = "SELECT source, total(change) / 2 FROM counts GROUP BY 1 ORDER BY 1"
+        self.db.run(
+            "UPDATE rows SET count = counts.count, steps = steps | $step "
+            "FROM counts WHERE rows.rowid = counts.id",
+            step=step_bit(step),
+        )
+        query = "SELECT source, total(change) FROM counts GROUP BY 1 ORDER BY 1"
         for source, people in self.db.records(query):
             self.note("estimate", source, step, people, detail)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,15 +29,22 @@ def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
     database = rows.db
     with database.second() as second, ThreadPoolExecutor(1) as thread:
         lineage = thread.submit(write_batches, folder / "lineage.parquet", _lineage(second))
-        count = database.save(sql_file(__file__, "stocks"), folder / "stocks.parquet")
-        with writing(folder, EVENTS, rows.axes) as events:
-            for batch in _events(workspace, rows, layout):
-                events.add(batch)
-                events.flush()  # a partition is read by its row groups
+        count = save_cohorts(workspace, rows, layout, folder)
         lineage.result()
     database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
     ledger = pd.DataFrame(rows.ledger, columns=["step", "source", "before", "after", "declared"])
     ledger.to_parquet(folder / "ledger.parquet")
+    return count
+
+
+def save_cohorts(
+    workspace: Workspace, rows: Rows, layout: Layout, folder: Path, prefix: str = ""
+) -> int:
+    count = rows.db.save(sql_file(__file__, "stocks"), folder / f"{prefix}stocks.parquet")
+    with writing(folder, replace(EVENTS, name=f"{prefix}events"), rows.axes) as events:
+        for batch in _events(workspace, rows, layout):
+            events.add(batch)
+            events.flush()  # a partition is read by its row groups
     return count + events.rows
 
 

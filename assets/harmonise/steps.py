@@ -1,13 +1,20 @@
 """The steps of harmonisation, in their order. Each says what ages mean before it and after."""
 
+from pathlib import Path
+
 from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.harmonise import tallies
 from popaccounts.assets.harmonise.fit.refit import refit_shares
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
 from popaccounts.assets.harmonise.measure.controls import scale_to_controls
 from popaccounts.assets.harmonise.measure.net_flows import NetPeriods, settle_net_flows
 from popaccounts.assets.harmonise.measure.pairs import fit_to_margins
-from popaccounts.assets.harmonise.measure.precedence import choose_between_sources
+from popaccounts.assets.harmonise.measure.precedence import (
+    choose_between_sources,
+    warn_of_unused_sources,
+)
+from popaccounts.assets.harmonise.measure.residual_flows import residual_flows
 from popaccounts.assets.harmonise.place import cohorts
 from popaccounts.assets.harmonise.place.convert import convert
 from popaccounts.assets.harmonise.place.deaths_limit import limit_deaths
@@ -21,28 +28,37 @@ from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
 
 
-def harmonise(rows: Rows) -> Layout:
+def harmonise(rows: Rows, folder: Path) -> tuple[Layout, Reference]:
+    """The tallies that the quality stages judge go into `folder`, from before the refit."""
     load(rows)
-    net_periods = _one_measurement(rows)
+    tallies.save_as_given(rows, folder)
+    rows.leave_out(
+        rows.among(rows.numbers(compare=True)), "compare", "only compared with the account"
+    )
+    net_periods, residual = _one_measurement(rows)
+    warn_of_unused_sources(rows)
     cohorts.age_stocks_by_cohort(rows)
     reference = Reference(rows)
     _into_cohorts(rows, reference)
     convert(rows, reference)
+    tallies.save_as_placed(rows, reference, folder)
     split_open = [date for (date,) in rows.db.records(sql_file(__file__, "split_open"))]
     if rows.study.balancing.refit:
         refit_shares(rows, reference, split_open)
     limit_deaths(rows, reference)
     by_mother = place_mothers(rows)
-    return Layout(
+    layout = Layout(
         counted=[int(date) for date in reference.counted],
         split_open=split_open,
         net_periods=net_periods,
+        residual_flows=residual,
         by_mother=by_mother,
     )
+    return layout, reference
 
 
-def _one_measurement(rows: Rows) -> NetPeriods:
-    """One count of each flow, with every sex and region known.
+def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str]]:
+    """One count of each flow, with every sex and region known, and the flows that are residuals.
 
     Through all these steps, ages stay in each source's own groups, at the time that its `age_at`
     says. Only unknown ages change: they are spread over those groups.
@@ -52,7 +68,8 @@ def _one_measurement(rows: Rows) -> NetPeriods:
     choose_between_sources(rows, coverage.coverage(rows))
     coverage.repeat_short_intervals(rows)
     covered = coverage.coverage(rows)
-    coverage.refuse_gaps(rows, covered)
+    residual = residual_flows(rows, covered)
+    coverage.refuse_gaps(rows, covered, residual)
 
     unknowns.spread_within_sources(rows)
     counted = rows.among(rows.numbers(control=False))
@@ -68,7 +85,7 @@ def _one_measurement(rows: Rows) -> NetPeriods:
     fit_to_margins(rows)
     unknowns.spread_sexes(rows, "true")
     rows.leave_out(f"sex NOT IN {(-1, *rows.sexes)}", "sex", "rows of a sex that the stocks lack")
-    return net_periods
+    return net_periods | {net: list(range(rows.frame.periods)) for net in residual}, residual
 
 
 def _into_cohorts(rows: Rows, reference: Reference) -> None:

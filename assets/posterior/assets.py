@@ -52,7 +52,7 @@ def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
         return InputError(problem, remedy, "study.toml")
 
     for source in study.sources:
-        if source.counts == "migrants" and not source.prior:
+        if source.counts == "migrants" and not (source.prior or source.compare):
             problem = (
                 f'[bayes] is an account of moves, and the source "{source.name}" counts migrants'
             )

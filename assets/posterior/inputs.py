@@ -71,7 +71,8 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> SamplerInputs:
 def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
     """Every source's rows on the frame's regions. Harmonisation has already noted these steps."""
     load(rows, parent_child)
-    rows.db.run(f"DELETE FROM rows WHERE {rows.among(rows.numbers(prior=True))}")
+    aside = [*rows.numbers(prior=True), *rows.numbers(compare=True)]
+    rows.db.run(f"DELETE FROM rows WHERE {rows.among(aside)}")
     unknowns.spread_within_sources(rows)
     if len(rows.sexes) == 1:
         unknowns.spread_sexes(rows, "true")

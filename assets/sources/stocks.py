@@ -33,7 +33,7 @@ def regions_of(study: Study) -> list[str]:
 
 def _distinct(study: Study, *columns: str) -> Iterator[dict[str, Any]]:
     for source in study.sources:
-        if source.series == "population" and not source.control:
+        if source.series == "population" and source.is_measurement:
             with tempfile.TemporaryDirectory() as folder:
                 read_source(study, source, Path(folder) / "rows.parquet")
                 rows = pq.ParquetFile(Path(folder) / "rows.parquet").read(list(columns))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
@@ -11,11 +11,12 @@ from popaccounts.assets.tables.gaps import population_gaps, row_gaps
 from popaccounts.assets.tables.pairs import write_by_pair
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import GROSS, NET_OF, REGIONAL_FLOWS, SERIES
+from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.suites.rules import Suite
 from popaccounts.data_contracts.tables.accounts import COMPONENTS
 from popaccounts.data_contracts.tables.table import Table
-from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS
+from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS, WEIGHTED
 
 _WARNINGS = {
     "shortfall": "more people left or died than were there, so the excess is unattributed",
@@ -29,7 +30,7 @@ Write = Callable[[Workspace, Database, Table, Path], Built]
 Measure = Callable[[Workspace, Database, Sequence[str]], dict[str, str]]
 
 
-def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
+def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
     def stage(suite: Suite, write: Write, gaps: Measure) -> Stage:
         [table] = suite.tables
 
@@ -51,12 +52,15 @@ def table_stages(inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage
             published=True,
         )
 
-    return [
+    stages = [
         stage(identities.ACCOUNTS, _accounts, _accounts_gaps),
         stage(identities.COMPONENTS, _components, _components_gaps),
         stage(identities.POPULATION, _population, _population_gaps),
         stage(identities.SURVIVORSHIP, _survivorship, _survivorship_gaps),
     ]
+    if study.balancing.method == "weighted":
+        stages.append(stage(identities.CORRECTIONS, _corrections, lambda *_: {}))
+    return stages
 
 
 def _applies(workspace: Workspace, _part: str) -> dict[str, bool]:
@@ -90,6 +94,13 @@ def _population(workspace: Workspace, database: Database, table: Table, folder: 
     return Built(figures={"rows": rows})
 
 
+def _corrections(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
+    for name in ("stocks", "events", f"{WEIGHTED}stocks", f"{WEIGHTED}events"):
+        database.view(name, workspace.file(COHORT_INPUTS, name))
+    rows = database.save(sql_file(__file__, table.name), folder / f"{table.name}.parquet")
+    return Built(figures={"rows": rows})
+
+
 def _components(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
     _view_balanced(workspace, database, "cells", "flows")
     database.run("CREATE TABLE balanced AS FROM cells")
@@ -119,7 +130,9 @@ def _components_gaps(*_: object) -> dict[str, str]:
 
 
 def _population_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
-    return population_gaps(database, workspace.file(COHORT_INPUTS, "stocks"))
+    return population_gaps(
+        database, workspace.file(COHORT_INPUTS, balanced_input(workspace, "stocks"))
+    )
 
 
 def _survivorship_gaps(*_: object) -> dict[str, str]:

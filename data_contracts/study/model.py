@@ -28,6 +28,7 @@ class Frame(Section):
     step: int = Field(ge=1, le=50)
     open_age: int = Field(ge=0, le=HIGHEST_OPEN_AGE)
     outside: Text | None = None
+    sex_ratio_at_birth: float | None = Field(default=None, ge=0.5, le=2)  # boys for each girl
 
     @field_validator("reference_date")
     @classmethod
@@ -72,8 +73,20 @@ class Accounts(Section):
 
 
 class Balancing(Section):
-    absorb: list[Literal["immigration", "emigration", "net_immigration"]] = ["emigration"]
+    absorb: list[Literal["immigration", "emigration", "net_immigration", "net_migration"]] = [
+        "emigration"
+    ]
     refit: bool = True
+    method: Literal["factors", "weighted"] = "factors"
+
+    @model_validator(mode="after")
+    def _one_way_to_balance(self) -> Self:
+        if self.method == "weighted" and "absorb" in self.model_fields_set:
+            raise ValueError(
+                'absorb has no effect with method = "weighted", where each source moves by its '
+                "error; remove one of the two"
+            )
+        return self
 
 
 class Regions(Section):
@@ -101,8 +114,18 @@ class Study(Section):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f'two sources are named "{name}"; give each its own name')
-        if not any(s.series == "population" and not s.control for s in self.sources):
+        if not any(s.series == "population" and s.is_measurement for s in self.sources):
             raise ValueError('needs a source with series = "population"')
+        return self
+
+    @model_validator(mode="after")
+    def _has_something_to_weigh(self) -> Self:
+        errors = [source.error for source in self.sources if source.is_measurement]
+        if self.balancing.method == "weighted" and all(not e or e.model == "exact" for e in errors):
+            raise ValueError(
+                'method = "weighted" moves only sources that have an error; give one, such as '
+                'error = { model = "normal", cv = 0.2 }'
+            )
         return self
 
     @model_validator(mode="after")
@@ -127,5 +150,5 @@ class Study(Section):
     @property
     def kind(self) -> Literal["transition", "movement"]:
         """As set, or else transition if any source counts migrants."""
-        counted = {source.counts for source in self.sources if not source.prior}
+        counted = {source.counts for source in self.sources if not (source.prior or source.compare)}
         return self.accounts.kind or ("transition" if "migrants" in counted else "movement")

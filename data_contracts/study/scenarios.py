@@ -28,7 +28,7 @@ class Supplied(Source):
 
     @model_validator(mode="after")
     def _says_what_it_counts(self) -> Self:
-        idle = {"counts", "absent", "control", "prior", "conversion_ratio", "error"}
+        idle = {"counts", "absent", "control", "prior", "compare", "conversion_ratio", "error"}
         if given := sorted(idle & self.model_fields_set):
             raise ValueError(f"{given[0]} is for the sources of the accounts; remove it")
         if self.series in _COUNTS_ONLY and self.measure != "count":

@@ -60,6 +60,7 @@ class Source(Section):
     absent: Literal["zero", "missing"] = "zero"
     control: bool = False
     prior: bool = False
+    compare: bool = False
     conversion_ratio: float | None = Field(default=None, gt=0)
     error: DataModel | None = None
 
@@ -80,9 +81,16 @@ class Source(Section):
             raise ValueError("age_at is for flows; a stock's ages are those on its date")
         if self.prior and (self.series != "migration" or self.control):
             raise ValueError('prior is for series = "migration", and not with control')
+        if self.compare and (self.control or self.prior):
+            raise ValueError("a source with compare is never used, so it is no control or prior")
         if self.conversion_ratio is not None and self.counts != "migrants":
             raise ValueError('conversion_ratio is for counts = "migrants"')
         return self
+
+    @property
+    def is_measurement(self) -> bool:
+        """Whether the account is made from its counts."""
+        return not (self.control or self.prior or self.compare)
 
     @property
     def is_migration(self) -> bool:

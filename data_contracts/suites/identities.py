@@ -150,6 +150,7 @@ SURVIVORSHIP = Suite(
         Rule(name="rows_at_most_one", meaning="No origin's proportions add up to more than 1"),
     ),
 )
+CORRECTIONS = Suite(name="corrections", tables=(accounts.CORRECTIONS,), identities=())
 
 LIFE_TABLE = Suite(
     name="life_table",
@@ -274,6 +275,7 @@ SUITES = (
     COMPONENTS,
     POPULATION,
     SURVIVORSHIP,
+    CORRECTIONS,
     RATES,
     LIFE_TABLE,
     PROJECTION,

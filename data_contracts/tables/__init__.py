@@ -11,6 +11,7 @@ PUBLISHED = {
         accounts.COMPONENTS,
         accounts.POPULATION,
         accounts.SURVIVORSHIP,
+        accounts.CORRECTIONS,
         rates.RATES,
         rates.TOTAL_FERTILITY,
         rates.MORTALITY_MEASURES,

@@ -10,7 +10,7 @@ from popaccounts.data_contracts.series import (
 )
 from popaccounts.data_contracts.tables import keys
 from popaccounts.data_contracts.tables.table import TEXT, Column, Table, count, key, of, signed
-from popaccounts.data_contracts.tables.working import BALANCED, ESTIMATES, RESIDUAL
+from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS, ESTIMATES, RESIDUAL
 
 OUTCOMES = ("moved", "survived", "died")
 _MIGRANTS = ("migrants", "non_surviving")
@@ -106,6 +106,26 @@ POPULATION = Table(
     sorted_by=("year", "region", "sex", "age"),
     additive=True,
     regional=True,
+)
+CORRECTIONS = Table(
+    name="corrections",
+    title="Corrections to stocks, births and deaths",
+    grain="series, year, region, sex and age group that weighted balancing changed",
+    columns=(
+        key("series", TEXT, "`population`, `births` or `deaths`"),
+        keys.DATE.but(meaning="A stock's date, or the start of a flow's period"),
+        keys.REGION,
+        keys.SEX,
+        keys.AGE.but(meaning="The age group on that date, or `born`"),
+        count("counted", "As harmonised", origin=of(COHORT_INPUTS, "count")),
+        count("corrected", "As the accounts have it", origin=of(COHORT_INPUTS, "count")),
+        signed("correction", "Corrected less counted", origin=of(COHORT_INPUTS, "count")),
+    ),
+    remarks=(
+        'Only with `method = "weighted"`. The changes to migration are in [`accounts`](#accounts).',
+    ),
+    sorted_by=("series", "year", "region", "sex", "age"),
+    may_be_empty=True,
 )
 SURVIVORSHIP = Table(
     name="survivorship",

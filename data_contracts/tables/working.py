@@ -21,6 +21,7 @@ COHORT_INPUTS = "cohort_inputs"
 ESTIMATES = "account_estimates"
 BALANCED = "balanced_accounts"
 
+WEIGHTED = "weighted_"  # before `stocks` and `events`: those tables once balanced by trust
 EVENT_KINDS = ("births", "deaths", "migration")
 
 _PART = key("part", TEXT, "The partition")
@@ -130,7 +131,7 @@ RESIDUAL = signed(
     optional=True,
     origin=of(ESTIMATES, "target", "closing", "shortfall"),
 )
-BALANCED_CELLS = _balanced(CELLS, _STAYERS, RESIDUAL)
+BALANCED_CELLS = _balanced(CELLS, (*_STAYERS, CELLS.by_name["deaths"]), RESIDUAL)
 BALANCED_FLOWS = _balanced(FLOWS, _MIGRANTS)
 PROPORTIONS = replace(
     FLOWS,

@@ -57,6 +57,12 @@ def deficit(people: Floats) -> Floats:
     return np.where(people < -1e-9, -people, 0.0)
 
 
+def overdrawn(account: Account) -> Floats:
+    """In a transition account, those who left or died at home beyond those who started there."""
+    left = account.migrants.departures(account.moved) + account.non_surviving_stayers
+    return deficit(account.start - left)
+
+
 def movement_account(start: Floats, deaths: Floats, moves: Flows) -> Account:
     """Moves close the identity with no model. Exits may exceed `start`: arrivals leave too."""
     shortfall = deficit(start + moves.net() - deaths)

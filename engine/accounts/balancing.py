@@ -13,6 +13,11 @@ from popaccounts.engine.solver.newton import fit_nearest
 
 # A net flow stands for gross flows both ways, of this share of the people, so it can change sign.
 _NOTIONAL_TURNOVER = 0.02
+# The old die far more often than they migrate, so a large error of theirs is not one of migration.
+# Their flows abroad take at most this share of themselves, and this many people more.
+OLD_AGE = 75
+_OLD_AGE_SHARE = 0.5
+_OLD_AGE_PEOPLE = 10.0
 _DUST = 1e-8
 _LEAST_SHARE = 1e-4  # the smallest seed of a modelled cell, against the most it could hold
 
@@ -57,14 +62,18 @@ def apportion_error(
 
 
 def balance_transitions(
-    account: Account, closing: Floats, absorb: Collection[str], net_ends: Collection[int] = ()
+    account: Account,
+    closing: Floats,
+    absorb: Collection[str],
+    net_ends: Collection[int] = (),
+    is_old: bool = False,
 ) -> BalancedAccount:
     """Step 6: one factor for each row and each column of the accounts table.
 
-    The pool and `net_ends` are as in `balance_moves`.
+    The pool, `net_ends` and `is_old` are as in `balance_moves`.
     """
     if not absorb or _is_balanced(account, closing):
-        return _settle(account, closing, 0)
+        return settle(account, closing, 0)
     migrants = account.migrants
     regions = account.migrants.regions
     pairs = len(migrants.count)
@@ -73,7 +82,9 @@ def balance_transitions(
     if migrants.outside in net_ends:
         absorb = ("immigration", "emigration")
     possible = _within_reach(padded, closing)
-    external, reachable = _step_five(padded, possible, absorb)
+    external, reachable = _step_five(
+        padded, possible, absorb, is_old and migrants.outside not in net_ends
+    )
     # Stayers are residuals: an estimate of none must not rule them out, as it does for a flow.
     # Nor must it rule out deaths on the way into the pool, which have to match those out of it.
     to_pool = migrants.destination == migrants.pool
@@ -122,21 +133,25 @@ def balance_transitions(
     if not result.converged:
         overrun = np.maximum(result.gap[2 * block + home], 0.0) * result.unmet[2 * block + home]
         balanced = replace(balanced, shortfall=account.shortfall + overrun)
-    return _settle(
+    return settle(
         _without_spare(balanced, closing, balanced.surviving_stayers), closing, result.steps
     )
 
 
 def balance_moves(
-    account: Account, closing: Floats, absorb: Collection[str], net_ends: Collection[int] = ()
+    account: Account,
+    closing: Floats,
+    absorb: Collection[str],
+    net_ends: Collection[int] = (),
+    is_old: bool = False,
 ) -> BalancedAccount:
     """Scale a flow from i to j by b_j / b_i, holding stocks, births and deaths.
 
     Flows to and from the pool are made to agree. `net_ends` are the ends, pool or outside, whose
-    flows are net; each such flow must be listed both ways.
+    flows are net; each such flow must be listed both ways. `is_old` limits step 5.
     """
     if not absorb or _is_balanced(account, closing):
-        return _settle(account, closing, 0)
+        return settle(account, closing, 0)
     moves = account.migrants
     regions = account.migrants.regions
     net, padded = _with_turnover(account, np.maximum(account.start, closing), net_ends)
@@ -144,7 +159,9 @@ def balance_moves(
     if moves.outside in net_ends:
         absorb = ("immigration", "emigration")
     possible = _within_reach(padded, closing)
-    external, reachable = _step_five(padded, possible, absorb)
+    external, reachable = _step_five(
+        padded, possible, absorb, is_old and moves.outside not in net_ends
+    )
 
     # Constraints: each region's net gain, emigration, the pool's net gain, immigration.
     gain = reachable - (account.start + account.shortfall - account.deaths)
@@ -156,7 +173,7 @@ def balance_moves(
     balanced = replace(account, migrants=_without_turnover(moves, result.cells, net))
     shortfall = np.maximum(account.shortfall, deficit(balanced.implied_closing))
     balanced = _without_spare(replace(balanced, shortfall=shortfall), closing, shortfall)
-    return _settle(balanced, closing, result.steps)
+    return settle(balanced, closing, result.steps)
 
 
 def _without_spare(account: Account, closing: Floats, most: Floats) -> Account:
@@ -212,7 +229,7 @@ def _without_dust(cells: Floats) -> Floats:
 
 
 def _step_five(
-    account: Account, closing: Floats, absorb: Collection[str]
+    account: Account, closing: Floats, absorb: Collection[str], is_limited: bool
 ) -> tuple[ExternalTotals, Floats]:
     """The external totals, and the closing stocks less the national error that is left over."""
     flows: Flows = account.migrants
@@ -220,7 +237,13 @@ def _step_five(
     immigration, emigration = (float(moved[f].sum()) for f in (flows.immigration, flows.emigration))
     natural = (account.start + account.shortfall - account.deaths).sum()
     error = float(closing.sum() - natural) - immigration + emigration
-    external = apportion_error(error, immigration, emigration, absorb)
+    most = np.inf
+    if is_limited:
+        absorbing = immigration * ("immigration" in absorb) + emigration * ("emigration" in absorb)
+        most = _OLD_AGE_SHARE * absorbing + _OLD_AGE_PEOPLE
+    taken = float(np.clip(error, -most, most))
+    external = apportion_error(taken, immigration, emigration, absorb)
+    external = replace(external, leftover=external.leftover + error - taken)
     # The leftover stays with the regions whose residuals point the same way.
     weight = np.maximum(np.sign(external.leftover) * (closing - account.closing), 0.0)
     if (rest := abs(external.leftover) - weight.sum()) > 0:
@@ -256,7 +279,8 @@ def _tolerance(account: Account, closing: Floats) -> float:
     return 1e-9 + 1e-14 * float(account.start.sum() + closing.sum())
 
 
-def _settle(account: Account, closing: Floats, steps: int) -> BalancedAccount:
+def settle(account: Account, closing: Floats, steps: int) -> BalancedAccount:
+    """What the account does not explain of the closing stock is unattributed."""
     unattributed = closing - account.implied_closing
     rounding = NEGLIGIBLE / 2 + 1e-11 * closing
     return BalancedAccount(

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from popaccounts.engine.accounts import all_age, transition
+from popaccounts.engine.accounts import all_age, open_group, transition
 from popaccounts.engine.accounts.account import Account, movement_account
 from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.flows import Flows
@@ -50,6 +50,7 @@ class Model:
     open_group: int
     equations: all_age.Equations = "1977"
     shortfall_limit: float = 10.0
+    stationary_open_group: bool = False  # in a back-cast
 
     def older(self, age: int) -> int:
         return min(age + 1, self.open_group)
@@ -240,9 +241,13 @@ class History:
         return stocks
 
     def _split_open_group(self, oldest: Events, stock: Floats) -> Stocks:
-        """Tell the open group's entrants from the rest. In a stationary population as many enter
-        the group as die in the cohort that was already in it."""
-        share = min(float(ratio(oldest.deaths.sum(), stock.sum())), 1.0)
+        """Tell the open group's entrants from the rest."""
+        if self.model.stationary_open_group:
+            share: Floats = np.minimum(ratio(oldest.deaths.sum(), stock.sum()), 1.0)
+        else:
+            deaths = np.array([events.deaths for events in self.events if events.age == oldest.age])
+            growth = open_group.growth(deaths, self.model.step)
+            share = open_group.entrants_share(stock, oldest.deaths - oldest.migrants.net(), growth)
         return {oldest.age: stock * share, oldest.age + 1: stock * (1 - share)}
 
 

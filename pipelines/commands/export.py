@@ -20,6 +20,7 @@ from popaccounts.pipelines.commands import options
 @click.option("--year", multiple=True, type=int, help="Keep this year. Can be repeated.")
 @click.option("--sex", multiple=True, help="Keep this sex.")
 @click.option("--groups", is_flag=True, help="Give totals for the study's groups of regions.")
+@click.option("--ages", metavar="A", help="Regroup ages: a width, as 5, or bounds, as 0,15,65.")
 @click.option("--whole", is_flag=True, help="Round to whole persons that still add up.")
 @click.option("--random-round", type=int, metavar="BASE", help="Round at random to this base.")
 @click.option("--seed", help="The secret that decides the random rounding.")

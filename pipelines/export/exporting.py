@@ -12,6 +12,7 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.pipelines.export.ages import Ages, regrouped
 from popaccounts.pipelines.export.export import Export
 from popaccounts.pipelines.export.groups import group_totals
 
@@ -35,6 +36,7 @@ class ExportOptions:
     random_round: int | None = None
     seed: str | int | None = None
     suppress_below: int | None = None
+    ages: Ages | None = None
 
     def __post_init__(self) -> None:
         limits = {"--random-round": self.random_round, "--suppress-below": self.suppress_below}
@@ -44,6 +46,9 @@ class ExportOptions:
         if self.random_round and self.suppress_below:
             problem = "--random-round and --suppress-below cannot be combined"
             raise InputError(problem, "Choose one: rounded cells would narrow the hidden ones.")
+        if self.ages is not None and (self.random_round or self.suppress_below):
+            problem = "--ages cannot be combined with --random-round or --suppress-below"
+            raise InputError(problem, "Leave it out: a second grouping would give counts away.")
         if self.random_round and self.seed in (None, ""):
             remedy = "Give a long one, keep it secret, and use the same for every export."
             raise InputError("--random-round needs a --seed", remedy)
@@ -93,6 +98,9 @@ class Exporter:
             table = self._protected(name, options, notes)
         else:
             table = group_totals(self.edition, name) if options.groups else self.edition.read(name)
+        if options.ages is not None:
+            table = regrouped(name, table, self.edition.axes, options.ages)
+            notes.append("Age groups are sums of the study's own.")
         source = f"popaccounts {manifest['version']}, edition {manifest['edition']}"
         return Export(name, table, manifest["title"] or "Population accounts", source, notes)
 

@@ -29,7 +29,7 @@ def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
     inputs = cohort_inputs(sources)
     estimates = account_estimates(inputs)
     balanced = balanced_accounts(inputs, estimates)
-    tables = table_stages(inputs, estimates, balanced)
+    tables = table_stages(study, inputs, estimates, balanced)
     derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
     return [inputs, estimates, balanced, *tables, *derived]
 

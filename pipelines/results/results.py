@@ -34,6 +34,7 @@ class Results:
 
         - `region`, `year`, `sex`: keep only the rows of this one, or of those in this list
         - `groups=True`: totals for the study's groups of regions
+        - `ages`: wider age groups, as a width or a list of lower bounds
         - `whole=True`: whole persons that still add up
         - `random_round` and `seed`, or `suppress_below`: disclosure control
         """

@@ -41,13 +41,14 @@ def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) ->
     def fit(block: Block) -> pa.Table:
         found, figures, fixed, people = block
         count = shares.refit(figures, fixed, people, rows.frame.step) * np.sign(found["count"])
-        change = np.abs(count - found["count"])
+        change = np.abs(count - found["count"]) / 2  # each person leaves a piece and joins one
         moved = figures.each(figures.sums(change) > 1e-9)
         columns = {"id": found["id"], "source": found["source"], "count": count, "change": change}
         return pa.table({name: values[moved] for name, values in columns.items()})
 
     if fitted := list(in_threads(fit, blocks())):
-        rows.recount(pa.concat_tables(fitted), "refit", _DETAIL)
+        with rows.entry("refit"):
+            rows.recount(pa.concat_tables(fitted), "refit", _DETAIL)
 
 
 def _split(rows: Rows) -> str:
@@ -89,13 +90,15 @@ def _block(identities: Identities, reference: Reference, split: str) -> Block | 
     lost = found["count"] < 0
     gains = np.where(lost, found["loses"], found["gains"])
     loses = np.where(lost, found["gains"], found["loses"])
+    # A sex ratio that the study states is held nearly as firmly as chance allows.
+    uneven_births = 0.0 if identities.rows.frame.sex_ratio_at_birth else _UNEVEN_BIRTHS
     is_stock = found["is_stock"][starts]
     kinds = [is_stock, found["is_birth"][starts]]
     figures = Figures(
         Pieces(identities.shape, gains, loses, np.abs(found["count"])),
         starts,
         is_stock,
-        np.select(kinds, [_UNEVEN_STOCKS, _UNEVEN_BIRTHS], _UNEVEN_FLOWS),
+        np.select(kinds, [_UNEVEN_STOCKS, uneven_births], _UNEVEN_FLOWS),
     )
     fixed, people = identities.sums(f"NOT ({split})")
     return found, figures, fixed + identities.migrants_who_died(reference), people

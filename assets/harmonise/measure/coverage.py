@@ -18,8 +18,8 @@ _MEASURES: dict[str, list[tuple[str, ...]]] = {
 
 
 def measurements(rows: Rows) -> list[int]:
-    """The sources that count something, as against controls and priors."""
-    return rows.numbers(control=False, prior=False)
+    """The sources that count something, as against controls, priors and comparators."""
+    return rows.numbers(is_measurement=True)
 
 
 def coverage(rows: Rows) -> Coverage:
@@ -71,7 +71,7 @@ def repeat_short_intervals(rows: Rows) -> None:
     frame = rows.frame
     shares = []
     covered = coverage(rows)
-    for number in rows.numbers(counts="migrants", prior=False):
+    for number in rows.numbers(counts="migrants", prior=False, compare=False):
         series = [name for source, name in covered if source == number]
         others = {key: years for key, years in covered.items() if key[0] != number}
         query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source"
@@ -88,12 +88,13 @@ def repeat_short_intervals(rows: Rows) -> None:
         rows.scale(table, "years", detail, copy=True)
 
 
-def refuse_gaps(rows: Rows, covered: Coverage) -> None:
+def refuse_gaps(rows: Rows, covered: Coverage, residual: Iterable[str]) -> None:
+    """`residual` are the net flows that need no source."""
     frame = rows.frame
     has_prior = bool(rows.numbers(prior=True))
     if not years_of(covered, "population"):
         problem = f"there is no stock on any date from {frame.first_year} to {frame.last_year}"
-        number = rows.numbers(series="population", control=False)[0]
+        number = rows.numbers(series="population", is_measurement=True)[0]
         raise rows.error(number, None, problem, "Check the frame's years, and year_offset.")
     for flow, measures in _MEASURES.items():
         series = {name for measure in measures for name in measure}
@@ -103,6 +104,8 @@ def refuse_gaps(rows: Rows, covered: Coverage) -> None:
                 continue
             if has_prior:
                 measures = [*measures, *((gross,) for gross in NET_OF["net_migration"])]
+        if series & set(residual):
+            continue
         if not sources:
             rows.note("warning", None, "no source", None, f"no source counts {flow}, so it is zero")
             continue

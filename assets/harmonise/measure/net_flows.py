@@ -46,7 +46,10 @@ def _derive_other(rows: Rows, net: str, known: str, year: int) -> bool:
     cell = ", ".join(("year", "years", "sex", *AGE_COLUMNS))
     sign = -1 if known == arriving else 1
     sql = sql_file(__file__, "other_gross", cell=cell)
-    if not rows.db.value(sql, net=net, known=known, year=year, sign=sign):
+    values = {"net": net, "known": known, "year": year, "sign": sign}
+    # Where their cells differ, the gross flow is summed to the net's wider ones.
+    wider = sql_file(__file__, "other_gross_wider", cell=cell)
+    if not (rows.db.value(sql, **values) or rows.db.value(wider, **values)):
         return False
     other = leaving if known == arriving else arriving
     source = rows.db.value("SELECT min(source) FROM implied")

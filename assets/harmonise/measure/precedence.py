@@ -1,8 +1,8 @@
-"""Several sources of one series: the first listed is used, and the next fills its missing cells."""
+"""Several sources of one series: the first listed is used, and the next gives what that lacks."""
 
 from popaccounts.assets.harmonise import cells
-from popaccounts.assets.harmonise.measure.coverage import Coverage, years_of
-from popaccounts.assets.harmonise.rows import Rows, step_bit
+from popaccounts.assets.harmonise.measure.coverage import Coverage, measurements, years_of
+from popaccounts.assets.harmonise.rows import ABSENT, UNKNOWN, Rows, step_bit
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
 
@@ -50,7 +50,8 @@ def _fill(rows: Rows, covered: Coverage, series: str, earlier: list[int], source
     shared = later_years & set[int]().union(*(covered[number, series] for number in earlier))
     if not shared:
         return
-    own = f"series = '{series}' AND source = {source}"
+    counted = " OR ".join(_extent(rows, covered, series, number, source) for number in earlier)
+    own = f"series = '{series}' AND source = {source} AND ({counted})"
     in_shared = f"list_has_any(range(year, year + greatest(years, 1)), {sorted(shared)})"
     rows.refuse(
         f"{own} AND {in_shared} AND NOT list_has_all({sorted(shared)}, range(year, year + years))",
@@ -66,6 +67,41 @@ def _fill(rows: Rows, covered: Coverage, series: str, earlier: list[int], source
         _fill_gaps(rows, source, signed=rows.sources[source].is_net)
         unused += " AND rowid NOT IN (SELECT later FROM fillers)"
     rows.leave_out(unused, "second source", "cells that an earlier source of the series counts")
+
+
+def _extent(rows: Rows, covered: Coverage, series: str, earlier: int, later: int) -> str:
+    """The rows in an earlier source's years, places, sexes and ages. There, no row is a zero."""
+    query = "SELECT {} FROM rows WHERE source = $source AND series = $series"
+    years = sorted(covered[earlier, series])
+    conditions = [f"list_has_any(range(year, year + greatest(years, 1)), {years}::INT[])"]
+    for label in ("sex", "origin", "destination"):
+        sql = query.format(f"list(DISTINCT {label}) FILTER ({label} <> unknown())")
+        codes = rows.db.value(sql, source=earlier, series=series)
+        if codes and ABSENT not in codes:
+            conditions.append(f"{label} IN {(ABSENT, UNKNOWN, *sorted(codes))}")
+    sql = query.format("min(age_from), max(age_to)") + " AND age_from <> unknown()"
+    (first, last), (lower, upper) = (
+        rows.db.records(sql, source=number, series=series)[0] for number in (earlier, later)
+    )
+    # A sparse file leaves out ages that have nobody, so only files of wholly other ages combine.
+    if None not in (first, lower) and (lower >= last or upper <= first):
+        return "false"
+    return f"({' AND '.join(conditions)})"
+
+
+def warn_of_unused_sources(rows: Rows) -> None:
+    query = "SELECT source FROM rows WHERE count <> 0 UNION SELECT source FROM fitted_from"
+    used = {number for (number,) in rows.db.records(query)}
+    for number in (n for n in measurements(rows) if n not in used):
+        notes = [note for note in rows.notes if note.source == rows.sources[number].name]
+        reasons = [note for note in notes if note.kind == "left_out" and note.step != "years"]
+        # One that filled another's gaps, or gave a gross flow with it, has done its work.
+        has_helped = any(f'"{rows.sources[number].name}"' in note.detail for note in rows.notes)
+        if reasons and not has_helped and all(note.kind != "estimate" for note in notes):
+            why = "; ".join(note.detail for note in reasons)
+            remedy = "" if rows.study.bayes else ". If that is meant, give it compare = true"
+            detail = f"is not used in the balanced accounts, as it has only {why}{remedy}"
+            rows.note("warning", number, "unused", None, detail)
 
 
 def _meet(rows: Rows, series: str, earlier: list[int], source: int, years: set[int]) -> None:

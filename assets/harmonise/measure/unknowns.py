@@ -67,13 +67,14 @@ def spread_regions_like_stocks(rows: Rows, where: str) -> None:
 
 
 def spread_sexes(rows: Rows, where: str) -> None:
-    """Births by the usual sex ratio, and all else like the stocks of the same ages."""
+    """Births by the sex ratio at birth, and all else like the stocks of the same ages."""
     lacking = f"{where} AND sex = absent()"
     if not rows.any(lacking):
         return
-    girls = 1 / (1 + BOYS_PER_GIRL)
+    boys_per_girl = rows.frame.sex_ratio_at_birth or BOYS_PER_GIRL
+    girls = 1 / (1 + boys_per_girl)
     infants = f"{lacking} AND (series = 'births' OR age_to = 0)"
-    detail = f"no sex: split as {100 * BOYS_PER_GIRL:.0f} boys to 100 girls"
+    detail = f"no sex: split as {100 * boys_per_girl:.4g} boys to 100 girls"
     rows.split(
         pd.DataFrame({"new_sex": [FEMALE, MALE], "share": [girls, 1 - girls]}),
         "unknowns",

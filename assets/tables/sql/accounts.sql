@@ -11,7 +11,7 @@ entries AS (
     FROM own_cells WHERE NOT is_movement()
     UNION ALL
     SELECT period, sex, age, mother_age, region, region, 2,
-        if(is_movement(), deaths, estimated_non_surviving_stayers),
+        if(is_movement(), estimated_deaths, estimated_non_surviving_stayers),
         if(is_movement(), deaths, non_surviving_stayers)
     FROM own_cells
     UNION ALL

@@ -1,0 +1,64 @@
+"""`method = "weighted"`: moving each source's counts as far as its stated error allows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from popaccounts.assets.harmonise.fit.identities import Identities
+from popaccounts.assets.harmonise.place.reference import Reference
+from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.study.bayes import DataModel
+from popaccounts.engine.arrays import Floats
+from popaccounts.engine.refit.pieces import Pieces
+from popaccounts.engine.refit.weighted import MOST_DEVIATIONS, weighted_counts
+
+_DETAIL = "moved within its error, to balance the accounts"
+
+
+def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -> None:
+    errors = {
+        number: source.error
+        for number, source in enumerate(rows.sources)
+        if source.error and source.error.model != "exact"
+    }
+    if len(reference.counted) < 2:
+        rows.note("warning", None, "weighted", None, "with one count there is nothing to balance")
+        return
+    identities = Identities(rows, reference.counted, rows.sexes, split_open)
+    identities.describe()
+    uncertain = rows.among(list(errors))
+    sql = sql_file(__file__, "uncertain", uncertain=uncertain, nets=tuple(NET_OF))
+    found = rows.db.arrow(sql, size=identities.size).to_pandas()
+    if found.empty:
+        return
+    count = found["count"].to_numpy()
+    figure = found["figure"].to_numpy()
+    centre = count.copy()
+    deviation = np.zeros(len(count))
+    for number, error in errors.items():
+        own = (found["source"] == number).to_numpy()
+        centre[own] /= error.coverage
+        deviation[own] = _deviation(error, figure[own])
+    share = np.abs(count) / figure
+    reach = MOST_DEVIATIONS * deviation * share
+    least = np.where(found["is_net"], centre - reach, np.maximum(centre - reach, 0))
+    pieces = Pieces(identities.shape, found["gains"].to_numpy(), found["loses"].to_numpy(), centre)
+    fixed = identities.sums(f"NOT {uncertain}")[0] + identities.migrants_who_died(reference)
+    people = identities.sums("series = 'population'")[1]
+    new = weighted_counts(pieces, fixed, people, deviation**2 * share, least, centre + reach)
+    columns = {"id": found["id"], "source": found["source"], "count": new}
+    rows.recount(pa.table(columns | {"change": np.abs(new - count)}), "weighted", _DETAIL)
+
+
+def _deviation(error: DataModel, count: Floats) -> Floats:
+    """The standard deviation of the true count. For Student's t, its scale."""
+    if error.model == "poisson":
+        return np.sqrt(count) / error.coverage
+    if error.p is not None:
+        return np.sqrt(count * (1 - error.p**2))
+    if error.model == "round3":
+        return np.full(len(count), np.sqrt(4 / 3))
+    return (error.sd or 0.0) + (error.cv or 0.0) * count
