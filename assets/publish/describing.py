@@ -22,7 +22,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
     """Its files are not listed yet."""
     study = workspace.study
     facts = {name: parts[0].facts for name, parts in stamps.items()}
-    if load_study(study.folder) != study:
+    if load_study(study.folder) != study.as_written:
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]
     regions = workspace.axes.regions

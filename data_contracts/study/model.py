@@ -107,6 +107,7 @@ class Study(Section):
     scenarios: list[Scenario] = Field(alias="scenario", default=[])
     sources: list[Source] = Field(alias="source", min_length=1)
     _folder: Path = PrivateAttr(default=Path())
+    _written: "Study | None" = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _sources_fit_together(self) -> Self:
@@ -141,6 +142,16 @@ class Study(Section):
                 "which has only population sources and at least one [[scenario]]"
             )
         return self
+
+    def amended(self, **sections: Any) -> "Study":
+        """With other settings than its file has, to rebuild a release by earlier methods."""
+        study = self.model_copy(update=sections)
+        study._written = self.as_written
+        return study
+
+    @property
+    def as_written(self) -> "Study":
+        return self._written or self
 
     @property
     def folder(self) -> Path:

@@ -52,12 +52,12 @@ def _versions(edition: Edition) -> dict[str, list[str]]:
     return found
 
 
-def differences(released: Edition, rebuilt: Edition) -> list[str]:
+def differences(released: Edition, rebuilt: Edition) -> dict[str, str]:
     """A line for each released table that the rebuild does not give. Newer columns are ignored."""
-    found = []
+    found = {}
     for name in (table for table in released.tables if table not in _ABOUT_THE_RUN):
         if name not in rebuilt.tables:
-            found.append(f"{name} was not rebuilt")
+            found[name] = f"{name} was not rebuilt"
             continue
         if len({e.manifest["tables"][name]["sha256"] for e in (released, rebuilt)}) == 1:
             continue
@@ -72,5 +72,5 @@ def differences(released: Edition, rebuilt: Edition) -> list[str]:
                 database.run(f"CREATE VIEW {side} AS SELECT *, 1.0 AS present FROM {side}_file")
             columns = {"keys": ", ".join(keys), "numbers": ", ".join(numbers or ["present"])}
             if worst := database.first(sql_file(__file__, "largest_difference", **columns)):
-                found.append(f"{name} has {worst[1]} at {worst[0]}, and the rebuild {worst[2]}")
+                found[name] = f"{name} has {worst[1]} at {worst[0]}, and the rebuild {worst[2]}"
     return found

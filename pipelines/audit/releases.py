@@ -13,6 +13,7 @@ from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.pipelines.audit.comparing import differences
+from popaccounts.pipelines.audit.corrections import corrections_since
 from popaccounts.pipelines.audit.freezing import check_hashes, freeze, release_folder
 from popaccounts.pipelines.audit.waiting import waiting_revisions
 from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_folder
@@ -60,6 +61,9 @@ def verify(release: str | Path) -> str:
         tempfile.TemporaryDirectory() as out,
     ):
         loaded = load_study(study)
+        corrections = corrections_since(manifest["version"], loaded)
+        for correction in corrections:
+            loaded = correction.earlier(loaded) if correction.earlier else loaded
         workspace = Workspace(
             loaded, Path(out), tuple(manifest["sexes"]), accepted_in(released), folder / ARCHIVE
         )
@@ -68,10 +72,17 @@ def verify(release: str | Path) -> str:
             build_and_check(workspace, stage)
         publish(workspace, stages)
         found = differences(released, Edition(Path(out)))
-    if found:
+    explaining = [c for c in corrections if found.keys() & set(c.tables)]
+    if unexplained := [found[t] for t in found if not any(t in c.tables for c in explaining)]:
         other = manifest["software"]["code"] != software_version()
         hint = " It was made with other software, listed in its manifest.json." if other else ""
-        raise CheckError(f"the rebuild differs from the release: {'; '.join(found)}.{hint}")
+        raise CheckError(f"the rebuild differs from the release: {'; '.join(unexplained)}.{hint}")
+    intact = f"{folder.name}: all {files} files match their hashes, and a rebuild gives the same"
+    if not found:
+        return f"{intact} tables."
+    reasons = "; ".join(f"{c.summary} ({c.version})" for c in explaining)
     return (
-        f"{folder.name}: all {files} files match their hashes, and a rebuild gives the same tables."
+        f"{intact} tables, but for {', '.join(found)}. These were corrected since: {reasons}. "
+        f"The largest differences: {'; '.join(found.values())}. "
+        f"To reproduce them, install popaccounts {manifest['version']}."
     )

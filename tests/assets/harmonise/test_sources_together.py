@@ -46,14 +46,14 @@ def test_a_row_longer_than_a_period_is_spread_over_its_years(tmp_path):
     assert found.total("births") == approx(50)
 
 
-def test_the_first_source_is_used_and_the_next_covers_other_years(tmp_path):
+def test_the_first_source_is_used_and_the_next_covers_other_years_and_regions(tmp_path):
     first, second = (
         deaths("2000,A,0-4,1"),
         deaths("2000,A,0-4,50\n2000,B,0-4,9\n2005,A,0-4,2", name="next"),
     )
     found = harmonised(write_study(tmp_path, stock(), first, second, years=(2000, 2010)))
-    assert (found.total("deaths", year=2000), found.total("deaths", year=2005)) == (1, 2)
-    assert found.people("second source", "left_out") == 59
+    assert (found.total("deaths", year=2000), found.total("deaths", year=2005)) == (10, 2)
+    assert found.people("second source", "left_out") == 50
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,54 @@
+"""The results that later versions corrected, so that `verify` can tell them from other differences.
+
+The changelog lists the same. A correction whose earlier method is still there excuses no
+difference: the rebuild uses that method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.study.model import Balancing, Study
+from popaccounts.data_contracts.tables import PUBLISHED
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`version` is the first with it. `earlier` gives a study that is made as before it. Without
+    that, `tables` may differ in a study that it `touches`."""
+
+    version: str
+    summary: str
+    earlier: Callable[[Study], Study] | None = None
+    tables: tuple[str, ...] = ()
+    touches: Callable[[Study], bool] = lambda study: True
+
+
+def _without_refit(study: Study) -> Study:
+    """With no key counted as set, a name in `absorb` that has no source is idle, as it was."""
+    absorb = study.balancing.absorb
+    return study.amended(balancing=Balancing.model_construct(set(), absorb=absorb, refit=False))
+
+
+def _has_sources_to_combine(study: Study) -> bool:
+    series = [source.series for source in study.sources if source.is_measurement]
+    nets = (NET_OF[name] for name in series if name in NET_OF)
+    return len(set(series)) < len(series) or any(len(set(n) & set(series)) == 1 for n in nets)
+
+
+CORRECTIONS = (
+    Correction("0.2.0", "estimated shares give way before counted flows", _without_refit),
+    Correction(
+        "0.2.0",
+        "a source is no longer discarded because another covers other cells",
+        tables=tuple(PUBLISHED),
+        touches=_has_sources_to_combine,
+    ),
+)
+
+
+def corrections_since(version: str, study: Study) -> list[Correction]:
+    def number(text: str) -> list[int]:
+        return [int(part) for part in text.split(".")]
+
+    return [c for c in CORRECTIONS if number(c.version) > number(version) and c.touches(study)]
