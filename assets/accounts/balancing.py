@@ -14,6 +14,7 @@ from popaccounts.data_contracts.series import SERIES, gross_of
 from popaccounts.data_contracts.tables.working import BALANCED, WEIGHTED
 from popaccounts.engine.accounts import balancing
 from popaccounts.engine.accounts.account import movement_account
+from popaccounts.engine.accounts.dead_migrants import with_deaths_by_chance
 from popaccounts.engine.accounts.residual import with_residual_flows
 from popaccounts.engine.arrays import totals
 from popaccounts.engine.flows import Flows
@@ -57,8 +58,11 @@ def _balanced(workspace: Workspace, estimate: Record) -> balancing.BalancedAccou
         return with_residual_flows(estimate.account, estimate.target, ends, external, moves)
     balance = balancing.balance_moves if moves else balancing.balance_transitions
     is_old = estimate.age * workspace.frame.step >= balancing.OLD_AGE
+    account = estimate.account
+    if workspace.study.balancing.refit and absorb and not moves:
+        account = with_deaths_by_chance(account, estimate.target)
     return balance(
-        estimate.account,
+        account,
         estimate.target,
         absorb,
         layout.net_ends(axes, estimate.period),

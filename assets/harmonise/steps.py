@@ -31,6 +31,7 @@ from popaccounts.data_contracts.series import NET_OF
 def harmonise(rows: Rows, folder: Path) -> tuple[Layout, Reference]:
     """The tallies that the quality stages judge go into `folder`, from before the refit."""
     load(rows)
+    unknowns.refuse_idle_sex_ratio(rows)
     tallies.save_as_given(rows, folder)
     rows.leave_out(
         rows.among(rows.numbers(compare=True)), "compare", "only compared with the account"

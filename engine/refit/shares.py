@@ -20,11 +20,14 @@ _OWN_ERROR = 0.1  # of a split stock's variance, the part that each cohort has a
 _UNSEEN_ERROR = 10.0
 
 
-def refit(figures: Figures, fixed: Floats, whole_stocks: Floats, step: int) -> Floats:
+def refit(
+    figures: Figures, fixed: Floats, whole_stocks: Floats, chance: Floats, step: int
+) -> Floats:
     """The new count of each piece. Every figure keeps its total.
 
     `fixed` is what the counts that are not split add to each identity, and `whole_stocks` the
-    people among them. `step` is the width of a cohort in years.
+    people among them. `chance` is the variance of `fixed`, where part of it is modelled. `step` is
+    the width of a cohort in years.
     """
     pieces = figures.pieces
     split_stocks = pieces.gross(pieces.count * figures.each(figures.is_stock))
@@ -36,16 +39,17 @@ def refit(figures: Figures, fixed: Floats, whole_stocks: Floats, step: int) -> F
         padded = np.append(levels, np.inf)
         least = np.minimum(padded[pieces.gains], padded[pieces.loses])
         variance = figures.sums(pieces.count * least) * figures.is_stock
-        dual = Dual(figures, fixed, variance, levels * own_people)
+        dual = Dual(figures, fixed, variance, levels * own_people + chance)
         count = _minimum(dual, people.ravel()).share * figures.each(figures.counted)
         return count, (fixed + pieces.net(count)).reshape(pieces.shape)
 
     residual = (fixed + pieces.net(pieces.count)).reshape(pieces.shape)
-    level = level_of_error(residual, people, step, _joins_sexes(figures))
+    by_chance = chance.reshape(pieces.shape)
+    level = level_of_error(residual, people, by_chance, step, _joins_sexes(figures))
     count, left = fitted(level)
     # Errors that cancel over the ages, as heaping does, show only in what is left.
     seen = (left**2).sum(-1, keepdims=True)
-    allowed = (level * people).sum(-1, keepdims=True)
+    allowed = (level * people + by_chance).sum(-1, keepdims=True)
     hidden = (seen > _UNSEEN_ERROR * allowed) & (np.abs(left).sum(-1, keepdims=True) > 1)
     hidden &= np.abs(left).sum(-1, keepdims=True) > 10 * _CLOSED_SHARE * people.sum(
         -1, keepdims=True

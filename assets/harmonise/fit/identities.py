@@ -10,6 +10,7 @@ from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.engine.accounts import transition
+from popaccounts.engine.accounts.dead_migrants import variance_of_dead
 from popaccounts.engine.arrays import Floats, totals
 from popaccounts.engine.flows import Flows
 
@@ -70,12 +71,14 @@ class Identities:
         net = totals(gains, count, self.size) - totals(loses, count, self.size)
         return net, totals(gains, people, self.size) + totals(loses, people, self.size)
 
-    def migrants_who_died(self, reference: Reference) -> Floats:
-        """What they add to each identity of a transition account, by the model of the accounts."""
+    def migrants_who_died(self, reference: Reference) -> tuple[Floats, Floats]:
+        """What they add to each identity of a transition account, by the model of the accounts,
+        and the variance of that."""
         rows = self.rows
         net = np.zeros(self.shape)
+        variance = np.zeros(self.shape)
         if rows.study.kind == "movement":
-            return net.ravel()
+            return net.ravel(), variance.ravel()
         found = rows.db.arrow(
             "SELECT period, sex, age, origin, destination, total(count) AS count FROM entries "
             "WHERE is_migration(series) AND count > 0 GROUP BY ALL ORDER BY ALL"
@@ -97,5 +100,7 @@ class Identities:
             interval = int(np.searchsorted(self.dates, period, "right")) - 1
             end = self.dates[interval + 1]
             cohort = min(age + end - period, self._oldest(end))
-            net[interval, sex - self.sexes[0], :-1, cohort] += flows.net(account.non_surviving)
-        return net.ravel()
+            own = (interval, sex - self.sexes[0], slice(-1), cohort)
+            net[own] += flows.net(account.non_surviving)
+            variance[own] += variance_of_dead(account)
+        return net.ravel(), variance.ravel()

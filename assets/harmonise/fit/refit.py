@@ -24,7 +24,7 @@ _UNEVEN_FLOWS = 0.1
 _UNEVEN_BIRTHS = 0.02
 _ROWS_IN_ONE_FIT = 200_000
 _DETAIL = "estimated shares fitted together, so that cohorts close"
-Block = tuple[dict[str, Any], Figures, Floats, Floats]
+Block = tuple[dict[str, Any], Figures, Floats, Floats, Floats]
 
 
 def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) -> None:
@@ -39,8 +39,9 @@ def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) ->
                 yield block
 
     def fit(block: Block) -> pa.Table:
-        found, figures, fixed, people = block
-        count = shares.refit(figures, fixed, people, rows.frame.step) * np.sign(found["count"])
+        found, figures, fixed, people, chance = block
+        count = shares.refit(figures, fixed, people, chance, rows.frame.step)
+        count *= np.sign(found["count"])
         change = np.abs(count - found["count"]) / 2  # each person leaves a piece and joins one
         moved = figures.each(figures.sums(change) > 1e-9)
         columns = {"id": found["id"], "source": found["source"], "count": count, "change": change}
@@ -101,4 +102,5 @@ def _block(identities: Identities, reference: Reference, split: str) -> Block | 
         np.select(kinds, [_UNEVEN_STOCKS, uneven_births], _UNEVEN_FLOWS),
     )
     fixed, people = identities.sums(f"NOT ({split})")
-    return found, figures, fixed + identities.migrants_who_died(reference), people
+    died, chance = identities.migrants_who_died(reference)
+    return found, figures, fixed + died, people, chance

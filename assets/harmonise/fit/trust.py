@@ -46,7 +46,7 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
     reach = MOST_DEVIATIONS * deviation * share
     least = np.where(found["is_net"], centre - reach, np.maximum(centre - reach, 0))
     pieces = Pieces(identities.shape, found["gains"].to_numpy(), found["loses"].to_numpy(), centre)
-    fixed = identities.sums(f"NOT {uncertain}")[0] + identities.migrants_who_died(reference)
+    fixed = identities.sums(f"NOT {uncertain}")[0] + identities.migrants_who_died(reference)[0]
     people = identities.sums("series = 'population'")[1]
     new = weighted_counts(pieces, fixed, people, deviation**2 * share, least, centre + reach)
     columns = {"id": found["id"], "source": found["source"], "count": new}

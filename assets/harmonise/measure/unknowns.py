@@ -8,6 +8,7 @@ from popaccounts.assets.harmonise.cells import AGE_COLUMNS
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.axes.axes import FEMALE, MALE
+from popaccounts.data_contracts.study.file import fault
 from popaccounts.engine.ages.schedules import BOYS_PER_GIRL
 
 _TIME = ("source", "year", "years")
@@ -64,6 +65,21 @@ def spread_regions_like_stocks(rows: Rows, where: str) -> None:
         _refuse_without_stocks(rows, lacking, "origin", "region")
         sql = _like_stocks(rows, "origin", end, lacking, by_age=False)
         rows.split(sql, "unknowns", "no region: spread like the population", lacking, always=True)
+
+
+def refuse_idle_sex_ratio(rows: Rows) -> None:
+    """With a scenario it always has a use: projected births have no sex of their own."""
+    study = rows.study
+    if not rows.frame.sex_ratio_at_birth:
+        return
+    if FEMALE not in rows.sexes and MALE not in rows.sexes:
+        reason = "the stocks have no sexes"
+    elif not study.scenarios and not rows.any("series = 'births' AND sex = absent()"):
+        reason = "no births lack a sex, and there is no [[scenario]]"
+    else:
+        return
+    problem = f"sex_ratio_at_birth can have no effect: {reason}"
+    raise fault(study, ("frame", "sex_ratio_at_birth"), problem, "Remove it.")
 
 
 def spread_sexes(rows: Rows, where: str) -> None:

@@ -156,3 +156,21 @@ def test_filters_keep_what_is_asked_for():
 def test_a_request_that_cannot_be_met_is_named(arguments, message):
     result = export(*arguments)
     assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
+
+
+def test_ages_are_regrouped_and_rates_made_again(tmp_path):
+    fine = country().table("population")
+    wide = country().table("population", ages=[0, 10])
+    assert wide["age"].unique().tolist() == ["0-9", "10+"]
+    young = fine[fine["age"].isin(["0-4", "5-9"])]["count"].sum()
+    assert wide.query("age == '0-9'")["count"].sum() == pytest.approx(young)
+    assert export("rates", "--ages", "10", "-o", tmp_path / "rates.csv").exit_code == 0
+    rates = pd.read_csv(tmp_path / "rates.csv").query("exposure > 0")
+    assert rates["events"].sum() == pytest.approx(country().table("rates")["events"].sum())
+    assert rates["rate"].tolist() == pytest.approx((rates["events"] / rates["exposure"]).tolist())
+
+
+@pytest.mark.parametrize(("table", "ages"), [("population", "7"), ("life_table", "10")])
+def test_ages_that_cannot_be_made_are_refused(table, ages):
+    with pytest.raises(InputError, match="cannot"):
+        country().table(table, ages=ages)
