@@ -12,6 +12,7 @@ from popaccounts.engine.solver.newton import fit
 _MODEL_ERROR = 0.05  # of the modelled number, beyond chance
 _DEVIATIONS = 5.0
 _PATIENCE = 8
+_LEAST_SHARE = 1e-4
 
 
 def variance_of_dead(account: Account) -> Floats:
@@ -33,7 +34,9 @@ def with_deaths_by_chance(account: Account, closing: Floats) -> Account:
         return account
     gain = flows.net(died) + residual
     network = Network(flows.origin, flows.destination, np.append(gain, [-gain.sum(), 0.0]))
-    found = fit(died, network, patience=_PATIENCE)
+    # An emigrant may have died abroad although nobody of the cohort died at home.
+    seed = np.maximum(died, _LEAST_SHARE * flows.count * flows.emigration)
+    found = fit(seed, network, patience=_PATIENCE)
     changed = replace(account, non_surviving=found.cells)
     is_possible = (flows.arrivals(found.cells) <= account.deaths + 1e-9).all()
     return changed if found.converged and is_possible and not overdrawn(changed).any() else account

@@ -10,6 +10,7 @@ WITH cells AS (
 pairs AS (
     SELECT source, year, years, sex, origin, destination, total(count) AS count,
         count(*) FILTER (count <> 0) AS cells, count(*) FILTER (count % 2 <> 0) AS odd,
+        count(*) FILTER (count % 5 <> 0) AS unrounded,
         count(*) FILTER (count % 1 <> 0) AS fractions,
         sum(hash(age_from, count) >> 16) FILTER (count <> 0) AS print
     FROM rows
@@ -18,13 +19,13 @@ pairs AS (
 )
 SELECT source, series::VARCHAR AS series, year, years, sex, region, age_from, age_to, total(count) AS count,
     count(*) FILTER (count <> 0) AS cells, count(*) FILTER (count % 2 <> 0) AS odd,
-    count(*) FILTER (count % 1 <> 0) AS fractions, max(lines) AS lines,
+    count(*) FILTER (count % 5 <> 0) AS unrounded, count(*) FILTER (count % 1 <> 0) AS fractions, max(lines) AS lines,
     coalesce(sum(hash(age_from, count) >> 16) FILTER (count <> 0) % 281474976710656, 0)::BIGINT AS print
 FROM cells
 GROUP BY ALL
 UNION ALL
 SELECT source, side, year, years, sex, if(side = 'in_migration', destination, origin), absent(), -absent(),
-    coalesce(total(count), 0), sum(cells)::BIGINT, sum(odd)::BIGINT, sum(fractions)::BIGINT, 1,
+    coalesce(total(count), 0), sum(cells)::BIGINT, sum(odd)::BIGINT, sum(unrounded)::BIGINT, sum(fractions)::BIGINT, 1,
     coalesce(sum(print) % 281474976710656, 0)::BIGINT
 FROM pairs, unnest(['in_migration', 'out_migration']) AS sides(side)
 GROUP BY ALL

@@ -189,9 +189,10 @@ def test_emigrants_that_were_not_recorded_go_to_the_source_that_is_not_trusted(t
         'series = "emigration"',
         f'series = "emigration"\n{error}',
     )
-    [found] = tables(study, "components")
+    accounts, found = tables(study, "accounts", "components")
     true = truth(study, "components")
-    assert found["emigration"].sum() == pytest.approx(leaving["count"].sum(), rel=0.05)
+    emigrants = accounts.query("destination == 'Abroad' and outcome != 'died'")
+    assert emigrants["balanced"].sum() == pytest.approx(leaving["count"].sum(), rel=0.05)
     assert found["deaths"].sum() == pytest.approx(true["deaths"].sum(), abs=0.01)
 
 
