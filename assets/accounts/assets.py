@@ -24,13 +24,13 @@ from popaccounts.engine.accounts.history import Contradiction
 from popaccounts.engine.solver.newton import ConvergenceError
 
 
-def account_estimates(inputs: Stage) -> Stage:
+def account_estimates(inputs: Stage, judged: Stage) -> Stage:
     return Stage(
         name=ESTIMATES,
         group="accounts",
         description="The accounts that the sources imply, by period, cohort and region, before "
         "balancing.",
-        upstream=[inputs],
+        upstream=[inputs, judged],
         build=_estimate,
         suite=identities.ESTIMATES,
         gaps=partial(_gaps, identities.ESTIMATES),

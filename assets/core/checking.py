@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 
 from popaccounts.assets.core.judging import judge
-from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.stage import Concern, Stage, Workspace
 from popaccounts.assets.core.store import Stamp
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.suites.rules import Verdict
@@ -28,8 +28,21 @@ def build_and_check(workspace: Workspace, stage: Stage) -> None:
     """A stage's whole work, for a rebuild that has no Dagster."""
     for part in workspace.parts(stage):
         workspace.ensure(stage, part)
-    if failed := [str(verdict) for verdict in check(workspace, stage) if not verdict.passed]:
-        raise CheckError(f"{stage.name} failed its checks. {'. '.join(failed)}")
+    if failed := failures(workspace, stage, check(workspace, stage)):
+        raise CheckError(f"{stage.name} failed its checks. {failed}")
+
+
+def concerns_of(workspace: Workspace, stage: Stage) -> list[Concern]:
+    stamp = workspace.store.stamp(stage.name) if stage.advises else None
+    return [Concern(**concern) for concern in stamp.concerns] if stamp else []
+
+
+def failures(workspace: Workspace, stage: Stage, verdicts: list[Verdict]) -> str:
+    """Empty if there is none. Where concerns are the cause, they say it best."""
+    failed = {verdict.rule: str(verdict) for verdict in verdicts if not verdict.passed}
+    causes = [c for c in concerns_of(workspace, stage) if c.blocks and c.rule in failed]
+    lines = [text for rule, text in failed.items() if all(c.rule != rule for c in causes)]
+    return "\n".join(lines) + "".join(f"\n\n{cause.text}" for cause in causes)
 
 
 def current_stamps(workspace: Workspace, stage: Stage, damaged: bool = False) -> dict[str, Stamp]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import dagster as dg
 
-from popaccounts.assets.core.checking import check
+from popaccounts.assets.core.checking import check, concerns_of, failures
 from popaccounts.assets.core.column_lineage import column_lineage, columns_of
 from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.core.store import WHOLE, Stamp
@@ -22,7 +22,7 @@ _MOST_NOTES = 100
 
 
 Preview = Callable[[Axes, str, Path], str | None]  # of a table's file, as Markdown
-_CHECK = "expectations"
+CHECK = "expectations"
 
 
 def stage_asset(
@@ -48,7 +48,12 @@ def stage_asset(
         name=stage.name,
         specs=[spec],
         check_specs=[
-            dg.AssetCheckSpec(_CHECK, asset=spec.key, description=meanings, blocking=True)
+            dg.AssetCheckSpec(CHECK, asset=spec.key, description=meanings, blocking=True),
+            *(
+                dg.AssetCheckSpec(rule.name, asset=spec.key, description=f"Findings on {rule.name}")
+                for rule in stage.suite.identities
+                if stage.advises
+            ),
         ],
         backfill_policy=dg.BackfillPolicy.single_run() if partitions else None,
         can_subset=True,
@@ -58,9 +63,12 @@ def stage_asset(
         open_workspace: dg.ResourceParam[OpenWorkspace],
         workers: dg.ResourceParam[Workers],
     ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
+        selected = sorted(key.name for key in context.selected_asset_check_keys)
+        advice = [name for name in selected if name != CHECK]
         if not context.selected_asset_keys:
+            yield from (_advice(open_workspace(), stage, name) for name in advice)
             # Asked for on its own, a check looks at the stored tables anew.
-            yield _check(open_workspace(), stage, again=True)
+            yield from [_check(open_workspace(), stage, again=True)] if CHECK in selected else ()
             return
         workspace = open_workspace()
         parts = list(context.partition_keys) if partitions else [WHOLE]
@@ -71,8 +79,7 @@ def stage_asset(
         # The check runs while the plot is drawn and Dagster records each partition.
         with ThreadPoolExecutor(1) as thread:
             checks = [
-                thread.submit(_check, open_workspace(), stage)
-                for _ in context.selected_asset_check_keys
+                thread.submit(_check, open_workspace(), stage) for name in selected if name == CHECK
             ]
             metadata = {"parts_recomputed": built, **_metadata(stage, stamps)}
             plotted = not context.instance.is_ephemeral and NO_PLOTS not in context.run.tags
@@ -82,6 +89,7 @@ def stage_asset(
                     metadata["plot"] = dg.MetadataValue.md(plot)
             version = dg.DataVersion(digest_of([stamp.digest for stamp in stamps])[:16])
             yield dg.MaterializeResult(asset_key=spec.key, metadata=metadata, data_version=version)
+            yield from (_advice(workspace, stage, name) for name in advice)
             yield from (checking.result() for checking in checks)
 
     return asset
@@ -90,11 +98,23 @@ def stage_asset(
 def _check(workspace: Workspace, stage: Stage, again: bool = False) -> dg.AssetCheckResult:
     progress.debug("checking %s", stage.name)
     verdicts = check(workspace, stage, again)
-    failed = [str(verdict) for verdict in verdicts if not verdict.passed]
+    failed = failures(workspace, stage, verdicts)
     return dg.AssetCheckResult(
+        check_name=CHECK,
         passed=not failed,
-        description="\n".join(failed) or f"All {len(verdicts)} expectations are met.",
+        description=failed or f"All {len(verdicts)} expectations are met.",
         metadata={"expectations": _table([vars(verdict) for verdict in verdicts])},
+    )
+
+
+def _advice(workspace: Workspace, stage: Stage, rule: str) -> dg.AssetCheckResult:
+    own = [concern for concern in concerns_of(workspace, stage) if concern.rule == rule]
+    blocks = any(concern.blocks for concern in own)
+    return dg.AssetCheckResult(
+        check_name=rule,
+        passed=not own,
+        severity=dg.AssetCheckSeverity.ERROR if blocks else dg.AssetCheckSeverity.WARN,
+        description="\n\n".join(concern.text for concern in own) or "No finding.",
     )
 
 

@@ -25,6 +25,15 @@ from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 progress = logging.getLogger("popaccounts")
 
 
+@dataclass(frozen=True)
+class Concern:
+    """A doubt about the data, under one of the suite's rules, in the words that the user sees."""
+
+    rule: str
+    blocks: bool
+    text: str
+
+
 @dataclass
 class Built:
     """What a build reports beside its files. `facts` are for later stages, `figures` for people."""
@@ -33,6 +42,7 @@ class Built:
     figures: dict[str, float] = field(default_factory=dict)
     notes: Sequence[Note] = ()
     slices: dict[str, str] = field(default_factory=dict)
+    concerns: Sequence[Concern] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,7 +55,8 @@ class Stage:
     in a part.
 
     A stage is `partitioned` by sex and cohort, or has partition `keys` of its own, or neither.
-    The suite's tables of a `published` stage, which has no partitions, go to the user.
+    The suite's tables of a `published` stage, which has no partitions, go to the user. One that
+    `advises` has concerns, and a further check in Dagster for each identity, to show them.
     """
 
     name: str
@@ -60,13 +71,13 @@ class Stage:
     partitioned: bool = False
     keys: tuple[str, ...] = ()
     published: bool = False
+    advises: bool = False
 
     @property
     def code_version(self) -> str:
         """Of the package that builds it, and of the checking."""
-        return version_of(
-            self.build.__module__.rpartition(".")[0], "popaccounts.assets.core.checking"
-        )
+        module = getattr(self.build, "func", self.build).__module__
+        return version_of(module.rpartition(".")[0], "popaccounts.assets.core.checking")
 
 
 def gap_queries(module: str, *rules: str, **fragments: object) -> dict[str, str]:
@@ -173,6 +184,7 @@ class Workspace:
             notes = [asdict(note) for note in built.notes]
             digest = digest_of([content, built.facts, notes])
             stamp = Stamp(recipe, digest, built.facts, built.figures, notes, files, built.slices)
+            stamp.concerns = [asdict(concern) for concern in built.concerns]
             self.store.install(folder, stage.name, part, stamp)
         return stamp, True
 

@@ -33,6 +33,7 @@ class Stamp:
     slices: dict[str, str] = field(default_factory=dict)
     verdicts: list[dict[str, Any]] | None = None
     format_version: int = FORMAT_VERSION
+    concerns: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:

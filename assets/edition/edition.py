@@ -15,6 +15,7 @@ from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
 MANIFEST = "manifest.json"
+RELEASES = "releases"
 EDITIONS = "tables"
 REPORT = "report.html"
 

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.study.quality import Quality, Waiver
 from popaccounts.data_contracts.study.scenarios import LifeTable, Rates, Scenario
 from popaccounts.data_contracts.study.schedule import RunSchedule
 from popaccounts.data_contracts.study.section import Section, Text, Texts, as_text
@@ -101,6 +102,8 @@ class Study(Section):
     balancing: Balancing = Balancing()
     regions: Regions = Regions()
     schedule: RunSchedule = RunSchedule()
+    quality: Quality = Quality()
+    waivers: list[Waiver] = Field(alias="waiver", default=[])
     bayes: Bayes | None = None
     rates: Rates = Rates()
     life_table: LifeTable = LifeTable()

@@ -1,10 +1,11 @@
 """The suites as Great Expectations runs them. Importing this takes seconds."""
 
+import json
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 os.environ["GX_ANALYTICS_ENABLED"] = "false"
 
@@ -19,14 +20,17 @@ from great_expectations.data_context.types import base
 
 from popaccounts.data_contracts.suites import rules
 from popaccounts.data_contracts.suites.identities import SUITES
-from popaccounts.data_contracts.suites.request import Failures, Request
+from popaccounts.data_contracts.suites.request import Failures, OfficeRequest, Request
 from popaccounts.data_contracts.suites.rules import Rule, Suite
 from popaccounts.data_contracts.tables.table import Table
 
 _IN_RANGE = Rule(name="in_range", meaning="Every figure is finite, and no count is below zero")
 
 
-def failures(request: Request) -> Failures:
+def failures(request: Request | OfficeRequest) -> Failures:
+    if "expectations" in request:
+        return list(_office_failures(cast(OfficeRequest, request)))
+    request = cast(Request, request)
     suite = next(suite for suite in SUITES if suite.name == request["suite"])
     found: Failures = []
     if request["gaps"]:
@@ -43,6 +47,28 @@ def failures(request: Request) -> Failures:
                 broken = broken - {_IN_RANGE.name} | _range_rules(table, rows)
             found += [(whole["part"], rule) for rule in sorted(broken)]
     return found
+
+
+def _office_failures(request: OfficeRequest) -> Iterator[tuple[str, str]]:
+    rows = pd.read_parquet(request["file"])
+    batch = _batches().get_batch({"dataframe": rows})
+    for position, saved in enumerate(request["expectations"]):
+        try:
+            suite = gx.ExpectationSuite(name="office", expectations=[saved])
+            [result] = batch.validate(suite, result_format="SUMMARY").results
+        except Exception as error:  # the library has many kinds for an expectation it cannot make
+            yield str(position), json.dumps({"error": " ".join(str(error).split())[:300]})
+            continue
+        if result.success:
+            continue
+        answer = dict(result.to_json_dict()["result"])
+        if _raised(result):
+            info = result.exception_info
+            info = info if "exception_message" in info else next(iter(info.values()))
+            answer = {"error": str(info["exception_message"])[:300]}
+        for index in answer.get("partial_unexpected_index_list", [])[:1]:
+            answer["first_row"] = ", ".join(f"{k} {v}" for k, v in rows.loc[index].items())
+        yield str(position), json.dumps(answer, default=str)
 
 
 def gap_suite(suite: Suite) -> Any:

@@ -3,7 +3,14 @@
 from dataclasses import replace
 
 from popaccounts.data_contracts.suites.rules import Rule, Suite
-from popaccounts.data_contracts.tables import accounts, posterior, projections, rates, working
+from popaccounts.data_contracts.tables import (
+    accounts,
+    posterior,
+    projections,
+    rates,
+    records,
+    working,
+)
 from popaccounts.data_contracts.tables.table import Table
 
 RHAT_LIMIT = 1.05
@@ -266,9 +273,55 @@ POSTERIOR = Suite(
     ),
 )
 
+_FINDING = "Mend what the [finding](quality.md) names, or add the waiver that it prints."
+SOURCE_QUALITY = Suite(
+    name="source_quality",
+    tables=(records.SOURCE_FINDINGS,),
+    identities=_of(
+        records.SOURCE_FINDINGS,
+        Rule(
+            name="coverage",
+            meaning="No source has a hole, a repeat or a jump that stops the run",
+            when="a flow has a source, or there are two counts",
+            remedy=_FINDING,
+        ),
+        Rule(
+            name="demography",
+            meaning="The sources give rates that people can have",
+            when="the frame has all ages together, or an open age of 50 or more",
+            remedy=_FINDING,
+        ),
+        Rule(
+            name="diagnosis",
+            meaning="No mistake in one source is sure to be the cause of the residual",
+            when="there are two counts",
+            remedy=_FINDING,
+        ),
+    ),
+)
+QUALITY = Suite(
+    name="quality",
+    tables=(records.QUALITY,),
+    identities=_of(
+        records.QUALITY,
+        Rule(
+            name="results",
+            meaning="No finding on balancing, projections, comparators or revisions stops the run",
+            remedy=_FINDING,
+        ),
+        Rule(
+            name="office",
+            meaning="The office's own suites pass, and no idle waiver stops the run",
+            when="the study has a suite or a waiver",
+            remedy=_FINDING,
+        ),
+    ),
+)
+
 SUITES = (
     SOURCE,
     COHORT_INPUTS,
+    SOURCE_QUALITY,
     ESTIMATES,
     BALANCED,
     ACCOUNTS,
@@ -281,4 +334,5 @@ SUITES = (
     PROJECTION,
     COLLECTED,
     POSTERIOR,
+    QUALITY,
 )

@@ -1,6 +1,6 @@
 """What Great Expectations is asked, and what it answers. Both pass between processes as JSON."""
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 
 class WholeTable(TypedDict):
@@ -17,6 +17,13 @@ class Request(TypedDict):
     suite: str
     gaps: list[tuple[str, str, float]]
     tables: dict[str, WholeTable]
+
+
+class OfficeRequest(TypedDict):
+    """The answer has the position of each expectation that is not met, and its result as JSON."""
+
+    file: str
+    expectations: list[dict[str, Any]]
 
 
 Failures = list[tuple[str, str]]  # parts, each with a rule that it breaks

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from popaccounts.data_contracts.suites.request import Failures, Request
+from popaccounts.data_contracts.suites.request import Failures, OfficeRequest, Request
 
 _helpers: list["subprocess.Popen[str]"] = []
 _one_at_a_time = threading.Lock()
 
 
-def validate(request: Request) -> Failures:
+def validate(request: Request | OfficeRequest) -> Failures:
     with _one_at_a_time:
         for helper in _helpers:
             assert helper.stdin and helper.stdout

@@ -25,6 +25,7 @@ PUBLISHED = {
         posterior.PARAMETERS,
         posterior.CHECKS,
         posterior.PROJECTION,
+        records.QUALITY,
         records.NOTES,
         records.CHECKS,
     )

@@ -1,8 +1,10 @@
 """The published tables that tell of the run itself."""
 
+from dataclasses import replace
+
 import pyarrow as pa
 
-from popaccounts.data_contracts.tables.table import NUMBER, TEXT, Table, key, label
+from popaccounts.data_contracts.tables.table import INTEGER, NUMBER, TEXT, Table, key, label
 
 NOTES = Table(
     name="notes",
@@ -33,3 +35,24 @@ CHECKS = Table(
     remarks=("[Checks](checks.md) lists the rules.",),
     about_the_run=True,
 )
+QUALITY = Table(
+    name="quality",
+    title="Findings about the sources and the results",
+    grain="finding, the gravest first",
+    columns=(
+        label("rule", TEXT, "The rule that made it"),
+        label("verdict", TEXT, "`review` or `waived`. With a `stop` nothing is published"),
+        label("source", TEXT, "The source most likely at fault, or the scenario", optional=True),
+        label("year", INTEGER, "A stock's date, or the first year of the flows", optional=True),
+        label("region", TEXT, "The region", optional=True),
+        label("sex", TEXT, "The sex", optional=True),
+        label("age", TEXT, "The run of ages", optional=True),
+        label("observed", NUMBER, "What was given or found", optional=True, decimals=2),
+        label("expected", NUMBER, "What was due, or the limit", optional=True, decimals=2),
+        label("detail", TEXT, "The evidence and the remedy, and a waiver's reason"),
+    ),
+    remarks=("An empty label stands for all. [Quality](quality.md) lists the rules.",),
+    about_the_run=True,
+    may_be_empty=True,
+)
+SOURCE_FINDINGS = replace(QUALITY, name="findings", working=True)

@@ -9,14 +9,13 @@ from pathlib import Path
 
 from popaccounts.assets.core.store import Store
 from popaccounts.assets.edition.archive import ARCHIVE, archived
-from popaccounts.assets.edition.edition import MANIFEST, Edition
+from popaccounts.assets.edition.edition import MANIFEST, RELEASES, Edition
 from popaccounts.assets.edition.manifest import versions_of
 from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.assets.storage.replacing import write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import STUDY_FILE
 
-RELEASES = "releases"
 HASHES = "SHA256SUMS"
 _NAME = re.compile(r"\w[\w.-]{0,79}")
 _HASH_LINE = re.compile(r"([0-9a-f]{64})  (.+)")

@@ -12,6 +12,7 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study
+from popaccounts.data_contracts.study.quality import Unjudged
 from popaccounts.pipelines.audit.comparing import differences
 from popaccounts.pipelines.audit.corrections import corrections_since
 from popaccounts.pipelines.audit.freezing import check_hashes, freeze, release_folder
@@ -60,7 +61,7 @@ def verify(release: str | Path) -> str:
         restored(folder / ARCHIVE, manifest["settings"]) as study,
         tempfile.TemporaryDirectory() as out,
     ):
-        loaded = load_study(study)
+        loaded = load_study(study).amended(quality=Unjudged())
         corrections = corrections_since(manifest["version"], loaded)
         for correction in corrections:
             loaded = correction.earlier(loaded) if correction.earlier else loaded

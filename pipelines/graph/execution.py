@@ -5,7 +5,7 @@ from uuid import uuid4
 
 import dagster as dg
 
-from popaccounts.assets.core.factory import NO_PLOTS
+from popaccounts.assets.core.factory import CHECK, NO_PLOTS
 from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.core.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
@@ -84,7 +84,7 @@ def _execute(
 def _failed_check(instance: dg.DagsterInstance, run_id: str) -> CheckError | None:
     for entry in instance.all_logs(run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION):
         found = entry.get_dagster_event().asset_check_evaluation_data
-        if not found.passed:
+        if not found.passed and found.check_name == CHECK:
             asset = found.asset_key.to_user_string()
             return CheckError(f"{asset} failed its checks. {found.description}")
     return None

@@ -7,6 +7,7 @@ from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.posterior.assets import posterior_stage
 from popaccounts.assets.projection.assets import projection_stages
 from popaccounts.assets.projection.no_history import base_population, supplied_life_table
+from popaccounts.assets.quality.assets import quality, source_quality
 from popaccounts.assets.rates.assets import rates
 from popaccounts.assets.sources.assets import source_stages
 from popaccounts.assets.tables.assets import table_stages
@@ -22,16 +23,17 @@ def stages_of(study: Study) -> list[Stage]:
         needed = (*asset_names(study), COHORT_INPUTS, "population")
         upstream = [stage for stage in stages if stage.name in needed]
         stages.append(posterior_stage(study, study.bayes, upstream))
-    return stages
+    return [*stages, quality(stages)]
 
 
 def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
     inputs = cohort_inputs(sources)
-    estimates = account_estimates(inputs)
+    judged = source_quality(inputs)
+    estimates = account_estimates(inputs, judged)
     balanced = balanced_accounts(inputs, estimates)
     tables = table_stages(study, inputs, estimates, balanced)
     derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
-    return [inputs, estimates, balanced, *tables, *derived]
+    return [inputs, judged, estimates, balanced, *tables, *derived]
 
 
 def _with_no_history(study: Study, sources: list[Stage]) -> list[Stage]:

@@ -16,6 +16,7 @@ from popaccounts.assets.report.scripts import bundling_alongside
 from popaccounts.assets.sources.layers import Scope
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study, study_folder
+from popaccounts.data_contracts.suites.office import office_suites
 from popaccounts.data_contracts.suites.validator import validating_alongside
 from popaccounts.pipelines.audit.revisions import Revisions, compare
 from popaccounts.pipelines.audit.waiting import waiting_revisions
@@ -98,6 +99,7 @@ def bring_up_to_date(
     loaded = load_study(study)
     with one_run_at_a_time(out), recording_failure(loaded, out):
         refuse_bad_scenarios(loaded)
+        office_suites(loaded)  # refused before any work is done
         plan = plan_run(loaded, out, regions, years)
         before = Edition(out) if plan.scope and (out / MANIFEST).exists() else None
         with open_workers(cluster, [loaded.folder, out]) as workers:

@@ -70,7 +70,8 @@ def test_exact_migrants_keep_their_totals_and_close(tmp_path, seed, age_width):
     for end in ("origin", "destination"):
         counted = true.groupby(["sex", end])["count"].sum()
         off = (survivors.groupby(["sex", end])["balanced"].sum() - counted).abs()
-        assert (off <= np.maximum(0.001 * counted, 1)).all()
+        # No source has the migrants who died, and one can be on a pair that has no survivor.
+        assert (off <= np.maximum(0.001 * counted, 2)).all()
     assert found["unattributed"].abs().sum() < 1e-5 * SMALL["people"]
 
 

@@ -1,0 +1,1 @@
+"""`source_quality` and `quality`: judging the sources, and then the results."""

@@ -1,0 +1,124 @@
+"""Holes and jumps: each flow against its own history and its neighbours."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from popaccounts.assets.quality.evidence import Evidence, Flow, index_of, number, place_of
+from popaccounts.assets.quality.residuals import Residuals
+from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
+from popaccounts.engine.arrays import ratio
+from popaccounts.engine.quality.expected import (
+    REGION,
+    SEX,
+    YEAR,
+    Scope,
+    empty_runs,
+    expected,
+    expected_by_age,
+    scopes_of,
+    within,
+)
+
+_DEVIATIONS = 5.0
+_VITAL_DUE = 20.0  # events, of which none at all is no chance
+_MOVES_DUE = 60.0
+_BY_AGE = 1.5  # times as many, as rates at some ages differ more than at all
+_CERTAIN_FALL = 0.1
+_CERTAIN_RISE = 50.0
+# How much true rates differ beyond chance, as the deviation of their logarithm.
+_BETWEEN_REGIONS = {"deaths": 0.11, "births": 0.13}
+_BETWEEN_YEARS = {"deaths": 0.03, "births": 0.04}
+_BETWEEN_SEXES = {"deaths": 0.2, "births": 0.05}
+_WITHIN_A_YEAR = {"deaths": 0.02, "births": 0.02}
+_MOVES_DIFFER = 4.0  # times as much as births
+_MISSING = (
+    "Look for a file that was cut off or left out, and at `where` and `drop`. Restore the rows."
+)
+
+
+def coverage_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
+    for flow in evidence.flows.values():
+        yield from _slices(evidence, flow, residuals)
+        if evidence.has_ages:
+            yield from _age_runs(evidence, flow)
+
+
+def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
+    alone = {(REGION,): _BETWEEN_REGIONS, (YEAR,): _BETWEEN_YEARS, (SEX,): _BETWEEN_SEXES}
+    spreads = alone.get(scope, _WITHIN_A_YEAR)
+    spread = spreads.get(flow.series, _MOVES_DIFFER * spreads["births"])
+    if YEAR in scope:
+        return spread * flow.years**0.5
+    # With no ages, an old region looks deadly.
+    return spread * (1 + (SEX in scope and REGION in scope)) * (1 if evidence.has_ages else 2)
+
+
+def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Finding]:
+    counts = flow.counts.sum(-1)
+    overall = np.median(ratio(counts, flow.base)[counts > 0]) if counts.any() else 0.0
+    for scope in scopes_of(counts.shape):
+        due = expected(counts, flow.base, scope)
+        is_hole = (due.observed == 0) & (due.count >= (_VITAL_DUE if flow.is_vital else _MOVES_DUE))
+        is_jump = np.abs(due.deviations(_spread(evidence, flow, scope))) > _DEVIATIONS
+        is_jump &= evidence.is_lifelike & (due.observed > 0)
+        # Of two cells that differ, the one at fault is the further from all the rest.
+        usual = np.log((due.observed + 0.5) / (overall * within(flow.base, scope) + 0.5))
+        for axis in (axis for axis in scope if counts.shape[axis] == 2):
+            is_jump &= ~np.flip(is_jump, axis) | (np.abs(usual) >= np.abs(np.flip(usual, axis)))
+        if YEAR in scope:  # where only the rate jumps, it is the stock that did
+            plain = expected(counts, (flow.base > 0) * 1.0, scope)
+            is_jump &= plain.log_ratio * np.sign(due.log_ratio) > np.abs(due.log_ratio) / 3
+        for cell in np.argwhere(is_hole | is_jump).tolist():
+            place = place_of(cell, scope)
+            observed, count = (float(array[tuple(cell)]) for array in (due.observed, due.count))
+            is_borne_out = residuals.bear_out(flow, place, observed - count)
+            if is_borne_out and observed:
+                continue
+            basis = {YEAR: "its other years", REGION: "the other regions", SEX: "the other sex"}
+            going_by = f"where about {number(count)} were due, going by {basis[scope[0]]}"
+            has_history = YEAR in scope or SEX in scope
+            if observed:
+                is_sure = flow.is_vital and not _CERTAIN_FALL < observed / count < _CERTAIN_RISE
+                is_sure &= max(observed, count) > 10 * _VITAL_DUE
+                remedy = "Look for rows that are missing, repeated or in other units."
+                detail = f"It has {number(observed)} {flow.words} {going_by}. {remedy}"
+            else:
+                is_sure = (flow.is_vital or has_history) and evidence.is_lifelike
+                detail = f"It has no {flow.words} {going_by}. {_MISSING}"
+            yield evidence.finding(
+                "jump" if observed else "missing",
+                flow.source_at(place),
+                place,
+                flow.years,
+                verdict=STOP if is_sure and not is_borne_out else REVIEW,
+                observed=observed,
+                expected=count,
+                detail=detail,
+            )
+
+
+def _age_runs(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
+    least = _BY_AGE * (_VITAL_DUE if flow.is_vital else _MOVES_DUE)
+    for scope in scopes_of(flow.counts.shape):
+        counts = within(flow.counts, scope)
+        due = expected_by_age(flow.counts, flow.exposure, scope) / (3 if scope == (SEX,) else 1)
+        for cell, ages in empty_runs(counts, due, least):
+            place = place_of(cell, scope)
+            if not flow.counts[index_of(place)].any():
+                continue
+            count = float(due[cell][ages].sum())
+            # Few migrate, or give birth, at ages where many do elsewhere. Everyone dies.
+            is_sure = flow.series == "deaths" or (flow.is_vital and count > due[cell].sum() / 4)
+            yield evidence.finding(
+                "missing",
+                flow.source_at(place),
+                place,
+                flow.years,
+                verdict=STOP if is_sure else REVIEW,
+                age=evidence.age_run(ages),
+                observed=0.0,
+                expected=count,
+                detail=f"It has no {flow.words} at these ages, where about {number(count)} were "
+                f"due. {_MISSING} If they stand under other ages, correct those.",
+            )

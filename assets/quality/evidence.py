@@ -1,0 +1,187 @@
+"""What the rules look at: harmonisation's tallies of each source, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.suites.findings import Finding
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS
+from popaccounts.engine.arrays import Floats, totals
+from popaccounts.engine.quality import vital
+from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope
+
+Place = tuple[int | None, int | None, int | None]  # a span of years, a sex and a region, or all
+_LEAST_OPEN_AGE = 50
+
+
+def place_of(cell: Sequence[int], scope: Scope) -> Place:
+    year, sex, region = (int(cell[a]) if a in scope else None for a in (YEAR, SEX, REGION))
+    return year, sex, region
+
+
+def index_of(place: Place) -> tuple[slice, ...]:
+    return tuple(slice(None) if at is None else slice(at, at + 1) for at in place)
+
+
+def number(value: float) -> str:
+    return f"{value:z,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flow:
+    """A series as the accounts will take it, by span of `years`, sex, region and age at the event.
+
+    `by_source` has the same without ages. `base` is the count at standard rates.
+    """
+
+    series: str
+    years: int
+    counts: Floats
+    exposure: Floats
+    base: Floats
+    by_source: dict[int, Floats]
+
+    @property
+    def words(self) -> str:
+        return {"births": "births", "deaths": "deaths"}.get(self.series, f"moves ({self.series})")
+
+    @property
+    def is_vital(self) -> bool:
+        return self.series in ("births", "deaths")
+
+    def source_at(self, place: Place) -> int:
+        """The source that gives most of a place, or else of its region or of its years."""
+        around = (place, (None, None, place[REGION]), (place[YEAR], None, None), (None,) * 3)
+        return max(
+            self.by_source, key=lambda n: [self.by_source[n][index_of(p)].sum() for p in around]
+        )
+
+
+class Evidence:
+    def __init__(self, workspace: Workspace) -> None:
+        self.study = workspace.study
+        self.axes = workspace.axes
+        self.frame = workspace.frame
+        self.layout = Layout.of(workspace)
+        self.given = pd.read_parquet(workspace.file(COHORT_INPUTS, "as_given"))
+        placed = pd.read_parquet(workspace.file(COHORT_INPUTS, "as_placed"))
+        placed["sex"] = self.axes.sex_slot(placed["sex"])
+        self.placed: dict[Any, pd.DataFrame] = dict(iter(placed.groupby(["source", "series"])))
+        self._people = np.load(workspace.store.folder(COHORT_INPUTS) / "people.npy")
+
+    @property
+    def has_ages(self) -> bool:
+        return self.frame.open_age >= _LEAST_OPEN_AGE
+
+    @property
+    def is_lifelike(self) -> bool:
+        """A frame whose ages end in childhood is an exercise, of which no rate can be expected."""
+        return self.has_ages or not self.frame.open_age
+
+    @cached_property
+    def people(self) -> Floats:
+        """By date, sex, region and age. Between counts it goes evenly, so that no rate jumps."""
+        people = self._people.copy()
+        counted = self.layout.counted
+        for first, last in zip(counted, counted[1:], strict=False):
+            people[first : last + 1] = np.linspace(people[first], people[last], last - first + 1)
+        return np.asarray(people)
+
+    def stock_source(self, date: int | None = None) -> int:
+        def people(key: Any) -> float:
+            rows = self.placed[key]
+            return rows["count"][
+                (rows["year"] == self.frame.year(date or 0)) | (date is None)
+            ].sum()
+
+        return int(max((key for key in self.placed if key[1] == "population"), key=people)[0])
+
+    def span_of(self, tables: Sequence[pd.DataFrame]) -> int:
+        """The years of these rows if they all have the same, and else those of a period."""
+        spans = {int(years) for rows in tables for years in rows["years"].unique()}
+        span = spans.pop()
+        is_even = not spans and span > 0 and not self.frame.step % span
+        fits = is_even and all(
+            not ((t["year"] - self.frame.first_year) % span).any() for t in tables
+        )
+        return span if fits else self.frame.step
+
+    def array(self, rows: pd.DataFrame, years: int, age: Any, ages: int) -> Floats:
+        """By span of years, sex, region and age."""
+        frame = self.frame
+        shape = ((frame.last_year - frame.first_year) // years, *self.people.shape[1:3], ages)
+        at = ((rows["year"] - frame.first_year) // years, rows["sex"], rows["region"])
+        index = np.ravel_multi_index((*at, np.clip(age, 0, ages - 1)), shape)
+        return totals(index, rows["count"].to_numpy(), int(np.prod(shape))).reshape(shape)
+
+    @cached_property
+    def flows(self) -> dict[str, Flow]:
+        """The gross ones. Where a period knows only the net flow, nobody is exposed."""
+        names = dict.fromkeys(
+            name for _, name in self.placed if name not in ("population", *NET_OF)
+        )
+        return {name: self._flow(name) for name in names}
+
+    def _flow(self, series: str) -> Flow:
+        tables = {int(n): rows for (n, name), rows in self.placed.items() if name == series}
+        years = self.span_of(list(tables.values()))
+        ages = self.people.shape[-1]
+        arrays = {
+            n: self.array(
+                rows, years, rows["age"] + rows["is_lower"].fillna(False).astype(int), ages
+            )
+            for n, rows in tables.items()
+        }
+        counts = np.sum(list(arrays.values()), axis=0)
+        date = (np.arange(len(counts)) + 0.5) * years / self.frame.step
+        period = date.astype(int)
+        later = (date - period)[:, None, None, None]
+        exposure = years * ((1 - later) * self.people[period] + later * self.people[period + 1])
+        for net, periods in self.layout.net_periods.items():
+            if series in NET_OF[net]:
+                exposure[np.isin(period, periods)] = 0
+                counts[np.isin(period, periods)] = 0
+        if series == "births":  # each sex of child has half of the mothers' time
+            mothers = exposure[:, :1] / (2 if self.axes.sexes == ("all",) else 1)
+            exposure = np.broadcast_to(
+                mothers / (1 if self.axes.sexes == ("all",) else 2), counts.shape
+            )
+        return Flow(
+            series=series,
+            years=years,
+            counts=counts,
+            exposure=exposure,
+            base=exposure @ vital.standard_rates(series, self.frame.step, ages),
+            by_source={n: array.sum(-1) for n, array in arrays.items()},
+        )
+
+    def has_fractions(self, source: int) -> bool:
+        """As a table in thousands has."""
+        return bool(self.given["fractions"][self.given["source"] == source].sum())
+
+    def age_run(self, ages: slice) -> str:
+        step = self.frame.step
+        if ages.stop > self.frame.open_group:
+            return f"{ages.start * step}+"
+        last = ages.stop * step - 1
+        return f"{ages.start * step}-{last}" if last > ages.start * step else str(last)
+
+    def finding(self, rule: str, source: int, place: Place, years: int, **more: Any) -> Finding:
+        span, sex, region = place
+        gap = abs((more.get("observed") or 0) - (more.get("expected") or 0))
+        return Finding(
+            rule=rule,
+            source=self.study.sources[source].name,
+            year=None if span is None else self.frame.first_year + span * years,
+            years=years,
+            sex=None if sex is None else self.axes.sexes[sex],
+            region=None if region is None else self.axes.regions[region],
+            **{"people": gap} | more,
+        )
