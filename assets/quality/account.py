@@ -15,7 +15,7 @@ from popaccounts.engine.quality.diagnosis import Explanation, diagnose
 
 _YEARLY_RESIDUAL = 0.004  # of a region's people, unless the study sets a limit
 _LEAST_RESIDUAL = 0.01
-_OF_THE_FLOW = 0.25
+_OF_THE_FLOWS = 0.125  # of arrivals and departures together
 _LEAST_PEOPLE = 30.0
 _SWAP = "If its labels are crossed, mend the file, or swap them with `recode`."
 
@@ -173,45 +173,35 @@ def _unexplained(evidence: Evidence, residuals: Residuals, left: Floats) -> Iter
     """`left` is by interval and region. The nation is judged first, as its error is one cause."""
     frame = evidence.frame
     absorbing = {gross for name in evidence.study.balancing.absorb for gross in gross_of(name)}
-    moves = {
-        key: np.abs(t).sum((1, 3))
-        for key, t in residuals.terms.items()
-        if SERIES[key[1]].is_migration
-    }
+    terms = {key: term for key, term in residuals.terms.items() if SERIES[key[1]].is_migration}
+    moves = {key: np.abs(term).sum((1, 3)) for key, term in terms.items()}
+    abroad = [key for key in moves if SERIES[key[1]].kind == "external"]
+    likely = max(moves, key=lambda key: (key[1] in absorbing, moves[key].sum()), default=None)
     people = residuals.ends[1].sum((1, 3))
     stated = evidence.study.quality.residual_limit
     for interval, (first, last) in enumerate(residuals.intervals):
         years = (last - first) * frame.step
+        share = max(_LEAST_RESIDUAL, _YEARLY_RESIDUAL * years)
         for region in [None, *range(left.shape[1])]:
             at = (interval, slice(None) if region is None else region)
-            flows = {
-                k: float(m[at].sum())
-                for k, m in moves.items()
-                if region is not None or SERIES[k[1]].kind == "external"
-            }
-            flow = sum(flows.values())
-            share = max(_LEAST_RESIDUAL, _YEARLY_RESIDUAL * years)
-            limit = max(share * people[at].sum(), _OF_THE_FLOW * flow / 2, _LEAST_PEOPLE)
-            limit = limit if stated is None else max(stated * people[at].sum(), 0.5)
+            size = float(people[at].sum())
+            flow = sum(float(moves[key][at].sum()) for key in (abroad if region is None else moves))
+            limit = max(share * size, _OF_THE_FLOWS * flow, _LEAST_PEOPLE)
+            limit = limit if stated is None else max(stated * size, 0.5)
             residual = float(left[at].sum())
             if abs(residual) <= limit:
                 continue
-            likely = max(flows, key=lambda key: (key[1] in absorbing, flows[key]), default=None)
-            against = (
-                f", against {number(flow)} counted migrants"
-                if flows
-                else ", and no source counts migrants"
-            )
             finding = evidence.finding(
                 "residual",
                 likely[0] if likely else evidence.stock_source(last),
                 (first, None, region),
                 frame.step,
                 observed=abs(residual),
-                expected=float(limit),
+                expected=limit,
                 detail=f"{number(abs(residual))} {'more' if residual > 0 else 'fewer'} people were "
-                f"counted in {frame.year(last)} than the flows explain: {abs(residual) / max(people[at].sum(), 1):.1%} "
-                f"of all{against}. No one mistake explains it. Look at both counts, and at unrecorded migration.",
+                f"counted in {frame.year(last)} than the flows explain. That is "
+                f"{abs(residual) / max(size, 1):.1%} of all, against {number(flow)} counted "
+                "migrants. Look at both counts, and for unrecorded migration.",
             )
             yield replace(finding, years=years)
             if region is None:

@@ -88,7 +88,7 @@ def source_findings(evidence: Evidence) -> list[Finding]:
     residuals = Residuals(evidence)
     found = [*coverage_findings(evidence, residuals), *repeat_findings(evidence)]
     if evidence.is_lifelike:
-        found += [*demography_findings(evidence), *pattern_findings(evidence)]
+        found += [*demography_findings(evidence), *pattern_findings(evidence, residuals)]
     if residuals.intervals:
         found += account_findings(evidence, residuals)
 

@@ -63,6 +63,7 @@ def _levels(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
         for cell in map(tuple, np.argwhere(is_odd).tolist()):
             place = place_of(cell, scope)
             source = flow.source_at(place)
+            keys = evidence.study.sources[source]
             given, wanted = float(observed[cell]), float(due[cell])
             is_real = max(given, wanted) >= _MANY or evidence.has_fractions(source)
             is_sure = is_real and (high[cell] < limits[0] or low[cell] > limits[4])
@@ -75,17 +76,20 @@ def _levels(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
                 observed=given,
                 expected=wanted,
                 detail=f"Its {number(given)} {flow.words} give {name.format(number(value[cell]))}. "
-                f"{_times(given, wanted, evidence.study.sources[source].scale)}",
+                f"{_times(given, wanted, None if scope else keys.scale)}",
             )
 
 
-def _times(given: float, due: float, scale: float) -> str:
+def _times(given: float, due: float, scale: float | None) -> str:
+    """`scale` is the source's, if the whole of it is off."""
     way = "few" if given < due else "many"
     times = max(given / due, due / given)
     if not 250 < times < 4000:
         return (
             f"At ordinary rates that is {number(times)} times too {way}. Check its rows and units."
         )
+    if scale is None:
+        return f"That is about 1,000 times too {way}. Put these rows in the units of the rest."
     right = scale * (1000 if given < due else 0.001)
     return f"That is about 1,000 times too {way}. If it is in other units, set scale = {right:g}."
 
@@ -114,7 +118,7 @@ def _with_stocks_blamed(evidence: Evidence, findings: list[Finding]) -> Iterator
             observed=people,
             expected=wanted,
             detail=f"Its {number(people)} people fit neither the births nor the deaths, which "
-            f"call for about {number(wanted)}. {_times(people, wanted, keys.scale)}",
+            f"call for about {number(wanted)}. {_times(people, wanted, None if any(where) else keys.scale)}",
         )
 
 

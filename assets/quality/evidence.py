@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ class Evidence:
         """By date, sex, region and age. Between counts it goes evenly, so that no rate jumps."""
         people = self._people.copy()
         counted = self.layout.counted
-        for first, last in zip(counted, counted[1:], strict=False):
+        for first, last in pairwise(counted):
             people[first : last + 1] = np.linspace(people[first], people[last], last - first + 1)
         return np.asarray(people)
 

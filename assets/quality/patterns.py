@@ -1,11 +1,11 @@
 """Shapes that no population has: of rates over age, of ages in a count, and of growth."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
 from popaccounts.assets.quality.evidence import Evidence, Flow, number, place_of
+from popaccounts.assets.quality.residuals import Residuals
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.engine.arrays import ratio, totals
 from popaccounts.engine.quality import vital
@@ -20,8 +20,8 @@ _LEAST_PEOPLE = 1000.0
 _AGE_REMEDY = "Check the column of ages, and any `recode` of it."
 
 
-def pattern_findings(evidence: Evidence) -> Iterator[Finding]:
-    yield from _growth(evidence)
+def pattern_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
+    yield from _growth(evidence, residuals)
     if not evidence.has_ages:
         return
     yield from _heaping(evidence)
@@ -129,13 +129,16 @@ def _old_men(evidence: Evidence) -> Iterator[Finding]:
             )
 
 
-def _growth(evidence: Evidence) -> Iterator[Finding]:
+def _growth(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
     step = evidence.frame.step
     people = evidence.people.sum((1, 3))
-    for first, last in pairwise(evidence.layout.counted):
+    for interval, (first, last) in enumerate(residuals.intervals):
         years = (last - first) * step
         growth = np.log((people[last] + 1) / (people[first] + 1)) / years
         is_odd = (np.abs(growth) > _FASTEST_GROWTH) & (people[[first, last]].max(0) > _LEAST_PEOPLE)
+        # A boom that the flows account for is real.
+        unexplained = np.abs(residuals.residual[interval].sum((0, 2)))
+        is_odd &= unexplained > np.abs(people[last] - people[first]) / 2
         for region in np.flatnonzero(is_odd).tolist():
             before, after = people[[first, last], region].tolist()
             yield evidence.finding(

@@ -3,123 +3,148 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from popaccounts.assets.quality.evidence import Evidence, number
+from popaccounts.assets.quality.evidence import Evidence, Place, number, place_of
 from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
+from popaccounts.engine.arrays import ratio
+from popaccounts.engine.quality.expected import REGION, SEX, YEAR, scopes_of, within
 
-_KEYS = ["year", "sex", "region"]
-_SCOPES = ([], ["region"], ["year"], ["sex"], ["year", "sex"], ["year", "region"], _KEYS)
-_TALLIES = ["count", "cells", "odd", "unrounded", "fractions"]
+_TALLIES = ("count", "cells", "odd", "unrounded", "fractions", "print")
 _EVEN_CELLS = 28  # that chance makes all even less than once in 200 million
 _MONTHS = 12
-_LEAST_A_MONTH = 10.0  # events, so that a month with no row is no chance
+_LEAST_A_ROW = 2.0  # events on average, so that some cell has a row for every month
 _SAME_CELLS = 12
 
 
 def repeat_findings(evidence: Evidence) -> Iterator[Finding]:
     frame = evidence.frame
     given = evidence.given[evidence.given["year"].between(frame.first_year, frame.last_year)]
-    sums = dict.fromkeys(_TALLIES, "sum") | {"print": "sum", "lines": "max", "years": "max"}
     for (source, series), rows in given.groupby(["source", "series"]):
         keys = evidence.study.sources[source]
         if keys.is_measurement and evidence.is_lifelike:
-            slices = rows.groupby(_KEYS, as_index=False).agg(sums)
-            own = _Slices(evidence, int(source), str(series), slices)
+            own = _Slices(evidence, int(source), series, rows)
             yield from own.twice() if keys.scale == 1 else ()
             yield from own.missing_months()
             yield from own.copies()
 
 
 class _Slices:
+    """A source's tallies, by its own years, sexes and regions."""
+
     def __init__(self, evidence: Evidence, source: int, series: str, rows: pd.DataFrame) -> None:
         self.evidence = evidence
         self.source = source
         self.series = series
-        self.rows = rows
+        self.years = max(int(rows["years"].max()), 1)
+        axes = [np.unique(rows[key], return_inverse=True) for key in ("year", "sex", "region")]
+        self.labels = [labels.tolist() for labels, _ in axes]
+        self.shape = tuple(map(len, self.labels))
+        index = np.ravel_multi_index([at for _, at in axes], self.shape)
+        self.sums: dict[str, Any] = {}
+        for name in (*_TALLIES, "lines"):
+            values = rows[name].to_numpy(float if name == "count" else np.int64)
+            found = np.zeros(self.shape, values.dtype)
+            (np.maximum if name == "lines" else np.add).at(found.reshape(-1), index, values)
+            self.sums[name] = found
 
     def twice(self) -> Iterator[Finding]:
         """Doubled counts are all even. So are rounded ones, but those are multiples of 5."""
-        for scope in _SCOPES:
-            groups = self.rows.assign(all=0).groupby(scope or ["all"], as_index=False)
-            sums = groups.agg(dict.fromkeys(_TALLIES, "sum") | {"lines": "min"})
-            is_even = (sums["odd"] == 0) & (sums["cells"] >= _EVEN_CELLS) & (sums["unrounded"] > 0)
-            # Alone, even counts may be a sample's. Then only repeated rows make it certain.
-            for row in sums[is_even & ((sums["lines"] > 1) | sums["odd"].any())].to_dict("records"):
+        lines = self.sums["lines"]
+        # A source that is even throughout may be a sample's, unless its cells have several rows.
+        if not self.sums["odd"].any() and (lines == 1).any():
+            return
+        for scope in [(), *scopes_of(self.shape)]:
+            count, cells, odd, unrounded = (within(self.sums[n], scope) for n in _TALLIES[:4])
+            is_even = (odd == 0) & (cells >= _EVEN_CELLS) & (unrounded > 0)
+            for cell in map(tuple, np.argwhere(is_even).tolist()):
                 yield self._finding(
                     "rows_twice",
-                    row,
-                    verdict=STOP
-                    if row["cells"] >= _EVEN_CELLS and self.evidence.has_ages
-                    else REVIEW,
-                    observed=row["count"],
-                    expected=row["count"] / 2,
-                    detail=f"All its {row['cells']:,} counts are even, as they are when rows stand "
-                    "twice. Remove the repeats, or a file that `file` matches twice.",
+                    place_of(cell, scope),
+                    verdict=STOP if self.evidence.has_ages else REVIEW,
+                    observed=float(count[cell]),
+                    expected=float(count[cell]) / 2,
+                    detail=f"All its {cells[cell]:,.0f} counts are even, as they are when rows "
+                    "stand twice. Remove the repeats, or a file that `file` matches twice.",
                 )
 
     def missing_months(self) -> Iterator[Finding]:
         """Months are summed as a file is read, so a year's cell has a line for each."""
-        for scope in (["year"], ["year", "region"], _KEYS):
-            sums = self.rows.groupby(scope, as_index=False).agg({"count": "sum", "lines": "max"})
-            others = sums.assign(all=0).groupby(scope[1:] or ["all"])["lines"]
-            usual = others.transform("quantile", 0.75, interpolation="higher")
-            cells = self.rows.groupby(scope)["cells"].sum().to_numpy()
-            is_dense = sums["count"] / cells >= _LEAST_A_MONTH * usual / 4
-            # A year has 52 or 53 weeks.
-            is_short = (usual >= 4) & (sums["lines"] < usual - 2 * (usual > 50)) & is_dense
-            for row in sums.assign(usual=usual)[is_short].to_dict("records"):
-                is_sure = row["usual"] % _MONTHS == 0 and self.series in ("births", "deaths")
+        for scope in ((YEAR,), (YEAR, REGION), (YEAR, SEX, REGION)):
+            summed = tuple({SEX, REGION} - set(scope))
+            lines = self.sums["lines"].max(summed, keepdims=True)
+            usual = np.sort(lines, YEAR)[len(lines) // 2 :][:1]
+            count, cells = (within(self.sums[name], scope) for name in _TALLIES[:2])
+            is_dense = ratio(count, cells * lines) >= _LEAST_A_ROW
+            spare = 2 * (usual > 50)  # a year has 52 or 53 weeks, and rows of an unknown one
+            is_short = (usual >= 4) & (lines < usual - spare) & is_dense
+            for cell in map(tuple, np.argwhere(is_short).tolist()):
+                parts = int(usual[(0, *cell[1:])])
+                is_sure = not parts % _MONTHS and self.series in ("births", "deaths")
                 yield self._finding(
                     "missing_part",
-                    row,
+                    place_of(cell, scope),
                     verdict=STOP if is_sure else REVIEW,
-                    observed=row["count"],
-                    expected=row["count"] * row["usual"] / row["lines"],
-                    detail=f"Its cells have {row['lines']} rows each where other years have "
-                    f"{row['usual']:.0f}, so a month or another part is missing. Restore it.",
+                    observed=float(count[cell]),
+                    expected=float(count[cell] * parts / lines[cell]),
+                    detail=f"Its cells have {lines[cell]} rows each where other years have "
+                    f"{parts}, so a month or another part is missing. Restore it.",
                 )
 
     def copies(self) -> Iterator[Finding]:
-        """Modelled figures, which have fractions, may well be the same each year."""
-        rows = self.rows[
-            (self.rows["fractions"] == 0) & (self.rows["count"] > 2 * self.rows["cells"])
-        ]
-        for key in _KEYS:
-            rest = [other for other in _KEYS if other != key]
-            same = rows.groupby([*rest, "print", "count"])[key]
-            copies = rows.assign(of=same.transform("min"))[same.transform("size") == 2]
-            copies = copies[copies[key] != copies["of"]]
-            for (at, original), own in copies.groupby([key, "of"]):
-                is_whole = len(own) == (rows[key] == at).sum()
-                parts = [own] if is_whole else [own.iloc[[n]] for n in range(len(own))]
-                for part in (part for part in parts if part["cells"].sum() >= _SAME_CELLS):
-                    labels = {key: at} if is_whole else part[_KEYS].to_dict("records")[0]
-                    count = float(part["count"].sum())
+        """Modelled figures have fractions, or are the same many times over. They are passed by."""
+        count, cells = self.sums["count"], self.sums["cells"]
+        is_counted = (self.sums["fractions"] == 0) & (count > 1.2 * cells)
+        prints = np.where(is_counted, self.sums["print"], -1)
+        for axis in (YEAR, SEX, REGION):
+            for (first, second), is_same in _equal_pairs(prints, axis).items():
+                own = np.take(cells, [second], axis) * is_same
+                is_whole = (is_same | ~np.take(is_counted, [second], axis)).all()
+                scope = (axis,) if is_whole else (YEAR, SEX, REGION)
+                people = within(np.take(count, [second], axis) * is_same, scope)
+                own = within(own, scope)
+                original = self._labels(place_of([first] * 3, (axis,)))
+                for cell in np.argwhere(own >= _SAME_CELLS).tolist():
+                    at = tuple(cell)
+                    cell[axis] = second
                     yield self._finding(
                         "repeated",
-                        labels,
-                        observed=count,
-                        detail=f"Its {part['cells'].sum():,} counts, of {number(count)} people, "
-                        f"are those of {self._labels({key: original})[key]}, cell for cell. "
-                        "Replace the copy with the right rows.",
+                        place_of(cell, scope),
+                        observed=float(people[at]),
+                        detail=f"Its {own[at]:,.0f} counts, of {number(people[at])} people, are "
+                        f"those of {list(original.values())[axis]}, cell for cell. One of the two "
+                        "is a copy: replace it with the right rows.",
                     )
 
-    def _labels(self, row: dict[Any, Any]) -> dict[str, Any]:
+    def _labels(self, place: Place) -> dict[str, Any]:
         axes = self.evidence.axes
+        year, sex, region = (
+            None if at is None else own[at] for own, at in zip(self.labels, place, strict=True)
+        )
         sexes = dict(zip(axes.sex_codes.tolist(), axes.sexes, strict=True))
-        return {
-            "year": int(row["year"]) if "year" in row else None,
-            "sex": sexes.get(row.get("sex")),
-            "region": dict(enumerate(axes.regions)).get(row.get("region", -1)),
-        }
+        regions: dict[int | None, str] = dict(enumerate(axes.regions))
+        return {"year": year, "sex": sexes.get(sex), "region": regions.get(region)}
 
-    def _finding(self, rule: str, row: dict[Any, Any], **more: Any) -> Finding:
+    def _finding(self, rule: str, place: Place, **more: Any) -> Finding:
         return Finding(
             rule=rule,
             source=self.evidence.study.sources[self.source].name,
-            years=max(int(self.rows["years"].max()), 1),
+            years=self.years,
             people=abs(more["observed"] - more.get("expected", 0)),
-            **self._labels(row),
+            **self._labels(place),
             **more,
         )
+
+
+def _equal_pairs(prints: np.ndarray, axis: int) -> dict[tuple[int, int], np.ndarray]:
+    """For each two positions on an axis, where they and no third have the same print."""
+    moved = np.moveaxis(prints, axis, -1)
+    order = np.argsort(moved, -1, kind="stable")
+    ranked = np.take_along_axis(moved, order, -1)
+    same = np.pad((np.diff(ranked) == 0) & (ranked[..., 1:] >= 0), ((0, 0), (0, 0), (1, 1)))
+    pairs: dict[tuple[int, int], np.ndarray] = {}
+    for one, other, rank in np.argwhere(same[..., 1:-1] & ~same[..., :-2] & ~same[..., 2:]):
+        first, second = order[one, other, rank : rank + 2].tolist()
+        pairs.setdefault((first, second), np.zeros(moved.shape[:2], bool))[one, other] = True
+    return {pair: np.expand_dims(where, axis) for pair, where in pairs.items()}

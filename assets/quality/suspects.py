@@ -91,6 +91,8 @@ def _stocks(residuals: Residuals) -> Iterator[Suspect]:
     counted = evidence.layout.counted
     # A residual that is meant to be migration is no sign of a count's coverage.
     least = np.inf if evidence.layout.residual_flows else _STOCK_ERROR
+    kinds = {SERIES[series].kind for _, series in residuals.events}
+    has_every_flow = {"birth", "death"} < kinds  # or else growth itself is the residual
     lengths = evidence.frame.step * np.diff(counted)[:, None, None, None]
     by_age = np.diff(evidence.people[counted], axis=0) / lengths
     for position, date in enumerate(counted):
@@ -104,7 +106,7 @@ def _stocks(residuals: Residuals) -> Iterator[Suspect]:
             return residuals.in_bands(term)
 
         yearly = as_term(by_age[max(position - 1, 0) : position + 1].mean(0))
-        directions = {"date": yearly} if np.isfinite(least) else {}
+        directions = {"date": yearly} if np.isfinite(least) and has_every_flow else {}
         count = evidence.people[date]
         term = Term(values=as_term(count), least_error=least, is_dated=True, directions=directions)
         yield Suspect(

@@ -46,6 +46,7 @@ _OF_RATES = {
     "infant_mortality",
     "age_pattern",
 }
+_HOLES = {"missing", "missing_part", "rows_twice"}
 _OF_STOCKS = {"stock_coverage", "boundary_change"}
 _SEEN_IN_ROWS = {"missing", "missing_part", "jump", "repeated", "mortality", "fertility"}
 _MOST_ALIKE = {STOP: 5, REVIEW: 2, WAIVED: 2}
@@ -78,7 +79,7 @@ def _precedence(finding: Finding) -> tuple[float, ...]:
     """A narrower finding that has nearly all of a wider one's people is the better."""
     rank = _TELLING.index(finding.rule) if finding.rule in _TELLING else len(_TELLING)
     labels = sum(label is not None for label in (finding.year, finding.sex, finding.region))
-    is_hole = finding.rule in ("missing", "missing_part", "rows_twice")
+    is_hole = finding.rule in _HOLES
     narrower = 0.8 if is_hole else 1.15
     return VERDICTS.index(finding.verdict), rank, -finding.people * narrower**labels
 
@@ -86,7 +87,8 @@ def _precedence(finding: Finding) -> tuple[float, ...]:
 def _explains(cause: Finding, finding: Finding, stocks: set[str]) -> bool:
     if cause.source == finding.source:
         is_lesser = (cause.verdict, finding.verdict) == (STOP, REVIEW)
-        return is_lesser or (_overlap(cause, finding) and _ages_meet(cause, finding))
+        is_within = finding.people < 3 * cause.people or cause.rule not in _HOLES
+        return is_lesser or (is_within and _overlap(cause, finding) and _ages_meet(cause, finding))
     if finding.rule in ("residual", "growth") or GROUP_OF[finding.rule] == "diagnosis":
         # A fault that is sure leaves a residual that many a guess would fit.
         return cause.verdict == STOP and finding.verdict == REVIEW

@@ -17,7 +17,9 @@ from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope, scopes
 Place = tuple[int | None, int | None, int | None]  # an interval, a sex and a region, or all
 EVERYWHERE: Place = (None, None, None)
 _ROUND_FACTORS = (2.0, 10.0, 100.0, 1000.0, 1e6)
+_MOST_FREE = 4.0  # a larger factor that is not round would more likely stand in for another fault
 _MOST_LEFT = 0.4
+_MOST_LEFT_IF_FREE = 0.3  # a scale has many places and sizes to choose from
 _MOST_LEFT_IF_SURE = 0.25
 _LEAST_GAIN = 12.0  # in units of noise
 _CLEAR = 4.0  # times the noise, for a cell to be evidence
@@ -144,7 +146,7 @@ class _Search:
         nearest = min(rounds, key=lambda factor: abs(np.log(size / factor)))
         is_round = abs(np.log(size / nearest)) < 0.04 + 0.03 * abs(np.log(nearest))
         size = nearest if is_round else size
-        if is_round or abs(size - 1) >= term.least_error:
+        if is_round or (abs(size - 1) >= term.least_error and 1 / _MOST_FREE < size < _MOST_FREE):
             change = (size - 1) * own
             yield Explanation(
                 kind="scale", term=number, change=change, place=place, size=size, is_exact=is_round
@@ -198,7 +200,7 @@ class _Search:
         after = np.abs(self.residual + change)
         weight = np.abs(change) / self.noise**2
         left = float((weight * after).sum() / (weight * np.abs(self.residual)).sum())
-        if left > _MOST_LEFT:
+        if left > (_MOST_LEFT_IF_FREE if explanation.kind == "scale" else _MOST_LEFT):
             return None
         # Real sources leave a residual everywhere, and a fault must stand out from that.
         usual = np.median(ratio(after, self.people), axis=(0, 1, 2)) * self.people

@@ -4,7 +4,6 @@ Counts are by year, sex and region, and perhaps by age after those. A `base` is 
 standard rates. An axis that has been summed over has length 1.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -96,11 +95,12 @@ def _of_others(values: Floats, variance: Floats, axis: int) -> tuple[Floats, Flo
         others = [np.expand_dims(array, axis) for array in (values, variance)]
     else:
         others = [np.take(array, _neighbours(size, axis), axis) for array in (values, variance)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a cell with no neighbours
-        known = np.isfinite(others[0]).sum(axis + 1)
-        noise = np.pi / 2 * np.nanmean(others[1], axis + 1) / known
-        return np.nanmedian(others[0], axis + 1), noise
+    ranked = np.sort(others[0], axis + 1)  # NaN comes last
+    known = np.isfinite(ranked).sum(axis + 1, keepdims=True)
+    middle = (np.take_along_axis(ranked, at // 2, axis + 1) for at in (known - 1, known))
+    median = np.mean(list(middle), 0)
+    noise = np.pi / 2 * ratio(np.nansum(others[1], axis + 1, keepdims=True), known**2, np.nan)
+    return median.squeeze(axis + 1), noise.squeeze(axis + 1)
 
 
 def expected_by_age(counts: Floats, people: Floats, scope: Scope) -> Floats:
