@@ -85,7 +85,7 @@ def faults(
 ) -> Iterator[Fault]:
     one, other = draws.choice(regions, 2, replace=False).tolist()
     year = int(draws.integers(first + 1, last))
-    for source in ("births", "deaths", "migration"):
+    for source in ("births", "deaths", "migration", "immigration"):
         yield Fault("in thousands", source, partial(scaled, 0.001))
         yield Fault("a region missing", source, partial(without, region=one))
         yield Fault("a region's year missing", source, partial(without, region=one, year=year))

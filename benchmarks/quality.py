@@ -44,8 +44,9 @@ def headlines(study: Path) -> pd.Series:
     moves = pd.read_csv(study / "migration.csv")
     stocks = files.pop("population").groupby(["region", "year"])["count"].sum().unstack()
     if LAST not in stocks:
-        gains = [(files["births"], "region"), (moves, "destination")]
-        losses = [(files["deaths"], "region"), (moves, "origin")]
+        arriving, leaving = (pd.read_csv(study / f"{n}.csv") for n in ("immigration", "emigration"))
+        gains = [(files["births"], "region"), (arriving, "region"), (moves, "destination")]
+        losses = [(files["deaths"], "region"), (leaving, "region"), (moves, "origin")]
         gained, lost = (
             sum(
                 rows.groupby(key)["count"].sum().reindex(stocks.index).fillna(0)

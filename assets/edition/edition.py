@@ -12,6 +12,7 @@ from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import CheckError, InputError, did_you_mean
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
 MANIFEST = "manifest.json"
@@ -71,6 +72,11 @@ class Edition:
 
     def read(self, name: str) -> pa.Table:
         return pq.ParquetFile(self.file(name)).read()
+
+    def findings(self) -> list[Finding]:
+        """An edition of version 0.1.0 was not judged, and has none."""
+        rows = self.read("quality").to_pylist() if "quality" in self.tables else []
+        return [Finding(**row) for row in rows]
 
 
 def changed_settings(study: Study, edition: Edition) -> list[str]:

@@ -112,6 +112,7 @@ class _Slices:
                         "repeated",
                         place_of(cell, scope),
                         observed=float(people[at]),
+                        expected=0.0,  # people in copied rows
                         detail=f"Its {own[at]:,.0f} counts, of {number(people[at])} people, are "
                         f"those of {list(original.values())[axis]}, cell for cell. One of the two "
                         "is a copy: replace it with the right rows.",
@@ -131,7 +132,7 @@ class _Slices:
             rule=rule,
             source=self.evidence.study.sources[self.source].name,
             years=self.years,
-            people=abs(more["observed"] - more.get("expected", 0)),
+            people=abs(more["observed"] - more["expected"]),
             **self._labels(place),
             **more,
         )

@@ -14,6 +14,7 @@ from popaccounts.assets.report.packing import pack
 from popaccounts.assets.report.pages import records, write_page
 from popaccounts.assets.report.scripts import chart_scripts
 from popaccounts.data_contracts.axes.axes import Axes
+from popaccounts.data_contracts.suites.findings import Finding
 
 _BY_AGE = {"pyramid", "residuals", "mortality", "fertility", "migration_rates", "posterior_stock"}
 _FINDINGS = {
@@ -60,6 +61,7 @@ def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], tar
         content=content,
         library=chart_scripts(),
         **findings,
+        quality=[Finding(**row) for row in _rows(tables, "quality")],
         **{name: _rows(tables, name) for name in ("checks", "notes", "posterior_checks")},
     )
 

@@ -1,6 +1,7 @@
 """`popaccounts run` and `popaccounts demo`."""
 
 import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,8 +56,9 @@ def _report(outcome: "Outcome", study: str, out: str | None) -> None:
 
     results = outcome.results
     notes = results.table("notes")
-    for note in notes[notes["kind"] == "warning"].itertuples():
-        click.echo(f"Warning: {note_text(note)}", err=True)
+    if not sys.stdout.isatty():  # on a terminal the summary has them
+        for note in notes[notes["kind"] == "warning"].itertuples():
+            click.echo(f"Warning: {note_text(note)}", err=True)
     export = ["popaccounts", "export", study, "components", *(["--out", out] if out else [])]
     click.echo(outcome.text())
     click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")

@@ -38,6 +38,7 @@ def automation(study: Study, out: Path) -> dg.Definitions:
     def update(context: dg.OpExecutionContext, config: Update) -> None:
         outcome = bring_up_to_date(study.folder, out, context.instance, **config.model_dump())
         context.log.info(outcome.text())
+        outcome.give_notice(study.folder)
 
     @dg.job(executor_def=dg.in_process_executor)
     def update_study() -> None:

@@ -4,11 +4,12 @@ import pandas as pd
 
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, SERIES
+from popaccounts.data_contracts.suites.findings import REVIEW, WAIVED
 from popaccounts.pipelines.text_table import aligned
 
 _COLUMNS = {name: name.capitalize() for name in (*CLOSING_TERMS, "closing", "residual")}
 _COLUMNS |= {net: f"Net {SERIES[net].kind}" for net in NET_OF}
-_SECTIONS = {"estimate": "Estimated", "left_out": "Left out", "info": "As read"}
+_ROUTINE = {"estimate": "on estimates", "left_out": "on rows left out", "info": "for information"}
 _MOST_REGIONS = 60
 
 
@@ -21,19 +22,37 @@ def summarise(edition: Edition) -> str:
         f"{manifest['kind'].capitalize()} accounts, {frame['first_year']}-{frame['last_year']}"
     )
     lines = list(filter(None, [manifest["title"]]))
+    findings = edition.findings()
+    warnings = notes[notes["kind"] == "warning"].sort_values(
+        "people", ascending=False, na_position="first", kind="stable"
+    )
+    for text in [*map(str, findings), *(f"Warning: {note_text(n)}" for n in warnings.itertuples())]:
+        lines += ["", text] if lines else [text]
+    lines += [""] * bool(findings or len(warnings))
     if "components" in edition.tables:
         lines += [heading, "", *_regions(edition), ""]
     lines += _projections(edition)
-    for kind, title in _SECTIONS.items():
-        if found := [f"  {note_text(note)}" for note in notes[notes["kind"] == kind].itertuples()]:
-            lines += ["", f"{title}:", *found]
-    warnings = int((notes["kind"] == "warning").sum())
-    verdict = f"{checks['passed'].sum()} of {len(checks)} expectations met"
-    lines += [
-        "",
-        verdict + (f", with {warnings} warning{'s' if warnings > 1 else ''}." if warnings else "."),
+    lines += ["", *_routine(notes)]
+    verdicts = [finding.verdict for finding in findings]
+    doubts = [
+        _counted(verdicts.count(REVIEW), "finding", " to review"),
+        _counted(verdicts.count(WAIVED), "waived finding"),
+        _counted(len(warnings), "warning"),
     ]
-    return "\n".join(lines)
+    verdict = f"{checks['passed'].sum()} of {len(checks)} expectations met"
+    others = " and ".join(filter(None, doubts))
+    return "\n".join([*lines, f"{verdict}, with {others}." if others else f"{verdict}."])
+
+
+def _counted(number: int, noun: str, after: str = "") -> str:
+    return f"{number} {noun}{'s' * (number > 1)}{after}" if number else ""
+
+
+def _routine(notes: pd.DataFrame) -> list[str]:
+    kinds = notes["kind"].value_counts()
+    counts = [f"{kinds[kind]} {words}" for kind, words in _ROUTINE.items() if kind in kinds]
+    where = "are in the report, and in the table `notes`"
+    return [f"Routine notes ({', '.join(counts)}) {where}."] if counts else []
 
 
 def note_text(note: object) -> str:

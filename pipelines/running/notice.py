@@ -1,4 +1,4 @@
-"""Telling an office that a run failed, through a command of its own."""
+"""Telling an office that a run failed or needs review, through a command of its own."""
 
 import datetime
 import json
@@ -14,11 +14,12 @@ HOOK = "POPACCOUNTS_ON_FAILURE"
 _SECONDS_ALLOWED = 30
 
 
-def give_notice(study: Path, out: Path, message: str) -> None:
+def give_notice(study: Path, out: Path, message: str, status: str = "failed") -> None:
     if not os.environ.get(HOOK, "").strip():
         return
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    notice = json.dumps({"study": str(study), "out": str(out), "time": time, "message": message})
+    about = {"study": str(study), "out": str(out), "time": time, "status": status}
+    notice = json.dumps(about | {"message": message})
     try:
         command = shlex.split(os.environ[HOOK])
         subprocess.run(

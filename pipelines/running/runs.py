@@ -16,6 +16,7 @@ from popaccounts.assets.report.scripts import bundling_alongside
 from popaccounts.assets.sources.layers import Scope
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study, study_folder
+from popaccounts.data_contracts.suites.findings import REVIEW
 from popaccounts.data_contracts.suites.office import office_suites
 from popaccounts.data_contracts.suites.validator import validating_alongside
 from popaccounts.pipelines.audit.revisions import Revisions, compare
@@ -42,6 +43,12 @@ class Outcome:
     scope: Scope
     moved: Revisions | None = None
     waiting: Sequence[str] = ()
+
+    def give_notice(self, study: Path) -> None:
+        """Of findings to review, which nobody may be there to read."""
+        out = self.results.folder
+        if doubts := [str(f) for f in Edition(out).findings() if f.verdict == REVIEW]:
+            give_notice(study, out, "\n\n".join(["Published, but with doubts.", *doubts]), REVIEW)
 
     def text(self) -> str:
         lines = [self.results.summary()]
@@ -82,10 +89,12 @@ def run_with_notice(
 ) -> Outcome:
     folder = output_folder(study, out)
     try:
-        return bring_up_to_date(study, folder, history, regions, years, cluster)
+        outcome = bring_up_to_date(study, folder, history, regions, years, cluster)
     except Exception as error:
         give_notice(study_folder(study).resolve(), folder, str(error))
         raise
+    outcome.give_notice(study_folder(study).resolve())
+    return outcome
 
 
 def bring_up_to_date(

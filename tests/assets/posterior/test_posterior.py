@@ -68,7 +68,8 @@ def test_exact_sources_are_kept_and_a_default_error_is_stated(country):
     both = deaths.merge(results.table("posterior").query("series == 'deaths'"))
     assert len(both) == len(deaths)
     assert both["lower"].tolist() == both["upper"].tolist() == both["count"].tolist()
-    assert "migration: has no error, so it is Poisson" in results.summary()
+    notes = results.table("notes").query("source == 'migration'")
+    assert notes["detail"].str.startswith("has no error, so it is Poisson").any()
 
 
 def test_a_total_gets_its_own_interval(country):

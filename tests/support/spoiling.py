@@ -1,0 +1,31 @@
+"""Changing a simulated study's files, and reading what the sources' judge says of them."""
+
+import pandas as pd
+from studies import build
+
+from popaccounts.assets.quality.assets import source_findings
+from popaccounts.assets.quality.evidence import Evidence
+from popaccounts.assets.quality.verdicts import in_order
+
+
+def spoil(study, name, change):
+    file = study / f"{name}.csv"
+    change(pd.read_csv(file, dtype={"age": str})).to_csv(file, index=False)
+
+
+def times(factor, where="count >= 0", whole=True):
+    def change(rows):
+        count = rows["count"].mask(rows.eval(where), rows["count"] * float(factor))
+        return rows.assign(count=count.round() if whole else count)
+
+    return change
+
+
+def add_keys(study, keys):
+    with open(study / "study.toml", "a") as file:
+        file.write(f"\n{keys}\n")
+
+
+def found_in(study):
+    workspace, _ = build(study, until="cohort_inputs")
+    return in_order(source_findings(Evidence(workspace)))
