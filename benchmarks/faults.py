@@ -68,7 +68,7 @@ def without_december(year: int, rows: Rows) -> Rows:
 
 
 def moved_boundary(share: float, year: int, one: str, other: str, rows: Rows) -> Rows:
-    count = rows["count"].to_numpy().copy()
+    count = rows["count"].to_numpy(float, copy=True)
     giving, taking = (chosen(rows, year=year, region=region) for region in (one, other))
     people = np.round(share * count[giving])
     count[giving] -= people

@@ -8,15 +8,16 @@ import numpy as np
 from popaccounts.assets.quality.evidence import Evidence, index_of, number
 from popaccounts.assets.quality.residuals import Residuals
 from popaccounts.assets.quality.suspects import Suspect, suspects, timing_suspects
-from popaccounts.data_contracts.series import SERIES, gross_of
+from popaccounts.assets.quality.unexplained import unexplained
+from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.quality.diagnosis import Explanation, diagnose
 
-_YEARLY_RESIDUAL = 0.004  # of a region's people, unless the study sets a limit
-_LEAST_RESIDUAL = 0.01
-_OF_THE_FLOWS = 0.125  # of arrivals and departures together
+# A fault is worth telling from so many people, or from a few if they are such a share of its count.
 _LEAST_PEOPLE = 30.0
+_A_FEW = 6.0
+_LEAST_SHARE = 0.04
 _SWAP = "If its labels are crossed, mend the file, or swap them with `recode`."
 
 
@@ -25,20 +26,21 @@ def account_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Findi
     people = np.maximum(people, residuals.in_bands(residuals.ends[1]) * (people == 0))
     accused = suspects(residuals)
     residual = residuals.in_bands(residuals.residual)
-    found, left = diagnose(residual, _noise(evidence, people), people, [s.term for s in accused])
+    noise = _noise(evidence, people)
+    found, left = diagnose(residual, noise, people, [s.term for s in accused])
     findings = [_worded(evidence, residuals, accused[e.term], e) for e in found]
     yield from filter(None, findings)
     if not found and evidence.has_ages:
         yield from _timing(evidence, residuals)
     if not evidence.layout.residual_flows:
-        yield from _unexplained(evidence, residuals, left[..., -1].sum(1))
+        yield from unexplained(evidence, residuals, left, noise)
 
 
 def _noise(evidence: Evidence, people: Floats) -> Floats:
     """What exact sources leave: in a band the error of estimated shares, and over all ages none."""
     noise = 1 + 0.1 * np.sqrt(people) + 0.0005 * people
     if evidence.study.kind == "movement":
-        noise[..., -1] = 1 + 0.02 * np.sqrt(people[..., -1]) + 0.00002 * people[..., -1]
+        noise[..., -1] = 0.5 + 0.01 * np.sqrt(people[..., -1]) + 0.00002 * people[..., -1]
     return noise
 
 
@@ -119,7 +121,7 @@ def _worded(
             f"It fits a count about {12 * abs(found.size):.0f} months {way} the frame's date. {fit} "
             "Use a stock of the frame's `reference_date`."
         )
-    if removed < _LEAST_PEOPLE:
+    if removed < max(min(_LEAST_PEOPLE, _LEAST_SHARE * count), _A_FEW):
         return None
     first, last = (
         (suspect.date, suspect.date) if interval is None else residuals.intervals[interval]
@@ -167,42 +169,3 @@ def _reversal(evidence: Evidence, suspect: Suspect) -> str:
     if SERIES[keys.series].is_paired:
         return "when transposed. Swap origin and destination, with `columns`."
     return "with its signs reversed. Check which way it counts, and its `series`."
-
-
-def _unexplained(evidence: Evidence, residuals: Residuals, left: Floats) -> Iterator[Finding]:
-    """`left` is by interval and region. The nation is judged first, as its error is one cause."""
-    frame = evidence.frame
-    absorbing = {gross for name in evidence.study.balancing.absorb for gross in gross_of(name)}
-    terms = {key: term for key, term in residuals.terms.items() if SERIES[key[1]].is_migration}
-    moves = {key: np.abs(term).sum((1, 3)) for key, term in terms.items()}
-    abroad = [key for key in moves if SERIES[key[1]].kind == "external"]
-    likely = max(moves, key=lambda key: (key[1] in absorbing, moves[key].sum()), default=None)
-    people = residuals.ends[1].sum((1, 3))
-    stated = evidence.study.quality.residual_limit
-    for interval, (first, last) in enumerate(residuals.intervals):
-        years = (last - first) * frame.step
-        share = max(_LEAST_RESIDUAL, _YEARLY_RESIDUAL * years)
-        for region in [None, *range(left.shape[1])]:
-            at = (interval, slice(None) if region is None else region)
-            size = float(people[at].sum())
-            flow = sum(float(moves[key][at].sum()) for key in (abroad if region is None else moves))
-            limit = max(share * size, _OF_THE_FLOWS * flow, _LEAST_PEOPLE)
-            limit = limit if stated is None else max(stated * size, 0.5)
-            residual = float(left[at].sum())
-            if abs(residual) <= limit:
-                continue
-            finding = evidence.finding(
-                "residual",
-                likely[0] if likely else evidence.stock_source(last),
-                (first, None, region),
-                frame.step,
-                observed=abs(residual),
-                expected=limit,
-                detail=f"{number(abs(residual))} {'more' if residual > 0 else 'fewer'} people were "
-                f"counted in {frame.year(last)} than the flows explain. That is "
-                f"{abs(residual) / max(size, 1):.1%} of all, against {number(flow)} counted "
-                "migrants. Look at both counts, and for unrecorded migration.",
-            )
-            yield replace(finding, years=years)
-            if region is None:
-                break

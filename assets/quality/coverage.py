@@ -27,11 +27,12 @@ _BY_AGE = 1.5  # times as many, as rates at some ages differ more than at all
 _CERTAIN_FALL = 0.1
 _CERTAIN_RISE = 50.0
 # How much true rates differ beyond chance, as the deviation of their logarithm.
-_BETWEEN_REGIONS = {"deaths": 0.11, "births": 0.13}
-_BETWEEN_YEARS = {"deaths": 0.03, "births": 0.04}
+_BETWEEN_REGIONS = {"deaths": 0.14, "births": 0.17}
+_BETWEEN_YEARS = {"deaths": 0.03, "births": 0.11}
 _BETWEEN_SEXES = {"deaths": 0.2, "births": 0.05}
 _WITHIN_A_YEAR = {"deaths": 0.02, "births": 0.02}
-_MOVES_DIFFER = 4.0  # times as much as births
+_MOVES_DIFFER = 5.0  # times as much as births
+_MOVES_BETWEEN_YEARS = 0.16
 _MISSING = (
     "Look for a file that was cut off or left out, and at `where` and `drop`. Restore the rows."
 )
@@ -48,6 +49,8 @@ def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
     alone = {(REGION,): _BETWEEN_REGIONS, (YEAR,): _BETWEEN_YEARS, (SEX,): _BETWEEN_SEXES}
     spreads = alone.get(scope, _WITHIN_A_YEAR)
     spread = spreads.get(flow.series, _MOVES_DIFFER * spreads["births"])
+    if scope == (YEAR,) and flow.series != "deaths":
+        return spread if flow.is_vital else _MOVES_BETWEEN_YEARS
     if YEAR in scope:
         return spread * flow.years**0.5
     # With no ages, an old region looks deadly.

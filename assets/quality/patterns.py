@@ -13,7 +13,8 @@ from popaccounts.engine.quality.expected import REGION, YEAR, expected_by_age, w
 
 _ALL = (None, None, None)
 _BANDS = (0, 10, 25, 45, 65)
-_UNLIKE = 3.0  # times the others' rate in a band of ages
+# Times the others' rate in a band of ages. Mothers are far older in some regions than in others.
+_UNLIKE = {"deaths": 3.0, "births": 10.0}
 _ROUGH_AGES = 125.0  # Whipple's index, by the United Nations' scale
 _FASTEST_GROWTH = 0.12  # a year
 _LEAST_PEOPLE = 1000.0
@@ -66,7 +67,7 @@ def _unlike_the_others(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
         due *= ratio(counts.sum(-1), due.sum(-1))[..., None]  # the level has rules of its own
         low, high = vital.chance_range(counts)
         least, most = vital.chance_range(due)
-        is_odd = (low > _UNLIKE * most) | (high * _UNLIKE < least)
+        is_odd = (low > _UNLIKE[flow.series] * most) | (high * _UNLIKE[flow.series] < least)
         for *cell, band in np.argwhere(is_odd & (due.sum(-1, keepdims=True) > 0)).tolist():
             place = place_of(cell, scope)
             observed, count = (float(array[(*cell, band)]) for array in (counts, due))

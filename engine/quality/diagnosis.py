@@ -89,7 +89,9 @@ def diagnose(
 
 
 def _simplicity(explanation: Explanation) -> tuple[float, ...]:
-    return explanation.is_exact, explanation.gain * 1.02 ** explanation.place.count(None)
+    """Of two that fit alike, a round size beats a free one, and a plain scale a direction."""
+    bonus = 1.02 ** (explanation.place.count(None) + (explanation.kind == "scale"))
+    return explanation.is_exact, explanation.gain * bonus
 
 
 def _index(place: Place) -> tuple[slice, ...]:

@@ -140,7 +140,7 @@ def test_a_comparator_of_some_ages_is_set_against_those(study):
 
 
 def test_a_runaway_projection_is_a_finding(tmp_path):
-    extra = '[[scenario]]\nname = "Boom"\nhorizon = 2030\nfertility = { multiplier = 8 }'
+    extra = '[[scenario]]\nname = "Boom"\nhorizon = 2030\nfertility = { scale = 8 }'
     assert ["review", "projection", "Boom"] in rules(results(country(tmp_path, extra=extra)))
 
 
