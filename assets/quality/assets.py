@@ -19,6 +19,7 @@ from popaccounts.assets.quality.demography import demography_findings
 from popaccounts.assets.quality.evidence import Evidence
 from popaccounts.assets.quality.office import office_findings
 from popaccounts.assets.quality.patterns import pattern_findings
+from popaccounts.assets.quality.projections import projection_findings
 from popaccounts.assets.quality.repeats import repeat_findings
 from popaccounts.assets.quality.residuals import Residuals
 from popaccounts.assets.storage.database import Database
@@ -124,7 +125,7 @@ def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, fol
     files = {t.name: workspace.file(s.name, t.name) for s in published for t in s.suite.tables}
     seen: list[Finding | Note] = [*office_findings(study, files)]
     with workspace.database() as database:
-        seen += results.projection_findings(workspace, database)
+        seen += projection_findings(workspace, database)
         seen += results.revision_findings(workspace, database)
         if workspace.frame.periods:
             evidence = Evidence(workspace)

@@ -67,7 +67,7 @@ def _published(workspace: Workspace, evidence: Evidence, series: str) -> Floats:
         workspace.file(table, table), columns=["year", "sex", "region", "age", column]
     )
     codes = [
-        pd.Categorical(rows[key], labels).codes.astype(int)
+        pd.Index(labels).get_indexer(pd.Index(rows[key]))
         for key, labels in (("sex", axes.sexes), ("region", axes.regions), ("age", axes.ages))
     ]
     shape = (frame.periods + (table == "population"), *evidence.people.shape[1:])

@@ -111,6 +111,7 @@ def _with_stocks_blamed(evidence: Evidence, findings: list[Finding]) -> Iterator
         people = float(evidence.people[index_of((None, None, region))].sum((1, 2, 3)).mean())
         wanted = people * float(np.sqrt(times[0] * times[1]))
         keys = evidence.study.sources[stock]
+        remedy = _times(people, wanted, None if any(where) else keys.scale)
         yield replace(
             min(vitals, key=lambda finding: finding.verdict != STOP),
             rule="stock_coverage",
@@ -118,7 +119,7 @@ def _with_stocks_blamed(evidence: Evidence, findings: list[Finding]) -> Iterator
             observed=people,
             expected=wanted,
             detail=f"Its {number(people)} people fit neither the births nor the deaths, which "
-            f"call for about {number(wanted)}. {_times(people, wanted, None if any(where) else keys.scale)}",
+            f"call for about {number(wanted)}. {remedy}",
         )
 
 

@@ -104,8 +104,8 @@ def _heaping(evidence: Evidence) -> Iterator[Finding]:
                     observed=index,
                     expected=100.0,
                     people=by_age.sum() * (index - 100) / 500,
-                    detail=f"Ages that end in 0 or 5 are preferred: Whipple's index is {index:.0f}. "
-                    "Give the file in five-year groups, which are then graduated.",
+                    detail=f"Ages that end in 0 or 5 are preferred: Whipple's index is "
+                    f"{index:.0f}. Give the file in five-year groups, which are then graduated.",
                 )
 
 
@@ -150,5 +150,5 @@ def _growth(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
                 observed=after,
                 expected=before,
                 detail=f"Its people went from {number(before)} in {evidence.frame.year(first)} to "
-                f"{number(after)}. Check both counts, and give a new boundary in `[regions] lookup`.",
+                f"{number(after)}. Check both counts. A new boundary needs `[regions] lookup`.",
             )

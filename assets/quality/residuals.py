@@ -1,4 +1,4 @@
-"""The residual between each two counts, and what each source adds to it. No fit has touched them."""
+"""The residual between each two counts, before any fit, and what each source adds to it."""
 
 from functools import cached_property
 from itertools import pairwise

@@ -1,11 +1,10 @@
-"""Judging what would be published: how much of a flow is balancing, projections, and revisions."""
+"""Judging what would be published: how much of a flow is balancing, and how much is revised."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from popaccounts.assets.assumptions.files import scenarios_of
 from popaccounts.assets.assumptions.timing import Timing
@@ -16,17 +15,11 @@ from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.series import GROSS, NET_OF
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.data_contracts.tables.working import BALANCED, ESTIMATES
-from popaccounts.engine.arrays import ratio, totals
-from popaccounts.engine.quality import vital
+from popaccounts.engine.arrays import ratio
 
 _MOST_BALANCING = 0.1  # of a flow
 _LEAST_PEOPLE = 50.0
 _LEAST_SHARE = 0.001  # of all people
-_GROWTH = (-0.06, 0.05)  # a year, over a whole projection
-_LONGEST_LIFE = 102.0
-_MOST_BIRTHS = 0.07  # a person and year
-_MOST_OLDEST = {90: 0.12, 95: 0.05, 100: 0.015}  # of all people, at this age and over
-_LEAST_REGION = 500.0
 
 
 def balancing_findings(
@@ -61,14 +54,15 @@ def balancing_findings(
             sources = [source for source, series in evidence.placed if series == name]
             source = workspace.study.sources[sources[0]].name if sources else None
             detail = (
-                f"Balancing made {number(published.sum())} of the {number(counted.sum())} counted "
-                f"in {name}, so {change.sum() / size.sum():.0%} of the published flow is balancing. "
+                f"Balancing made {number(published.sum())} of the {number(counted.sum())} "
+                f"counted in {name}, so {change.sum() / size.sum():.0%} of the published flow is "
+                "balancing. "
             )
             if projected:
                 names = ", ".join(f'"{scenario}"' for scenario in projected)
                 detail += (
-                    f"So is {max(projected.values()):.0%} of the flow that is projected, year after "
-                    f'year, in {names}. A scenario with flows = "counted" leaves that out.'
+                    f"So is {max(projected.values()):.0%} of the flow that is projected in "
+                    f'{names}. A scenario with flows = "counted" leaves that out.'
                 )
             else:
                 detail += "Mend the cause of the residual, or name another flow in `absorb`."
@@ -91,85 +85,6 @@ def _base_periods(workspace: Workspace) -> dict[str, list[int]]:
         for scenario in scenarios_of(workspace.study)
         if getattr(scenario, "flows", "balanced") == "balanced"
     }
-
-
-def projection_findings(workspace: Workspace, database: Database) -> Iterator[Finding]:
-    axes = workspace.axes
-    frame = workspace.frame
-    database.view("projected_components", workspace.file("projection", "projected_components"))
-    found = database.frame(sql_file(__file__, "last_period"))
-    for scenario, rows in found.groupby("scenario", sort=False):
-        year = int(rows["last_year"].iloc[0]) + frame.step
-        years = year - int(rows["start"].iloc[0])
-        region = pd.Categorical(rows["region"], axes.regions).codes.astype(int)
-        age = np.maximum(pd.Categorical(rows["age"], axes.cohorts).codes.astype(int) - 1, 0)
-        shape = (len(axes.regions), len(axes.ages))
-        first, births, deaths, opening, closing = (
-            totals(region * shape[1] + age, rows[name].to_numpy(), int(np.prod(shape))).reshape(
-                shape
-            )
-            for name in ("first", "births", "deaths", "opening", "closing")
-        )
-        exposure = frame.step * (opening + closing) / 2
-        before, people = first.sum(-1), closing.sum(-1)
-        growth = np.log((people + 1) / (before + 1)) / years
-        ceiling = before * np.exp(np.clip(growth, *_GROWTH) * years)
-        tests = [
-            (
-                "Its people come to {}, from {}",
-                people,
-                ceiling,
-                np.abs(np.clip(growth, *_GROWTH) - growth) > 0,
-                before,
-            )
-        ]
-        most = _MOST_BIRTHS * exposure.sum(-1)
-        tests.append(
-            (
-                "It has {} births in its last period, among {} people",
-                births.sum(-1),
-                most,
-                births.sum(-1) > most,
-                people,
-            )
-        )
-        if frame.open_age >= 60 and deaths.any():
-            life = vital.life_expectancy(deaths, exposure, frame.step) + frame.step / 2
-            limit = np.full(len(life), _LONGEST_LIFE)
-            tests.append(
-                (
-                    "Its life expectancy comes to {} years, among {} people",
-                    life,
-                    limit,
-                    life > limit,
-                    people,
-                )
-            )
-            for oldest in [age for age in _MOST_OLDEST if age <= frame.open_age][-1:]:
-                old = opening[:, oldest // frame.step :].sum(-1)
-                most = _MOST_OLDEST[oldest] * people + 5
-                tests.append(
-                    (
-                        f"It comes to have {{}} people aged {oldest} and over, among {{}}",
-                        old,
-                        most,
-                        old > most,
-                        people,
-                    )
-                )
-        for text, observed, limit, is_odd, beside in tests:
-            for at in np.flatnonzero(is_odd & (np.maximum(before, people) >= _LEAST_REGION)):
-                yield Finding(
-                    rule="projection",
-                    source=str(scenario),
-                    year=year,
-                    region=axes.regions[at],
-                    observed=float(observed[at]),
-                    expected=float(limit[at]),
-                    people=float(abs(observed[at] - limit[at])),
-                    detail=f"{text.format(number(observed[at]), number(beside[at]))}. Check the "
-                    "scenario's assumptions, or base it on more periods with `base_years`.",
-                )
 
 
 def last_release(out: Path) -> Path | None:
@@ -201,5 +116,5 @@ def revision_findings(workspace: Workspace, database: Database) -> Iterator[Find
             expected=before,
             people=abs(after - before),
             detail=f'Its people were {number(before)} in the release "{release.name}" and are now '
-            f"{number(after)}, which is beyond `revision_limit`. `popaccounts diff` shows the cause.",
+            f"{number(after)}, beyond `revision_limit`. `popaccounts diff` shows the cause.",
         )

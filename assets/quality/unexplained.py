@@ -26,7 +26,7 @@ _ALIKE = 0.75  # the cosine between two profiles by age
 def unexplained(
     evidence: Evidence, residuals: Residuals, left: Floats, noise: Floats
 ) -> Iterator[Finding]:
-    """`left` is by interval, sex, region and band. The nation's error is one cause, and comes first."""
+    """`left` is by interval, sex, region and band. A national error is told as one."""
     frame = evidence.frame
     terms = {key: term for key, term in residuals.terms.items() if SERIES[key[1]].is_migration}
     moves = {key: np.abs(term).sum((1, 3)) for key, term in terms.items()}

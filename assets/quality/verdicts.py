@@ -170,5 +170,6 @@ def _together(alike: Sequence[Finding]) -> Finding:
     places = [replace(finding, source=None).place for finding in alike]
     more = f", and {len(places) - _MOST_NAMED:,} smaller" if len(places) > _MOST_NAMED else ""
     named = "; ".join(places[1:_MOST_NAMED])
-    detail = f"In {len(alike):,} places, most in {places[0]}: {alike[0].detail} The others: {named}{more}."
+    largest = f"In {len(alike):,} places, most in {places[0]}: {alike[0].detail}"
+    detail = f"{largest} The others: {named}{more}."
     return replace(alike[0], detail=detail, **differing)  # type: ignore[arg-type]

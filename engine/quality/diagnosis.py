@@ -30,8 +30,11 @@ _NEARLY_AS_GOOD = 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class Term:
-    """`alternatives` are its values under other settings, by name. It is worth saying that it is
-    off by `least_error` of itself, and `directions` are ways in which it may be off by any amount."""
+    """`alternatives` are its values under other settings, by name, and `directions` are ways in
+    which it may be off by any amount. To be off by less than `least_error` of itself is no fault.
+
+    `factors` are further round ones for it, with -1 if it can be the wrong way round.
+    """
 
     values: Floats
     least_error: float = np.inf

@@ -1,4 +1,4 @@
-"""Rough vital rates, good enough to tell the possible from the impossible. Ages are the last axis."""
+"""Rough vital rates, to tell the possible from the impossible. Ages are the last axis."""
 
 import numpy as np
 

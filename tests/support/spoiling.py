@@ -22,7 +22,7 @@ def times(factor, where="count >= 0", whole=True):
 
 
 def add_keys(study, keys):
-    with open(study / "study.toml", "a") as file:
+    with (study / "study.toml").open("a") as file:
         file.write(f"\n{keys}\n")
 
 
