@@ -82,8 +82,9 @@ def _by_trust(workspace: Workspace, part: str, estimates: Sequence[Record]) -> I
             none = np.zeros(pairs.regions)
             empty = movement_account(none, none, pairs.with_count(0 * pairs.count))
             target = None if estimate.target is None else none
-            stocks = {"births": none, "unattributed": none, "closing": none, "target": target}
-            yield replace(estimate, account=empty, **stocks)
+            yield replace(
+                estimate, account=empty, births=none, unattributed=none, closing=none, target=target
+            )
             continue
         account = record.account
         place = _places(pairs, account.migrants)

@@ -16,7 +16,15 @@ from popaccounts.engine.arrays import Floats, ratio, totals
 # By how much two honest sources differ.
 _USUAL_GAP = {"stock": 0.02, "birth": 0.04, "death": 0.04, "internal": 0.15, "external": 0.15}
 _DEVIATIONS = 4.0
-_SCOPES = ([], ["year"], ["region"], ["sex"], ["band"], ["year", "region"], ["sex", "band"])
+_SCOPES: tuple[list[str], ...] = (
+    [],
+    ["year"],
+    ["region"],
+    ["sex"],
+    ["band"],
+    ["year", "region"],
+    ["sex", "band"],
+)
 _BAND_YEARS = 15
 
 

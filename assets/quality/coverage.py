@@ -22,6 +22,7 @@ from popaccounts.engine.quality.expected import (
 
 _DEVIATIONS = 5.0
 _VITAL_DUE = 20.0  # events, of which none at all is no chance
+_UNLIKELY = 6.0
 _MOVES_DUE = 60.0
 _BY_AGE = 1.5  # times as many, as rates at some ages differ more than at all
 _CERTAIN_FALL = 0.1
@@ -33,6 +34,8 @@ _BETWEEN_SEXES = {"deaths": 0.2, "births": 0.05}
 _WITHIN_A_YEAR = {"deaths": 0.02, "births": 0.02}
 _MOVES_DIFFER = 5.0  # times as much as births
 _MOVES_BETWEEN_YEARS = 0.16
+_FEW_REGIONS = 25  # among more, some two would suit each other by chance
+_SWAP_GAIN = 10.0
 _MISSING = (
     "Look for a file that was cut off or left out, and at `where` and `drop`. Restore the rows."
 )
@@ -43,10 +46,16 @@ def coverage_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Find
         yield from _slices(evidence, flow, residuals)
         if evidence.has_ages:
             yield from _age_runs(evidence, flow)
+        if evidence.has_ages and flow.is_vital and not residuals.intervals:
+            yield from _swapped_regions(evidence, flow)
 
 
 def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
-    alone = {(REGION,): _BETWEEN_REGIONS, (YEAR,): _BETWEEN_YEARS, (SEX,): _BETWEEN_SEXES}
+    alone: dict[Scope, dict[str, float]] = {
+        (REGION,): _BETWEEN_REGIONS,
+        (YEAR,): _BETWEEN_YEARS,
+        (SEX,): _BETWEEN_SEXES,
+    }
     spreads = alone.get(scope, _WITHIN_A_YEAR)
     spread = spreads.get(flow.series, _MOVES_DIFFER * spreads["births"])
     if scope == (YEAR,) and flow.series != "deaths":
@@ -62,7 +71,9 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
     overall = np.median(ratio(counts, flow.base)[counts > 0]) if counts.any() else 0.0
     for scope in scopes_of(counts.shape):
         due = expected(counts, flow.base, scope)
-        is_hole = (due.observed == 0) & (due.count >= (_VITAL_DUE if flow.is_vital else _MOVES_DUE))
+        # Among many cells, a few that are empty by chance are likelier.
+        unlikely = _UNLIKELY + 1.3 * np.log(due.count.size)
+        is_hole = (due.observed == 0) & (due.count >= (unlikely if flow.is_vital else _MOVES_DUE))
         is_jump = np.abs(due.deviations(_spread(evidence, flow, scope))) > _DEVIATIONS
         is_jump &= evidence.is_lifelike & (due.observed > 0)
         # Of two cells that differ, the one at fault is the further from all the rest.
@@ -87,7 +98,9 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
                 remedy = "Look for rows that are missing, repeated or in other units."
                 detail = f"It has {number(observed)} {flow.words} {going_by}. {remedy}"
             else:
-                is_sure = (flow.is_vital or has_history) and evidence.is_lifelike
+                is_sure = (
+                    (flow.is_vital or has_history) and evidence.is_lifelike and count >= _VITAL_DUE
+                )
                 detail = f"It has no {flow.words} {going_by}. {_MISSING}"
             yield evidence.finding(
                 "jump" if observed else "missing",
@@ -99,6 +112,33 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
                 expected=count,
                 detail=detail,
             )
+
+
+def _swapped_regions(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
+    """Two regions, each far from the rest, that would be like them with each other's events."""
+    counts, base = (
+        within(values, (REGION,)).ravel() for values in (flow.counts.sum(-1), flow.base)
+    )
+    if not 2 < len(counts) <= _FEW_REGIONS or not (base.all() and counts.all()):
+        return
+    due = base * np.median(counts / base)
+    noise = np.sqrt(_BETWEEN_REGIONS[flow.series] ** 2 + 1 / due)
+    # By the region whose events they are, and the region that they are given to.
+    misfit = (np.log(counts[:, None] / due) / noise) ** 2
+    gain = misfit.diagonal() + misfit.diagonal()[:, None] - misfit - misfit.T
+    one, other = sorted(map(int, np.unravel_index(gain.argmax(), gain.shape)))
+    if gain[one, other] > _SWAP_GAIN and max(misfit[one, other], misfit[other, one]) < 4:
+        place = (None, None, one)
+        yield evidence.finding(
+            "swapped_regions",
+            flow.source_at(place),
+            place,
+            1,
+            observed=float(counts[one]),
+            expected=float(due[one]),
+            detail=f"Its {flow.words} suit the people of {evidence.axes.regions[other]}, and that "
+            "region's suit these. If the labels are crossed, swap them with `recode`.",
+        )
 
 
 def _age_runs(evidence: Evidence, flow: Flow) -> Iterator[Finding]:

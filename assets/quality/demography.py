@@ -7,19 +7,20 @@ import numpy as np
 
 from popaccounts.assets.quality.evidence import Evidence, Flow, index_of, number, place_of
 from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import ratio
 from popaccounts.engine.quality import vital
-from popaccounts.engine.quality.expected import REGION, SEX, YEAR, within
+from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope, within
 
 # The impossible and the doubtful below, the ordinary, and the doubtful and the impossible above.
-LIFE_EXPECTANCY = (3.0, 20.0, 80.0, 92.0, 110.0)
-TOTAL_FERTILITY = (0.1, 0.6, 1.8, 9.0, 20.0)
+_LIFE_EXPECTANCY = (3.0, 20.0, 80.0, 92.0, 110.0)
+_TOTAL_FERTILITY = (0.1, 0.6, 1.8, 9.0, 20.0)
 _CRUDE = {"deaths": (0.1, 0.5, 9.0, 70.0, 2000.0), "births": (0.2, 2.0, 12.0, 65.0, 2000.0)}
 _CRUDE_MOVES = (0.0, 0.05, 10.0, 1000.0, 5000.0)
+_FAR = 150.0  # times the ordinary count, or that many times fewer
 _MANY = 5000.0  # events: with fewer, and all whole, a study may be an exercise
 _BOYS_PER_GIRL = (1.02, 1.05, 1.10)
 _INFANTS_DYING = (0.0005, 0.004, 0.4)
-_MEN_OUTLIVING = 2.0  # years
+_MEN_DYING = 0.95  # times women's rate, at the least
 _ALL = (None, None, None)
 
 
@@ -36,48 +37,57 @@ def demography_findings(evidence: Evidence) -> Iterator[Finding]:
 
 def _levels(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
     rule = {"deaths": "mortality", "births": "fertility"}.get(flow.series, "mobility")
-    for scope in ((), (REGION,), (YEAR,), (SEX,)):
-        if scope and (flow.counts.shape[scope[0]] == 1 or not flow.is_vital):
+    for scope in ((), (REGION,), (YEAR,), (SEX,)) if flow.is_vital else [()]:
+        if scope and flow.counts.shape[scope[0]] == 1:
             continue
-        counts, exposure = within(flow.counts, scope), within(flow.exposure, scope)
-        observed = counts.sum(-1)
-        if evidence.has_ages and flow.series == "deaths":
-            name, limits = "a life expectancy of {}", LIFE_EXPECTANCY
-            value = vital.life_expectancy(counts, exposure, evidence.frame.step)
-            low, high = vital.life_expectancy_range(counts, exposure, evidence.frame.step)
-            due = within(flow.base, scope)
-        else:
-            if evidence.has_ages and flow.series == "births":
-                name, limits = "a total fertility of {}", TOTAL_FERTILITY
-                unit = within(flow.base, scope)
-            else:
-                name, limits = (
-                    "a yearly rate of {} per 1,000",
-                    _CRUDE.get(flow.series, _CRUDE_MOVES),
-                )
-                unit = exposure.sum(-1) * (2 if flow.series == "births" else 1) / 1000
-            value = ratio(observed, unit)
-            low, high = (ratio(count, unit, limits[2]) for count in vital.chance_range(observed))
-            due = limits[2] * unit
-        is_odd = (observed > 0) & ((high < limits[1]) | (low > limits[3]))
+        observed = within(flow.counts, scope).sum(-1)
+        name, limits, due, (value, low, high) = _measure(evidence, flow, scope)
+        is_doubtful = (high < limits[1]) | (low > limits[3])
+        is_impossible = (high < limits[0]) | (low > limits[4])
+        # Chance in a count of thousands is that of the people, and not of the figure.
+        has_fractions = any(map(evidence.has_fractions, flow.by_source))
+        is_in_thousands = has_fractions & (due > _FAR * observed) & (due > _FAR)
+        is_far = observed > _FAR * (due + 0.1)
+        is_impossible |= (is_in_thousands | is_far) & flow.is_vital
+        is_odd = (is_doubtful | is_in_thousands | is_impossible) & (observed > 0)
         for cell in map(tuple, np.argwhere(is_odd).tolist()):
             place = place_of(cell, scope)
             source = flow.source_at(place)
-            keys = evidence.study.sources[source]
             given, wanted = float(observed[cell]), float(due[cell])
-            is_real = max(given, wanted) >= _MANY or evidence.has_fractions(source)
-            is_sure = is_real and (high[cell] < limits[0] or low[cell] > limits[4])
+            rough = source if given < wanted else evidence.stock_source()
+            is_real = max(given, wanted) >= _MANY or evidence.has_fractions(rough)
+            remedy = _times(given, wanted, None if scope else evidence.study.sources[source].scale)
             yield evidence.finding(
                 rule,
                 source,
                 place,
                 flow.years,
-                verdict=STOP if is_sure else REVIEW,
+                verdict=STOP if is_real and is_impossible[cell] else REVIEW,
                 observed=given,
                 expected=wanted,
-                detail=f"Its {number(given)} {flow.words} give {name.format(number(value[cell]))}. "
-                f"{_times(given, wanted, None if scope else keys.scale)}",
+                detail=f"Its {number(given)} {flow.words} give "
+                f"{name.format(number(value[cell]))}. {remedy}",
             )
+
+
+def _measure(
+    evidence: Evidence, flow: Flow, scope: Scope
+) -> tuple[str, tuple[float, ...], Floats, list[Floats]]:
+    """Its words, its limits, the ordinary count, and its value with the range of chance."""
+    step = evidence.frame.step
+    counts, exposure, base = (within(a, scope) for a in (flow.counts, flow.exposure, flow.base))
+    if evidence.has_ages and flow.series == "deaths":
+        value = vital.life_expectancy(counts, exposure, step)
+        values = [value, *vital.life_expectancy_range(counts, exposure, step)]
+        return "a life expectancy of {}", _LIFE_EXPECTANCY, base, values
+    if evidence.has_ages and flow.series == "births":
+        name, limits, unit = "a total fertility of {}", _TOTAL_FERTILITY, base
+    else:
+        name, limits = "a yearly rate of {} per 1,000", _CRUDE.get(flow.series, _CRUDE_MOVES)
+        unit = exposure.sum(-1) * (2 if flow.series == "births" else 1) / 1000
+    observed = counts.sum(-1)
+    values = [ratio(count, unit, limits[2]) for count in (observed, *vital.chance_range(observed))]
+    return name, limits, limits[2] * unit, values
 
 
 def _times(given: float, due: float, scale: float | None) -> str:
@@ -104,11 +114,12 @@ def _with_stocks_blamed(evidence: Evidence, findings: list[Finding]) -> Iterator
         is_counted = not any(
             evidence.has_fractions(n) for f in evidence.flows.values() for n in f.by_source
         )
-        if len(vitals) < 2 or max(times) > 5 * min(times) or not (min(times) > 1 or is_counted):
+        if len(vitals) < 2 or max(times) > 10 * min(times) or not (min(times) > 1 or is_counted):
             yield from own
             continue
         region = None if where[2] is None else evidence.axes.known_region(where[2])
-        people = float(evidence.people[index_of((None, None, region))].sum((1, 2, 3)).mean())
+        counted = evidence.people[evidence.layout.counted]
+        people = float(counted[index_of((None, None, region))].sum((1, 2, 3)).mean())
         wanted = people * float(np.sqrt(times[0] * times[1]))
         keys = evidence.study.sources[stock]
         remedy = _times(people, wanted, None if any(where) else keys.scale)
@@ -147,34 +158,38 @@ def _sex_ratio(evidence: Evidence, births: Flow) -> Iterator[Finding]:
 
 
 def _sex_gap(evidence: Evidence, deaths: Flow) -> Iterator[Finding]:
+    """At working ages men die about twice as fast as women, and hardly anywhere slower."""
     step = evidence.frame.step
+    ages = slice(15 // step, min(70 // step, evidence.frame.open_group))
+    standard = vital.standard_rates("deaths", step, deaths.counts.shape[-1])
     for scope in ((), (REGION,), (YEAR,)):
-        counts, exposure = (within(a, (*scope, SEX)) for a in (deaths.counts, deaths.exposure))
-        women, men = np.split(vital.life_expectancy(counts, exposure, step), 2, axis=SEX)
-        fewest = counts.sum(-1).min(SEX, keepdims=True)
-        # A life expectancy from n deaths has a standard error of about 15 years over root n.
-        chance = (3 + 1.5 * bool(scope)) * 15 * np.sqrt(2 / (fewest + 0.5))
-        is_odd = (men - women > _MEN_OUTLIVING + chance) & (fewest > 0)
-        for cell in map(tuple, np.argwhere(is_odd).tolist()):
+        counts, base = (
+            within(values[..., ages].sum(-1), (*scope, SEX))
+            for values in (deaths.counts, deaths.exposure * standard)
+        )
+        women, men = np.split(counts, 2, axis=SEX)
+        due = women * ratio(base[:, 1:], base[:, :1])
+        chance = np.exp((2.5 + 1.5 * bool(scope)) * np.sqrt(1 / (men + 0.5) + 1 / (women + 0.5)))
+        for cell in map(tuple, np.argwhere((men > 0) & (men * chance < _MEN_DYING * due)).tolist()):
             place = place_of(cell, scope)
             yield evidence.finding(
                 "sex_gap",
                 deaths.source_at(place),
                 place,
                 deaths.years,
+                age=evidence.age_run(ages),
                 observed=float(men[cell]),
-                expected=float(women[cell]),
-                people=float(fewest[cell]) / 2,
-                detail=f"Men outlive women by {men[cell] - women[cell]:.1f} years. Look for "
-                "swapped sexes, here or in the stocks, and mend them with `recode`.",
+                expected=float(due[cell]),
+                detail=f"{number(men[cell])} men die where even women's rates give "
+                f"{number(due[cell])}. Look for swapped sexes, and mend them with `recode`.",
             )
 
 
 def _infants(evidence: Evidence, deaths: Flow, births: Flow) -> Iterator[Finding]:
     least, usual, most = _INFANTS_DYING
-    died: Floats = deaths.counts[..., 0].sum()
+    died = float(deaths.counts[..., 0].sum())
     born = float(births.counts.sum())
-    low, high = vital.chance_range(died)
+    low, high = vital.chance_range(np.array(died))
     is_plausible = 0.1 < born / births.base.sum() < 20  # or else the births are at fault
     if is_plausible and (high < least * born or low > most * born):
         yield evidence.finding(
@@ -183,7 +198,7 @@ def _infants(evidence: Evidence, deaths: Flow, births: Flow) -> Iterator[Finding
             _ALL,
             1,
             age=evidence.axes.ages[0],
-            observed=float(died),
+            observed=died,
             expected=usual * born,
             detail=f"It has {number(1000 * died / born)} deaths at this age for 1,000 births. "
             "Look for infants' rows that are missing, or that hold a total or an unknown age.",

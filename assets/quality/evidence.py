@@ -177,6 +177,7 @@ class Evidence:
     def finding(self, rule: str, source: int, place: Place, years: int, **more: Any) -> Finding:
         span, sex, region = place
         gap = abs((more.get("observed") or 0) - (more.get("expected") or 0))
+        more.setdefault("people", gap)
         return Finding(
             rule=rule,
             source=self.study.sources[source].name,
@@ -184,5 +185,5 @@ class Evidence:
             years=years,
             sex=None if sex is None else self.axes.sexes[sex],
             region=None if region is None else self.axes.regions[region],
-            **{"people": gap} | more,
+            **more,
         )

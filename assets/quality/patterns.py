@@ -53,7 +53,7 @@ def _national_shape(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
             observed=float(counts[0]),
             expected=float(allowed),
             detail=f"It has {number(counts[0])} {flow.words} at these ages, and at most "
-            f"{number(allowed)} go with its rate at {other}. {_AGE_REMEDY}",
+            f"{number(float(allowed))} go with its rate at {other}. {_AGE_REMEDY}",
         )
 
 

@@ -18,8 +18,9 @@ _OF_THE_FLOWS = 0.125  # of arrivals and departures together
 _LEAST_PEOPLE = 30.0
 # Where so many of the residuals are none, the sources agree exactly, and far less is doubtful.
 _EXACT_CELLS = 0.6
-_A_FEW = 5.0
+_A_FEW = 1.5
 _SHARE_IF_EXACT = 0.001
+_EXPLAINED = 0.3  # of a residual may stay after its diagnosis
 _ALIKE = 0.75  # the cosine between two profiles by age
 
 
@@ -50,7 +51,8 @@ def unexplained(
                 limit = max(stated * size, 0.5)
             at = (interval, slice(None), regions)
             residual = float(all_ages[at].sum())
-            if abs(residual) <= limit:
+            before = abs(residuals.residual[at].sum())
+            if abs(residual) <= max(limit, _EXPLAINED * before):
                 continue
             likely = (
                 _most_alike(residuals, left[at] / noise[at], noise[at], at) if is_exact else None

@@ -25,8 +25,6 @@ _TELLING = (
     "transposed",
     "swapped_sexes",
     "swapped_regions",
-)
-_TELLING += (
     "repeated",
     "lag",
     "age_at",

@@ -21,6 +21,7 @@ _MOST_FREE = 4.0  # a larger factor that is not round would more likely stand in
 _MOST_LEFT = 0.4
 _MOST_LEFT_IF_FREE = 0.3  # a scale has many places and sizes to choose from
 _MOST_LEFT_IF_SURE = 0.25
+_LEAST_GOOD = 0.3  # of a change in the bands must go to removing residual
 _LEAST_GAIN = 12.0  # in units of noise
 _CLEAR = 4.0  # times the noise, for a cell to be evidence
 _MOST_FAULTS = 8
@@ -128,7 +129,7 @@ class _Search:
                 continue
             yield from self._scaled(number, term, scope)
             if SEX not in scope and self.residual.shape[SEX] == 2:
-                change = term.values[:, ::-1] - term.values
+                change: Floats = term.values[:, ::-1] - term.values
                 place = self._best_place(change, scope)
                 yield Explanation(
                     kind="sexes", term=number, change=_only(change, place), place=place
@@ -141,8 +142,8 @@ class _Search:
 
     def _scaled(self, number: int, term: Term, scope: Scope) -> Iterator[Explanation]:
         weighted = term.values / self.noise**2
-        sums = (within((weighted * v).sum(-1), scope) for v in (self.residual, term.values))
-        place = self._best_place(-ratio(*sums)[..., None] * term.values, scope)
+        along, whole = (within((weighted * v).sum(-1), scope) for v in (self.residual, term.values))
+        place = self._best_place(-ratio(along, whole)[..., None] * term.values, scope)
         own = _only(term.values, place)
         size = 1 + self._best_size(own)
         if size <= 0:
@@ -160,23 +161,25 @@ class _Search:
     def _between_regions(self, number: int, term: Term) -> Iterator[Explanation]:
         loss = (np.abs(self.residual) / self.noise).sum((0, 1, 3))
         for one, other in combinations(sorted(np.argsort(-loss)[:_SUSPECT_REGIONS].tolist()), 2):
-            pair = {"term": number, "place": (None, None, one), "other_region": other}
             change = np.zeros(term.values.shape)
-            change[:, :, [one, other]] = (
-                term.values[:, :, [other, one]] - term.values[:, :, [one, other]]
+            both = term.values[:, :, [one, other]]
+            change[:, :, [one, other]] = both[:, :, ::-1] - both
+            place = (None, None, one)
+            pair = Explanation(
+                kind="regions", term=number, change=change, place=place, other_region=other
             )
-            yield Explanation(kind="regions", change=change, **pair)
+            yield pair
             if not term.is_dated or not np.isfinite(term.least_error):
                 continue
             # A new boundary holds from this count on, so only the interval before it is broken.
-            direction = np.zeros(term.values.shape)
-            people = np.maximum(term.values[:, :, [one, other]], 0).sum(2, keepdims=True)
-            direction[:, :, [one, other]] = people * np.array([-1, 1])[:, None]
-            size = self._best_size(direction)
-            if abs(size) >= term.least_error:
-                yield Explanation(
-                    kind="boundary", change=size * direction, size=size, is_exact=False, **pair
-                )
+            for giver in (one, other):
+                direction = np.zeros(term.values.shape)
+                people = np.maximum(term.values[:, :, [giver]], 0)
+                direction[:, :, [one, other]] = people * np.array([-1, 1])[:, None]
+                size = self._best_size(direction)
+                if abs(size) >= term.least_error:
+                    moved = replace(pair, change=size * direction, size=size, is_exact=False)
+                    yield replace(moved, kind="boundary")
 
     def _best_place(self, change: Floats, scope: Scope) -> Place:
         gains = within(self._gains(change).sum(-1), scope)
@@ -206,6 +209,10 @@ class _Search:
         weight = np.abs(change) / self.noise**2
         left = float((weight * after).sum() / (weight * np.abs(self.residual)).sum())
         if left > (_MOST_LEFT_IF_FREE if explanation.kind == "scale" else _MOST_LEFT):
+            return None
+        # Any free size can meet a total. It must suit the ages too.
+        harm = ((after - np.abs(self.residual)) * weight)[..., :-1].sum()
+        if harm > ((self.noise - _LEAST_GOOD * np.abs(change)) * weight)[..., :-1].sum():
             return None
         # Real sources leave a residual everywhere, and a fault must stand out from that.
         usual = np.median(ratio(after, self.people), axis=(0, 1, 2)) * self.people

@@ -107,8 +107,8 @@ class Point:
         )
         intervals, sexes, _, cohorts = pieces.shape
         size = intervals * sexes * cohorts
-        nation = np.arange(size).reshape(intervals, sexes, 1, cohorts)
-        nation = np.broadcast_to(nation, pieces.shape).ravel()
+        cells = np.arange(size).reshape(intervals, sexes, 1, cohorts)
+        nation = np.broadcast_to(cells, pieces.shape).ravel()
         entries = national.tocoo()
         summed = sparse.csc_array(
             (entries.data, (nation[entries.row], nation[entries.col])), (size, size)
@@ -131,12 +131,12 @@ class Point:
         total = self.total[chosen]
         looseness = figures.looseness[chosen]
         bounds = np.append(0, np.cumsum(lengths))
-        means = sum(
+        means: sparse.sparray = sum(
             sparse.csr_array((sign * share, end[own], bounds), (len(total), size + 1))
             for end, sign in ends
         )
         weight = total * (looseness - self.dual.dispersion[chosen])
-        hessian = -(means.T @ (sparse.diags_array(weight) @ means))  # type: ignore[attr-defined]
+        hessian = -(means.T @ (sparse.diags_array(weight) @ means))
         spread = share * np.repeat(total * looseness, lengths)
         hessian += sparse.diags_array(sum(totals(end[own], spread, size + 1) for end, _ in ends))
         if len(ends) > 1:
@@ -150,4 +150,4 @@ def _solver(matrix: sparse.sparray, diagonal: Floats) -> Callable[[Floats], Floa
     # The last term outweighs the rounding that could make the matrix indefinite.
     whole = matrix + sparse.diags_array(diagonal + 1e-12 * np.abs(matrix.diagonal()))
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    return splu(whole.tocsc(), permc_spec="MMD_AT_PLUS_A", **options).solve  # type: ignore[no-any-return]
+    return splu(whole.tocsc(), permc_spec="MMD_AT_PLUS_A", **options).solve

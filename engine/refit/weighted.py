@@ -47,7 +47,7 @@ def weighted_counts(
     def hessian(free: Floats, kept: Floats, direction: Floats) -> Floats:
         return pieces.net(free * pieces.difference(direction)) + kept * direction
 
-    multipliers = np.zeros(pieces.size)
+    multipliers: Floats = np.zeros(pieces.size)
     for share in _KEPT_SHARES:
         kept = share * scale
         visit = partial(at, kept, multipliers)

@@ -1,11 +1,12 @@
 """Changing a simulated study's files, and reading what the sources' judge says of them."""
 
 import pandas as pd
-from studies import build
+from studies import without_checks
 
 from popaccounts.assets.quality.assets import source_findings
 from popaccounts.assets.quality.evidence import Evidence
 from popaccounts.assets.quality.verdicts import in_order
+from popaccounts.data_contracts.study.file import load_study
 
 
 def spoil(study, name, change):
@@ -26,6 +27,8 @@ def add_keys(study, keys):
         file.write(f"\n{keys}\n")
 
 
-def found_in(study):
-    workspace, _ = build(study, until="cohort_inputs")
+def found_in(study, refit=False):
+    """The sources are judged before the refit, which would only cost time."""
+    balancing = load_study(study).balancing.model_copy(update={"refit": refit})
+    workspace = without_checks(study, "cohort_inputs", balancing=balancing)
     return in_order(source_findings(Evidence(workspace)))

@@ -75,6 +75,18 @@ def build(study, out=None, until=None):
     return workspace, stages
 
 
+def without_checks(study, until, **sections):
+    """The workspace, for a test that has a truth of its own to hold the figures against."""
+    loaded = load_study(study).amended(**sections)
+    workspace = Workspace(loaded, study / "out", sexes_of(loaded))
+    with patch("popaccounts.assets.core.checking.judge", lambda *a: {part: [] for part in a[2]}):
+        for stage in stages_of(loaded):
+            build_and_check(workspace, stage)
+            if stage.name == until:
+                break
+    return workspace
+
+
 def results(study, out=None, report=False):
     """The report takes a second, so only tests that read it ask for it."""
     workspace, stages = build(study, out)

@@ -92,7 +92,8 @@ class Identities:
         for (period, sex, age), pairs in found.groupby(["period", "sex", "age"]):
             if (period, sex, age) not in deaths.index:
                 continue
-            died = totals(*deaths.loc[period, sex, age], regions)
+            region, count = deaths.loc[period, sex, age]
+            died = totals(region, count, regions)
             flows = Flows(
                 regions, *(pairs[c].to_numpy() for c in ("origin", "destination", "count"))
             )

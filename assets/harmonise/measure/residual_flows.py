@@ -10,7 +10,7 @@ from popaccounts.data_contracts.study.file import fault
 def residual_flows(rows: Rows, covered: Coverage) -> list[str]:
     balancing = rows.study.balancing
     counted = {SERIES[name].kind for _, name in covered}
-    residual = []
+    residual: list[str] = []
 
     def idle(name: str, reason: str, remedy: str) -> InputError:
         problem = f'absorb names "{name}", which can have no effect: {reason}'

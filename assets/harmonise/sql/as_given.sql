@@ -9,8 +9,9 @@ WITH cells AS (
 ),
 pairs AS (
     SELECT source, year, years, sex, origin, destination, total(count) AS count,
-        count(*) FILTER (count <> 0) AS cells, count(*) FILTER (count % 2 <> 0) AS odd,
-        count(*) FILTER (count % 5 <> 0) AS unrounded,
+        -- Ages are summed, so that rows that stand twice make an even total.
+        (total(count) <> 0)::INT AS cells, (total(count) % 2 <> 0)::INT AS odd,
+        (total(count) % 5 <> 0)::INT AS unrounded,
         count(*) FILTER (count % 1 <> 0) AS fractions,
         sum(hash(age_from, count) >> 16) FILTER (count <> 0) AS print
     FROM rows

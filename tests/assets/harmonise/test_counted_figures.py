@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from shared_data import shared
-from studies import build, edit, harmonised, results, source, stock, write_study
+from studies import edit, harmonised, results, source, stock, without_checks, write_study
 
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.engine.refit import dual
@@ -19,7 +19,7 @@ SMALL = {"regions": 3, "people": 30_000, "open_age": 20}
 
 
 def tables(study, *names):
-    workspace, _ = build(study, until=names[-1])
+    workspace = without_checks(study, names[-1])
     return [pd.read_parquet(workspace.file(name, name)) for name in names]
 
 

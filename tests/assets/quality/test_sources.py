@@ -79,7 +79,7 @@ WITH_NO_CLOSING_STOCK = [
     ("deaths", months, "stop missing_part: deaths, 2003"),
     ("births", twice, "stop rows_twice: births, R2"),
     ("deaths", copy_of_2002, "review repeated: deaths, 2003"),
-    ("deaths", swap("sex", "male", "female"), "review sex_gap: deaths"),
+    ("deaths", swap("sex", "male", "female"), "review sex_gap: deaths, ages 15-69"),
     ("births", times(1.2, "sex == 'male'"), "review sex_ratio_at_birth: births"),
     ("immigration", upside_down, "review age_pattern: immigration, ages 50+"),
 ]
@@ -118,6 +118,11 @@ def test_a_source_is_judged_with_no_closing_stock(study, name, change, text):
     opening_only(study)
     spoil(study, name, change)
     assert told(study) == [text]
+
+
+def test_the_refit_hides_no_fault(study):
+    spoil(study, "deaths", swap("sex", "male", "female"))
+    assert found_in(study, refit=True) == found_in(study) != []
 
 
 def test_a_real_disaster_that_the_stocks_bear_out_is_no_finding(study):
