@@ -7,7 +7,7 @@ import numpy as np
 
 from popaccounts.assets.quality.evidence import Evidence, Flow, index_of, number, place_of
 from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
-from popaccounts.engine.arrays import ratio
+from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.quality import vital
 from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope, within
 
