@@ -36,6 +36,7 @@ _MOVES_DIFFER = 5.0  # times as much as births
 _MOVES_BETWEEN_YEARS = 0.16
 _FEW_REGIONS = 25  # among more, some two would suit each other by chance
 _SWAP_GAIN = 10.0
+_LEAST_SHARE = 0.01
 _MISSING = (
     "Look for a file that was cut off or left out, and at `where` and `drop`. Restore the rows."
 )
@@ -76,6 +77,9 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
         is_hole = (due.observed == 0) & (due.count >= (unlikely if flow.is_vital else _MOVES_DUE))
         is_jump = np.abs(due.deviations(_spread(evidence, flow, scope))) > _DEVIATIONS
         is_jump &= evidence.is_lifelike & (due.observed > 0)
+        if not flow.is_vital:  # migration swings, so it counts only where it moves the people
+            people = within(flow.exposure.sum(-1), scope) / flow.years
+            is_jump &= np.abs(due.observed - due.count) > _LEAST_SHARE * people
         # Of two cells that differ, the one at fault is the further from all the rest.
         usual = np.log((due.observed + 0.5) / (overall * within(flow.base, scope) + 0.5))
         for axis in (axis for axis in scope if counts.shape[axis] == 2):

@@ -19,7 +19,7 @@ EVERYWHERE: Place = (None, None, None)
 _ROUND_FACTORS = (2.0, 10.0, 100.0, 1000.0, 1e6)
 _MOST_FREE = 4.0  # a larger factor that is not round would more likely stand in for another fault
 _MOST_LEFT = 0.4
-_MOST_LEFT_IF_FREE = 0.3  # a scale has many places and sizes to choose from
+_MOST_LEFT_OF = {"scale": 0.2, "boundary": 0.15}  # they have many places and sizes to choose from
 _MOST_LEFT_IF_SURE = 0.25
 _LEAST_GOOD = 0.3  # of a change in the bands must go to removing residual
 _LEAST_GAIN = 12.0  # in units of noise
@@ -208,7 +208,7 @@ class _Search:
         after = np.abs(self.residual + change)
         weight = np.abs(change) / self.noise**2
         left = float((weight * after).sum() / (weight * np.abs(self.residual)).sum())
-        if left > (_MOST_LEFT_IF_FREE if explanation.kind == "scale" else _MOST_LEFT):
+        if left > _MOST_LEFT_OF.get(explanation.kind, _MOST_LEFT):
             return None
         # Any free size can meet a total. It must suit the ages too.
         harm = ((after - np.abs(self.residual)) * weight)[..., :-1].sum()
