@@ -77,10 +77,15 @@ def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
                 "Add it to origins in [life_table].",
             )
     starts = range(frame.first_year, max(frame.last_year, frame.first_year + 1), frame.step)
+    if options.pool > len(starts):
+        problem = f"[life_table] pools {options.pool} periods, and the frame has {frame.periods}"
+        raise fault(study, ("life_table", "pool"), problem, f"Set pool to at most {len(starts)}.")
+    starts = starts[: len(starts) - options.pool + 1]
+    span = "period" if options.pool == 1 else f"run of {options.pool} periods"
     for year in options.years:
         if year not in starts:
-            remedy = f"Periods start every {frame.step} years from {starts[0]} to {starts[-1]}."
-            problem = f"[life_table] names {year}, which starts no period"
+            remedy = f"They start every {frame.step} years from {starts[0]} to {starts[-1]}."
+            problem = f"[life_table] names {year}, which starts no {span}"
             raise fault(study, ("life_table", "years"), problem, remedy)
 
 

@@ -195,9 +195,8 @@ class SuppliedFile:
         else:
             value = value * cover
             if source.series == "births":
-                value = value * np.where(
-                    entries["any_sex"], shares_at_birth(shape[0])[entries["sex"]], 1
-                )
+                shares = shares_at_birth(shape[0], self.axes.frame.sex_ratio_at_birth)
+                value = value * np.where(entries["any_sex"], shares[entries["sex"]], 1)
         columns = shape[2] if source.series == "migration" else 1
         values = sparse.csr_array((value, (cell, entries["destination"])), shape=(size, columns))
         once = ~entries.duplicated(["sex", "cohort", "region", "age_from", "age_to"]).to_numpy()

@@ -79,7 +79,8 @@ def _settings(workspace: Workspace, part: str) -> object:
     study = workspace.study
     scenario = _scenario(study, part)
     files = file_hashes(study, scenario.sources)
-    return [scenario.model_dump(), study.kind, study.regions.groups, files]
+    series = sorted({source.series for source in study.sources})
+    return [scenario.model_dump(), study.kind, study.regions.groups, files, series]
 
 
 def _build(workspace: Workspace, part: str, folder: Path) -> Built:

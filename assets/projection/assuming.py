@@ -10,6 +10,7 @@ from popaccounts.assets.assumptions.supplied import Given, SuppliedFile
 from popaccounts.assets.assumptions.timing import Timing
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.rates.accounts import AccountArrays
+from popaccounts.assets.rates.sources import counting
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import NET_OF, gross_of
@@ -17,12 +18,13 @@ from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.mortality.groups import Groups
 from popaccounts.engine.projection.base import Base, Calibration, pool_shares
 from popaccounts.engine.projection.period import Assumptions, Destinations, Schedule
 from popaccounts.engine.rates.rates import Changes
 
 
-def base_of(workspace: Workspace, timing: Timing) -> tuple[Base, set[str]]:
+def base_of(workspace: Workspace, timing: Timing, counted: bool) -> tuple[Base, set[str]]:
     """The base years' accounts added up, and the series that they know only net."""
     axes = workspace.axes
     cells = int(np.prod(axes.shape))
@@ -32,9 +34,8 @@ def base_of(workspace: Workspace, timing: Timing) -> tuple[Base, set[str]]:
         pairs = sparse.csr_array((cells, len(axes.regions)))
         return Base(Changes(*[none] * 7), none, pairs, none, 1, moves), set()
     with workspace.database() as database:
-        accounts = AccountArrays(
-            workspace, database, [timing.frame.date(y) for y in timing.base_years]
-        )
+        dates = [timing.frame.date(year) for year in timing.base_years]
+        accounts = AccountArrays(workspace, database, dates, counted)
         periods = len(timing.base_years)
         pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
         changes = accounts.changes.map(lambda values: values.sum(axis=0))
@@ -67,6 +68,8 @@ class Assumer:
         method = scenario.method or ("accounts" if base.moves else "survivorship")
         as_rate = scenario.immigration_as == "rate"
         calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
+        if scenario.death_rates == "model" and axes.frame.open_age and counting(study, "deaths"):
+            calibration.cohorts = Groups.of_cohorts(self.step, axes.frame.open_group)
         children = [
             (axes.known_region(rule.mother), axes.known_region(rule.child), rule.share)
             for rule in scenario.children
@@ -178,7 +181,10 @@ class Assumer:
         if series == "births":
             births = self.base.births.sum(axis=0) + 1e-9 * people[0] + 1e-30
             return np.asarray(
-                births * schedules.shares_at_birth(len(self.axes.sexes))[:, None, None]
+                births
+                * schedules.shares_at_birth(len(self.axes.sexes), frame.sex_ratio_at_birth)[
+                    :, None, None
+                ]
             )
         gross = gross_of(series)
         events = getattr(self.base.changes, gross[0]) if len(gross) == 1 else 0.0
@@ -232,7 +238,7 @@ def _smoothing_notes(calibration: Calibration) -> list[Note]:
         return []
     names = ", ".join(name for name, (count, _) in calibration.drawn.items() if count)
     detail = (
-        f"{int(cells):,} rates ({names}) rest on fewer than {calibration.smoothing:g} expected "
-        "events, and are smoothed toward the national schedule"
+        f"{int(cells):,} rates ({names}) rest on few events, "
+        "and are smoothed toward the national schedule"
     )
     return [Note("estimate", "", "smoothing", float(events), detail)]

@@ -13,6 +13,7 @@ from popaccounts.assets.core.stage import Built, Stage, Workspace
 from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.projection.scenario import Projection, stock_columns
 from popaccounts.assets.rates.life_tables.gaps import life_table_gaps
+from popaccounts.assets.rates.life_tables.mortality import share_of_boys
 from popaccounts.assets.rates.life_tables.writing import FOLLOW, Origins, Pages
 from popaccounts.assets.storage.writer import writing
 from popaccounts.assets.tables.gaps import population_gaps
@@ -23,8 +24,10 @@ from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.tables.accounts import POPULATION
 from popaccounts.data_contracts.tables.rates import LIFE_TABLE
+from popaccounts.engine.arrays import Floats
 from popaccounts.engine.projection.rogers import period_rates
-from popaccounts.engine.rates import life_table
+from popaccounts.engine.rates import decrements, life_table
+from popaccounts.engine.rates.life_table_moves import Moves
 
 
 def base_population(sources: Sequence[Stage]) -> Stage:
@@ -109,10 +112,10 @@ def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
             pages = Pages(table, axes, np.array([frame.first_year]), np.array([sex]))
             people = projection.stock[own]
             (deaths, migration) = period_rates(assumed, own, frame.step)
+            boys = share_of_boys(axes)[own]
             if basis == "single":
-                pages.single(
-                    "rates", axes.regions, life_table.single_from_rates(deaths, frame.step)
-                )
+                single = life_table.single(_decrements(workspace.study, deaths, boys))
+                pages.single("rates", axes.regions, single)
             elif origins.names:
                 if workspace.study.life_table.outside:
                     national = np.average(deaths, axis=2, weights=people + 1e-9, keepdims=True)
@@ -120,7 +123,24 @@ def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
                     migration = replace(
                         migration, abroad=assumed.emigration.rate[own, 1:] / frame.step
                     )
-                chain = life_table.from_rates(deaths, migration.by_age(), frame.step)
+                chain = _chain(workspace.study, deaths, boys, migration.by_age())
                 columns = FOLLOW[basis](chain, origins.starts(people, deaths.shape[2]))
                 pages.multiregional("rates", basis, origins, columns)
     return Built(figures={"rows": table.rows})
+
+
+def _decrements(study: Study, deaths: Floats, boys: Floats) -> decrements.Decrements:
+    """Supplied rates are a life table's own, so Rogers' formulas are the default."""
+    frame = study.frame
+    if study.life_table.formulas != "graduated":
+        return decrements.linear(deaths, frame.step)
+    starts = np.arange(0, frame.open_age + 1, frame.step)
+    return decrements.graduated(deaths, starts, np.zeros(deaths.shape), boys)
+
+
+def _chain(
+    study: Study, deaths: Floats, boys: Floats, moves: list[Moves]
+) -> list[life_table.Interval]:
+    if study.life_table.formulas != "graduated":
+        return life_table.from_rates(deaths, moves, study.frame.step)
+    return life_table.from_decrements(_decrements(study, deaths, boys), moves, study.frame.step)

@@ -45,7 +45,7 @@ class Projection:
         self.timing = Timing.of(workspace.frame, scenario)
         self.observed = read_stocks(workspace.file("population", "population"), self.axes)
         self.stock = self.observed[self.timing.frame.date(self.timing.start)]
-        self.base, self.net = base_of(workspace, self.timing)
+        self.base, self.net = base_of(workspace, self.timing, scenario.flows == "counted")
         self.net |= {source.series for source in scenario.sources if source.is_net}
         by_age = by_age or scenario.method == "life_table"
         self.assumer = Assumer(

@@ -1,6 +1,6 @@
 """The published accounts as arrays by period, sex, cohort and region."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,11 +21,15 @@ from popaccounts.engine.rates.rates import Changes
 
 @dataclass
 class AccountArrays:
-    """Some periods of the accounts. Sparse matrices have a row for each cell of the arrays."""
+    """Some periods of the accounts. Sparse matrices have a row for each cell of the arrays.
+
+    With `counted`, migration is as it was before balancing, and closing stocks are what it implies.
+    """
 
     workspace: Workspace
     database: Database
     periods: Sequence[int]
+    counted: bool = False
 
     def __post_init__(self) -> None:
         self.study = self.workspace.study
@@ -50,6 +54,8 @@ class AccountArrays:
         names = ["opening", *REGIONAL_FLOWS, "closing"]
         file = self.workspace.file("components", "components")
         stored = read_arrays(file, self.axes, names, self.periods)
+        if self.counted:
+            stored |= self._before_balancing(stored)
 
         def column(name: str) -> Floats:
             return stored[name] if self.axes.infants_apart else stored[name][:, :, 1:]
@@ -66,15 +72,24 @@ class AccountArrays:
             return Changes(start=opening + births, **found)
         return _with_infants_apart(opening, births, found)
 
+    def _before_balancing(self, stored: dict[str, Floats]) -> dict[str, Floats]:
+        found = self.arrays("counted_flows", **self._ends)
+        closing = stored["opening"] + stored["births"] - stored["deaths"]
+        for net, gross in NET_OF.items():
+            found[net] = found[gross[0]] - found[gross[1]]
+            closing = closing + found[net]
+            found |= {name: np.where(np.isnan(stored[name]), np.nan, found[name]) for name in gross}
+        return found | {"closing": np.maximum(closing, 0.0)}
+
     def births_by_mother(self) -> Floats:
         """The sex is the child's, and the cohort the mother's."""
-        return self._array("births")["count"]
+        return self.arrays("births")["count"]
 
     def non_surviving(self) -> tuple[Floats, Floats]:
         """Migrants who died, by where they arrived and by where they left."""
         if self.workspace.study.kind == "movement":
             return np.zeros(self.shape), np.zeros(self.shape)
-        found = self._array("non_surviving")
+        found = self.arrays("non_surviving", **self._ends)
         return found["arrived"], found["left"]
 
     def pairs(self) -> sparse.csr_array:
@@ -96,15 +111,23 @@ class AccountArrays:
         from_pool = self._dense(found["cell"][pooled], found["count"][pooled])
         return self._sparse({k: v[~pooled] for k, v in found.items()}, regions + 2), from_pool
 
-    def _columns(self, query: str) -> dict[str, Any]:
-        ends = {"earliest": min(self.years), "latest": max(self.years)}
-        return self.database.run(sql_file(__file__, query), **ends).fetchnumpy()
-
-    def _array(self, query: str) -> dict[str, Floats]:
-        found = self._columns(query)
+    def arrays(self, query: str, **parameters: object) -> dict[str, Floats]:
+        """Each column of a query that has a `cell`."""
+        found = self._run(query, parameters)
         return {name: self._dense(found["cell"], found[name]) for name in found if name != "cell"}
 
-    def _dense(self, cell: Any, values: Floats) -> Floats:
+    @property
+    def _ends(self) -> dict[str, int]:
+        return {"earliest": min(self.years), "latest": max(self.years)}
+
+    def _columns(self, query: str) -> dict[str, Any]:
+        return self._run(query, self._ends)
+
+    def _run(self, query: str, parameters: Mapping[str, object]) -> dict[str, Any]:
+        sql = sql_file(__file__, query, figure="estimate" if self.counted else "balanced")
+        return self.database.run(sql, **parameters).fetchnumpy()
+
+    def _dense(self, cell: Any, values: Any) -> Floats:
         summed = np.bincount(cell, values, int(np.prod(self.shape)))
         return summed.astype(float, copy=False).reshape(self.shape)
 

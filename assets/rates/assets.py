@@ -7,9 +7,11 @@ from popaccounts.assets.assumptions.files import file_hashes, refuse_bad_life_ta
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.exposure import exposed
+from popaccounts.assets.rates.indicators import write_indicators
 from popaccounts.assets.rates.life_tables.from_accounts import LifeTables
 from popaccounts.assets.rates.life_tables.gaps import life_table_gaps
 from popaccounts.assets.rates.life_tables.inputs import LifeTableInputs
+from popaccounts.assets.rates.life_tables.mortality import AreaMortality
 from popaccounts.assets.rates.tables import (
     write_mortality_measures,
     write_rates,
@@ -39,7 +41,7 @@ def rates(upstream: Sequence[Stage]) -> Stage:
 def _settings(workspace: Workspace, _part: str) -> object:
     study = workspace.study
     sections = [section.model_dump() for section in (study.rates, study.life_table, study.regions)]
-    intervals = [source.interval for source in study.sources]
+    intervals = [(source.interval, source.age_at) for source in study.sources]
     return [sections, intervals, study.kind, file_hashes(study, study.life_table.sources)]
 
 
@@ -55,7 +57,9 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
         rows = write_rates(folder, accounts, found)
         write_total_fertility(folder, accounts, found)
         write_mortality_measures(folder, accounts, survival)
-        notes = LifeTables(LifeTableInputs(accounts, found, survival)).write(folder)
+        mortality = AreaMortality(accounts, found)
+        notes = LifeTables(LifeTableInputs(mortality, found, survival)).write(folder)
+        notes += write_indicators(folder, mortality, found)
     files = file_hashes(study, study.life_table.sources)
     return Built({"files": files}, {"rows": rows}, [*found.notes, *notes])
 
@@ -69,5 +73,5 @@ def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> di
         else f"sum({name}) AS {name}"
         for name in REGIONAL_FLOWS
     )
-    own = gap_queries(__file__, "events_kept", "probabilities", flows=flows)
+    own = gap_queries(__file__, "events_kept", "probabilities", "intervals_hold", flows=flows)
     return own | life_table_gaps(database)

@@ -28,6 +28,7 @@ class Frame(Section):
     step: int = Field(ge=1, le=50)
     open_age: int = Field(ge=0, le=HIGHEST_OPEN_AGE)
     outside: Text | None = None
+    sex_ratio_at_birth: float | None = Field(default=None, ge=0.5, le=2)  # boys for each girl
 
     @field_validator("reference_date")
     @classmethod

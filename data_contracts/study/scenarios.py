@@ -19,6 +19,7 @@ def _listed(value: Any) -> Any:
 
 Years = Annotated[list[int], BeforeValidator(_listed)]
 Names = Annotated[list[Text], BeforeValidator(_listed)]
+DeathRates = Literal["model", "observed"]
 
 
 class Supplied(Source):
@@ -75,6 +76,8 @@ class Scenario(Section):
     base_years: Years = []
     method: Literal["survivorship", "accounts", "life_table"] | None = None
     smoothing: float = Field(default=10.0, ge=0)
+    death_rates: DeathRates = "model"
+    flows: Literal["balanced", "counted"] = "balanced"
     immigration_as: Literal["count", "rate"] = "count"
     fertility: Adjustments = []
     mortality: Adjustments = []
@@ -130,4 +133,7 @@ class LifeTable(Section):
     years: Years = []
     origins: Names = []
     outside: bool = False
+    pool: int = Field(default=1, ge=1)
+    death_rates: DeathRates = "model"
+    formulas: Literal["graduated", "linear"] | None = None
     sources: list[BirthplaceRates] = Field(alias="source", default=[])

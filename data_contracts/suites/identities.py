@@ -168,6 +168,7 @@ RATES = Suite(
         rates.TOTAL_FERTILITY,
         rates.MORTALITY_MEASURES,
         rates.SURVIVAL_PROBABILITIES,
+        rates.INDICATORS,
     ),
     identities=(
         Rule(
@@ -181,6 +182,11 @@ RATES = Suite(
             table=rates.MORTALITY_MEASURES,
         ),
         *LIFE_TABLE.identities,
+        Rule(
+            name="intervals_hold",
+            meaning="Each indicator lies within its interval",
+            table=rates.INDICATORS,
+        ),
     ),
 )
 

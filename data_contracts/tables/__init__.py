@@ -16,6 +16,7 @@ PUBLISHED = {
         rates.MORTALITY_MEASURES,
         rates.SURVIVAL_PROBABILITIES,
         rates.LIFE_TABLE,
+        rates.INDICATORS,
         projections.PROJECTION,
         projections.PROJECTED_COMPONENTS,
         projections.BACKTEST,

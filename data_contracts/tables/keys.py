@@ -2,6 +2,8 @@
 
 from popaccounts.data_contracts.tables.table import INTEGER, TEXT, key
 
+ALL = "all"  # the label of a total, in a table whose figures do not add up
+
 DATE = key("year", INTEGER, "The year of the reference date")
 PERIOD = key("year", INTEGER, "The year in which the period starts")
 SEX = key("sex", TEXT, "`female`, `male` or, where the stocks have none, `all`", axis="sex")
@@ -13,6 +15,8 @@ ORIGIN = key("origin", TEXT, "The region left, the rest of the world, or `pool`"
 DESTINATION = ORIGIN.but(
     name="destination", meaning="The region reached, the rest of the world, or `pool`"
 )
+AREA = key("region", TEXT, "A region, a group of regions, or `all` for the whole")
+ANY_SEX = SEX.but(meaning="`female`, `male`, or `all` for both")
 SCENARIO = key("scenario", TEXT, "The scenario's name, or `constant` if the study has none")
 
 OF_STOCK = (DATE, REGION, SEX, AGE)

@@ -2,7 +2,7 @@
 
 from popaccounts.data_contracts.series import REGIONAL_FLOWS
 from popaccounts.data_contracts.tables import keys
-from popaccounts.data_contracts.tables.table import TEXT, Table, count, key, of, signed
+from popaccounts.data_contracts.tables.table import INTEGER, TEXT, Table, count, key, of, signed
 
 _METHODS = "[Rates and life tables](life-tables.md) gives the method."
 _EXACT_AGE = keys.AGE.but(meaning="The age group, whose start is the exact age")
@@ -99,5 +99,32 @@ LIFE_TABLE = Table(
     ),
     remarks=(_METHODS,),
     sorted_by=("method", "basis", "year", "sex", "age"),
+    may_be_empty=True,
+)
+INDICATORS = Table(
+    name="indicators",
+    title="Indicators",
+    grain="span of years, area, sex and indicator",
+    columns=(
+        key("year", INTEGER, "The year in which the span starts, or that of the stock"),
+        key("years", INTEGER, "The length of the span, or 0 for an indicator of a stock"),
+        keys.AREA,
+        keys.ANY_SEX,
+        key(
+            "indicator",
+            TEXT,
+            "`e0`, `e65`, `infant_mortality`, `total_fertility`, `mean_age_of_mothers`, "
+            "`median_age` or `old_age_dependency`",
+        ),
+        *(
+            count(name, meaning, "as the indicator", decimals=3)
+            for name, meaning in (
+                ("value", "The estimate"),
+                ("lower", "The lower end of its 95% interval"),
+                ("upper", "The upper end of its 95% interval"),
+            )
+        ),
+    ),
+    remarks=("[Indicators](indicators.md) gives the units and the methods.",),
     may_be_empty=True,
 )

@@ -65,7 +65,7 @@ def level_from_tail(lower: int, age: int, tail: float, deaths: bool = False) -> 
     return float(np.interp(-tail, -tails, _LEVELS))
 
 
-def shares_at_birth(sexes: int) -> Floats:
-    """Each sex's usual share of births, girls first. A study of one sex has them all."""
-    shares = np.array([1.0, BOYS_PER_GIRL])[:sexes]
+def shares_at_birth(sexes: int, boys_per_girl: float | None = None) -> Floats:
+    """Each sex's share of births, girls first. A study of one sex has them all."""
+    shares = np.array([1.0, boys_per_girl or BOYS_PER_GIRL])[:sexes]
     return np.asarray(shares / shares.sum())

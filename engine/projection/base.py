@@ -7,6 +7,8 @@ from scipy import sparse
 
 from popaccounts.engine.accounts.account import NEGLIGIBLE
 from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.mortality.groups import Groups
+from popaccounts.engine.mortality.model import fit_mortality
 from popaccounts.engine.projection.period import (
     Assumptions,
     Destinations,
@@ -14,6 +16,8 @@ from popaccounts.engine.projection.period import (
     at_risk_before_deaths,
 )
 from popaccounts.engine.rates.rates import Changes, arrivals_of, smoothed
+
+_DEATHS_NEEDED = 10  # times `smoothing`, as the model leaves chance little to add
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,14 @@ class Base:
 @dataclass
 class Calibration:
     """`smoothing` is the number of events from which a cell keeps its own rate. `drawn` gathers,
-    for each series, the events in cells that did not."""
+    for each series, the events in cells that did not. With `cohorts`, death rates are those of the
+    model of mortality."""
 
     base: Base
     coefficients: bool
     smoothing: float
     immigration_as_rate: bool = False
+    cohorts: Groups | None = None
     drawn: dict[str, tuple[int, float]] = field(default_factory=dict)
 
     def assumptions(self) -> Assumptions:
@@ -78,6 +84,16 @@ class Calibration:
         return Schedule(none, rate, count) if on_start else Schedule(rate, none, count)
 
     def _mortality(self, deaths: Floats, at_risk: Floats) -> Schedule:
+        if self.cohorts is None or self.smoothing == 0:
+            return self._observed_mortality(deaths, at_risk)
+        at_risk = np.where(at_risk > NEGLIGIBLE, at_risk, 0.0)
+        enough = _DEATHS_NEEDED * self.smoothing
+        model = fit_mortality(deaths[None], at_risk[None], self.cohorts, enough=enough)
+        thin = (model.own[0] < 1) & (at_risk > 0)
+        self.drawn["deaths"] = int(thin.sum()), float(deaths[thin].sum())
+        return replace(Schedule.none(deaths.shape), rate=model.rates[0])
+
+    def _observed_mortality(self, deaths: Floats, at_risk: Floats) -> Schedule:
         """A cohort with hardly anyone in the whole country dies as the nearest one with more."""
         schedule = self._schedule("deaths", deaths, at_risk, False)
         for sex, people in enumerate(at_risk.sum(axis=2)):

@@ -12,6 +12,7 @@ from scipy import special
 
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.arrays import Floats, Mask, ratio
+from popaccounts.engine.rates.decrements import Decrements, linear
 from popaccounts.engine.rates.life_table_moves import DenseMoves, Moves
 
 # From people by table, cohort and state at an exact age, to those alive at the next and the years
@@ -53,12 +54,7 @@ def filled_rates(deaths: Floats, exposure: Floats, open_rate: float) -> tuple[Fl
 
 
 def single_from_rates(rates: Floats, step: int, /) -> LifeColumns:
-    """The linear form, or the exponential where that would kill more than everyone."""
-    hazard = step * rates
-    surviving = np.where(hazard > 2, np.exp(-hazard), (2 - hazard) / (2 + hazard))
-    lived = np.where(hazard > 2, ratio(1 - surviving, rates), step * (1 + surviving) / 2)
-    lived[..., -1, :] = 1 / rates[..., -1, :]
-    return _single(surviving, lived)
+    return single(linear(rates, step))
 
 
 def single_from_survivorship(survival: Floats, step: int, /) -> LifeColumns:
@@ -67,10 +63,12 @@ def single_from_survivorship(survival: Floats, step: int, /) -> LifeColumns:
     surviving[..., 0, :] = survival[..., 0, :] * (1 + survival[..., 1, :]) / 2
     lived = step * (1 + surviving) / 2
     lived[..., -1, :] /= 1 - survival[..., -1, :]
-    return _single(surviving, lived)
+    return single(Decrements(surviving, lived))
 
 
-def _single(surviving: Floats, lived: Floats) -> LifeColumns:
+def single(decrements: Decrements) -> LifeColumns:
+    surviving = decrements.surviving
+    lived = decrements.lived
     survivors = np.ones(surviving.shape)
     survivors[..., 1:, :] = np.cumprod(surviving[..., :-1, :], axis=-2)
     expectancy = lived.copy()
@@ -81,11 +79,25 @@ def _single(surviving: Floats, lived: Floats) -> LifeColumns:
 
 def from_rates(death_rates: Floats, moves: Sequence[Moves], step: int) -> list[Interval]:
     """P = (I + nM/2)^-1 (I - nM/2), L = n (l_x + l_x+n) / 2, and in the open group L = M^-1 l."""
-    exits = [death_rates[:, age, None] + moving.leaving for age, moving in enumerate(moves)]
+    return _intervals(death_rates, death_rates, np.ones(death_rates.shape), moves, step)
+
+
+def from_decrements(deaths: Decrements, moves: Sequence[Moves], step: int) -> list[Interval]:
+    """The same for migration, but those who die live as long as in their region's own table."""
+    hazard = -np.log(np.maximum(deaths.surviving, 1e-12)) / step
+    bend = step * (1 + deaths.surviving) / (2 * deaths.lived)
+    return _intervals(deaths.rates, hazard, bend, moves, step)
+
+
+def _intervals(
+    rates: Floats, hazard: Floats, bend: Floats, moves: Sequence[Moves], step: int
+) -> list[Interval]:
+    """`bend` is the years lived on a straight line of survivors, over the true ones."""
     intervals: list[Interval] = [
-        *(partial(_closed_group, *own, step) for own in zip(moves[:-1], exits, strict=False)),
-        partial(_open_group, moves[-1], exits[-1]),
+        partial(_closed_group, moving, *(v[:, age, None] for v in (rates, hazard, bend)), step)
+        for age, moving in enumerate(moves[:-1])
     ]
+    intervals.append(partial(_open_group, moves[-1], rates[:, -1, None] + moves[-1].leaving))
     return _tabulated(intervals, moves)
 
 
@@ -101,19 +113,18 @@ def _by_matrices(alive: Floats, lived: Floats, people: Floats) -> tuple[Floats, 
     return people @ alive, people @ lived
 
 
-def _closed_group(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
+def _closed_group(
+    moves: Moves, rates: Floats, hazard: Floats, bend: Floats, step: int, people: Floats
+) -> tuple[Floats, Floats]:
     """Linear, but exponential in a table where that would send away more than everyone."""
-    alive, lived = _linear(moves, exits, step, people)
-    steep = step * exits.max(axis=2, keepdims=True) > 2
+    exits = step * (rates + moves.leaving) / 2
+    mean = moves.solve(people, bend + exits, step / 2)
+    alive = np.maximum(2 * bend * mean - people, 0.0)
+    steep = (exits > bend).any(axis=2, keepdims=True)
     if not steep.any():
-        return alive, lived
-    exact = _exponential(moves, exits, step, people)
-    return np.where(steep, exact[0], alive), np.where(steep, exact[1], lived)
-
-
-def _linear(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:
-    mean = moves.solve(people, 1 + step * exits / 2, step / 2)
-    return np.maximum(2 * mean - people, 0.0), step * mean
+        return alive, step * mean
+    exact = _exponential(moves, hazard + moves.leaving, step, people)
+    return np.where(steep, exact[0], alive), np.where(steep, exact[1], step * mean)
 
 
 def _exponential(moves: Moves, exits: Floats, step: int, people: Floats) -> tuple[Floats, Floats]:

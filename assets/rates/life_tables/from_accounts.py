@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from popaccounts.assets.rates.areas import pooled
 from popaccounts.assets.rates.life_tables.birthplace import Birthplaces
 from popaccounts.assets.rates.life_tables.inputs import Cells, LifeTableInputs
 from popaccounts.assets.rates.life_tables.writing import FOLLOW, Origins, Pages
@@ -13,6 +14,7 @@ from popaccounts.assets.storage.writer import TableWriter, writing
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.tables.rates import LIFE_TABLE, SURVIVAL_PROBABILITIES
 from popaccounts.engine.arrays import Floats
+from popaccounts.engine.mortality.model import ENOUGH_DEATHS
 from popaccounts.engine.rates import life_table
 from popaccounts.engine.rates.life_table_moves import DENSE_REGIONS
 
@@ -25,13 +27,13 @@ class LifeTables:
         self.accounts = inputs.accounts
         self.axes = inputs.accounts.axes
         self.options = self.accounts.study.life_table
-        self.years = np.array(self.accounts.years)
+        self.years = np.array(self.accounts.years[: len(inputs.exposure)])
         self.origins = Origins.of(self.axes, self.options.origins)
         self.birthplaces = Birthplaces(self.accounts.study, self.axes)
-        self.net_outside = self.accounts.is_net("net_immigration")
+        self.net_outside = self._is_net("net_immigration")
         wanted = (self.options.years or self.accounts.years) if self.axes.frame.open_age else []
         self.periods = [period for period, year in enumerate(self.years) if year in wanted]
-        net = self.accounts.is_net("net_migration")
+        net = self._is_net("net_migration")
         self.linked = [period for period in self.periods if self.origins.names and not net[period]]
 
     def write(self, folder: Path) -> list[Note]:
@@ -47,6 +49,10 @@ class LifeTables:
                 alive = [interval(starts[:, age])[0] for age, interval in enumerate(closed)]
                 self._pages(table, cells).probabilities(self.origins, np.stack(alive, axis=1))
         return self._notes()
+
+    def _is_net(self, series: str) -> list[bool]:
+        """In any of the pooled periods."""
+        return list(pooled(1.0 * np.array(self.accounts.is_net(series)), self.inputs.pool) > 0)
 
     def _cells(self, periods: list[int]) -> Cells:
         sexes = np.arange(len(self.axes.sexes))
@@ -67,7 +73,7 @@ class LifeTables:
         return self.options.outside and not self.net_outside[period]
 
     def _starts(self, cells: Cells, outside: bool) -> Floats:
-        people = self.inputs.exposed.exposure[cells]
+        people = self.inputs.exposure[cells]
         return self.origins.starts(people, len(self.axes.regions) + outside)
 
     def _write_multiregional(self, table: TableWriter, method: str) -> None:
@@ -93,31 +99,38 @@ class LifeTables:
                     getattr(columns, column)[:, :, [origin]] = values
 
     def _write_single(self, table: TableWriter, method: str, cells: Cells) -> None:
-        """Each region, then each group, whose rates are its members' weighted by their people."""
-        groups = [g for g in self.axes.groups if self.axes.region_code(g) is None]
+        """Each region, then each group."""
+        mortality = self.inputs.mortality
         if method == "rates":
-            values = self.inputs.death_rates
-            people = self.inputs.exposed.exposure
-            build = life_table.single_from_rates
+            columns = life_table.single(mortality.in_frame[cells][..., :-1])
         else:
-            values = self.inputs.survival
-            people = self.accounts.changes.start
-            build = life_table.single_from_survivorship
-        values = values[cells][..., :-1]
-        weights = [self.axes.members([group]) * (people[cells] + 1e-9) for group in groups]
-        pooled = [np.average(values, 2, weight, keepdims=True) for weight in weights]
-        columns = build(np.concatenate([values, *pooled], axis=2), self.inputs.step)
-        self._pages(table, cells).single(method, [*self.axes.regions, *groups], columns)
+            survival = self.inputs.survival[cells][..., :-1]
+            columns = life_table.single_from_survivorship(survival, self.inputs.step)
+        self._pages(table, cells).single(method, mortality.areas.names[:-1], columns)
+
+    def _estimates(self) -> Iterator[tuple[float | None, str]]:
+        mortality = self.inputs.mortality
+        if mortality.is_modelled:
+            thin = mortality.model.own[..., : mortality.regions] < 1
+            if thin.any():
+                yield (
+                    float(mortality.deaths[..., : mortality.regions][thin].sum()),
+                    f"{thin.sum():,} death rates of the life tables rest on fewer than "
+                    f"{ENOUGH_DEATHS:g} deaths, and are drawn toward the model of mortality",
+                )
+        elif cells := int(mortality.observed[1][self.periods].sum()):
+            yield (
+                None,
+                f"life tables borrow a death rate for {cells:,} cells that have nobody in them, "
+                "or no death in the open group",
+            )
+        if mortality.is_graduated and mortality.has_deaths and not mortality.tells_infants.all():
+            yield None, "where no source tells deaths under age 1, life tables take the usual share"
 
     def _notes(self) -> list[Note]:
-        found = []
+        estimates = self._estimates() if self.periods else ()
+        found = [Note("estimate", "", "life table", *estimate) for estimate in estimates]
         reasons = []
-        if cells := int(self.inputs.borrowed[self.periods].sum()):
-            detail = (
-                f"life tables borrow a death rate for {cells:,} cells that have nobody in them, "
-                "or no death in the open group"
-            )
-            found.append(Note("estimate", "", "life table", None, detail))
         if self.periods and not self.origins.names:
             reasons.append(
                 f"above {DENSE_REGIONS} regions, multiregional life tables are made only for "

@@ -1,10 +1,10 @@
 WITH died AS (
-    SELECT year, sex, age, origin, destination, balanced FROM accounts
+    SELECT year, sex, age, origin, destination, {figure} AS people FROM accounts
     WHERE year BETWEEN $earliest AND $latest AND outcome = 'died' AND origin <> destination
 ),
 ends AS (
     SELECT year, sex, age, coalesce(origin, destination) AS place,
-        total(balanced) * grouping(origin) AS arrived, total(balanced) * grouping(destination) AS "left"
+        total(people) * grouping(origin) AS arrived, total(people) * grouping(destination) AS "left"
     FROM died GROUP BY GROUPING SETS ((year, sex, age, origin), (year, sex, age, destination))
 )
 SELECT cell_of(slot, sex_code(sex), ages.code, places.code) AS cell, arrived, "left"

@@ -1,5 +1,5 @@
 SELECT cell_of(slot, sex_code(sex), ages.code, origins.code) AS cell,
-    destinations.code AS destination, total(balanced) AS count
+    destinations.code AS destination, total({figure}) AS count
 FROM accounts JOIN chosen USING (year)
 JOIN age_codes AS ages ON ages.label = age
 JOIN place_codes AS origins ON origins.label = origin

@@ -12,6 +12,7 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.pipelines import build_definitions, simulate
 
+AS_OBSERVED = 'death_rates = "observed"'  # so that nobody dies where nobody did
 BACK_TEST = """
 [regions.groups]
 First = ["{}"]
@@ -167,7 +168,7 @@ def test_supplied_fertility_rates_are_the_mothers_and_children_may_change_state(
 def test_a_fixed_net_outflow_larger_than_the_cohort_is_capped_and_reported(pair, series):
     rows = "year,region,age,count\n2005,A,5-9,-1500\n2005,B,5-9,1500"
     keys = supplied(pair.study.folder, series, "count", rows, age_at='"start"')
-    found, notes = project(pair, "horizon = 2010" + keys)
+    found, notes = project(pair, f"horizon = 2010\n{AS_OBSERVED}" + keys)
     assert_allclose(found.closing[0, 0, 2], [0, 2500 if series == "net_immigration" else 2000])
     assert_allclose(found.closing, found.start + found.arrivals - found.departures - found.deaths)
     assert (notes["capped"].kind, notes["capped"].people) == ("warning", pytest.approx(500))
@@ -177,7 +178,7 @@ def test_a_fixed_net_outflow_larger_than_the_cohort_is_capped_and_reported(pair,
 def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):
     rows = "year,region,age,count\n2010,B,10+,0.5"
     keys = supplied(pair.study.folder, "deaths", "probability", rows, age_at='"start"')
-    found, _ = project(pair, keys)
+    found, _ = project(pair, AS_OBSERVED + keys)
     assert_allclose(
         found.deaths[:3, 0, 3] / found.start[:3, 0, 3], [[0.1, 0], [0.1, 0.5], [0.1, 0.5]]
     )
@@ -200,9 +201,8 @@ def test_yearly_counts_add_up_to_the_period_and_national_ones_are_shared(pair):
 
 def test_counts_of_moves_between_regions_are_kept(pair):
     rows = "year,origin,destination,age,count\n2005,B,A,5-9,30"
-    found, _ = project(
-        pair, supplied(pair.study.folder, "migration", "count", rows, age_at='"start"')
-    )
+    keys = supplied(pair.study.folder, "migration", "count", rows, age_at='"start"')
+    found, _ = project(pair, AS_OBSERVED + keys)
     assert_allclose(found.closing[0, 0, 2], [1030, 970])
 
 

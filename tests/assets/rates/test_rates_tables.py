@@ -111,6 +111,7 @@ FAULTS = [
     ("rates", "mortality_measures", f"UPDATE t SET direct = 1.01 {FIRST}", "probabilities"),
     ("rates", "life_table", "UPDATE t SET survivors = 1e5 WHERE age = '75+'", "survivors_fall"),
     ("rates", "life_table", f"UPDATE t SET expectancy = expectancy + 0.01 {FIRST}", "years_add_up"),
+    ("rates", "indicators", f"UPDATE t SET lower = upper {FIRST}", "intervals_hold"),
     ("scenarios", "projection", f"UPDATE t SET count = count + 1 {FIRST}", "base_kept"),
     ("scenarios", "projection", "DELETE FROM t WHERE year = 1996", "projected_identity"),
     ("scenarios", "projected_components", f"UPDATE t SET deaths = 0 {FIRST}", "closing_identity"),

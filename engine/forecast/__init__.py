@@ -1,0 +1,1 @@
+"""Assumptions estimated from the past, and simulated paths around them."""

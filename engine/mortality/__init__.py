@@ -1,0 +1,1 @@
+"""One model of mortality, for wherever deaths are too few to speak for themselves."""
