@@ -26,7 +26,8 @@ def model_of(workspace: Workspace) -> Model:
     study = workspace.study
     frame = workspace.frame
     limit = study.accounts.shortfall_limit
-    return Model(study.kind, frame.step, frame.open_group, study.accounts.equations, limit)
+    linear = study.accounts.migrant_deaths == "linear"
+    return Model(study.kind, frame.step, frame.open_group, study.accounts.equations, limit, linear)
 
 
 def history_of(workspace: Workspace, partition: Partition) -> History:

@@ -68,6 +68,7 @@ class Frame(Section):
 class Accounts(Section):
     kind: Literal["transition", "movement"] | None = None
     equations: Annotated[Literal["1972", "1977"], BeforeValidator(as_text)] = "1977"
+    migrant_deaths: Literal["exponential", "linear"] = "exponential"
     shortfall_limit: float = Field(default=10.0, ge=0)
     pairs: bool = False
 

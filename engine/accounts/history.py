@@ -50,6 +50,7 @@ class Model:
     open_group: int
     equations: all_age.Equations = "1977"
     shortfall_limit: float = 10.0
+    linear: bool = True  # whether migrants die by equation 15 even at the highest rates
 
     def older(self, age: int) -> int:
         return min(age + 1, self.open_group)
@@ -61,7 +62,9 @@ class Model:
         if self.kind == "movement":
             return [movement_account(start, c.deaths, c.migrants) for c, start in pairs]
         if self.open_group > 0:
-            return [transition.estimate(start, c.deaths, c.migrants) for c, start in pairs]
+            return [
+                transition.estimate(start, c.deaths, c.migrants, self.linear) for c, start in pairs
+            ]
         born, alive = cohorts
         deaths = born.deaths + alive.deaths
         existing, infants = all_age.estimate(
@@ -234,7 +237,7 @@ class History:
                 opening = np.maximum(stock + cohort.deaths - cohort.migrants.net(), 0.0)
             else:
                 opening = transition.estimate_from_closing(
-                    stock, cohort.deaths, cohort.migrants
+                    stock, cohort.deaths, cohort.migrants, linear=model.linear
                 ).start
             stocks[cohort.age] = opening
         return stocks

@@ -13,11 +13,27 @@ from popaccounts.engine.solver.newton import ConvergenceError, Damping
 
 HIGHEST_DEATH_RATE = 2.0  # everyone dies, on average half-way through the period
 _MOST_PASSES = 500
+_MOST_ROUNDS = 20
+# Equation 15 stands until half of a cohort dies, as in no published account, and is gone at 4 in 7.
+_HANDOVER = 2 / 3, 0.8
+_STEEPEST = 1.6  # past this rate, the few survivors say little of how many set out
 
 
 def non_surviving_per_survivor(death_rate: Floats) -> Floats:
     """Equation 15. The rate is deaths over the population at risk, for the whole period."""
     return 0.5 * death_rate / (1 - 0.25 * death_rate)
+
+
+def high_rate_factor(death_rate: Floats) -> Floats:
+    """How many times more migrants die than equation 15 says.
+
+    It lets them move half-way through the period, but a cohort that is dying out moves early.
+    Under a constant hazard H, (exp(H) - 1) / H - 1 die for each who survives.
+    """
+    rate = np.clip(death_rate, _HANDOVER[0], _STEEPEST)
+    hazard = 2 * np.arctanh(rate / 2)
+    exact = (np.expm1(hazard) / hazard - 1) / non_surviving_per_survivor(rate)
+    return np.asarray(1 + np.interp(rate, _HANDOVER, [0, 1]) * (exact - 1))
 
 
 def rate_on_arrival(migrants: Flows, death_rate: Floats) -> Floats:
@@ -34,15 +50,22 @@ def population_at_risk(account: Account) -> Floats:
     return stayers + migrants.departures(weighted) + migrants.arrivals(weighted)
 
 
-def estimate(opening: Floats, deaths: Floats, migrants: Flows) -> Account:
-    """Estimate stayers and non-surviving migrants from the opening stock (or births)."""
+def estimate(opening: Floats, deaths: Floats, migrants: Flows, linear: bool = True) -> Account:
+    """Estimate stayers and non-surviving migrants from the opening stock (or births).
+
+    With `linear`, equation 15 holds at every death rate.
+    """
     base = opening + 0.5 * migrants.net() - 0.5 * deaths
-    non_surviving, passes = _iterate(deaths, migrants, base, -0.75, 0.75)
+    non_surviving, passes = _non_surviving(deaths, migrants, base, -0.75, 0.75, linear)
     return complete(opening, deaths, migrants, non_surviving, passes)
 
 
 def estimate_from_closing(
-    closing: Floats, deaths: Floats, migrants: Flows, opening: Floats | None = None
+    closing: Floats,
+    deaths: Floats,
+    migrants: Flows,
+    opening: Floats | None = None,
+    linear: bool = True,
 ) -> Account:
     """The variant that takes surviving stayers from the closing stock (equations 23-26).
 
@@ -59,7 +82,9 @@ def estimate_from_closing(
         base = base + 0.5 * (opening - stayers - migrants.departures())
         from_departures = -0.25
         from_arrivals = 0.25
-    non_surviving, passes = _iterate(deaths, migrants, base, from_departures, from_arrivals)
+    non_surviving, passes = _non_surviving(
+        deaths, migrants, base, from_departures, from_arrivals, linear
+    )
     left = migrants.departures(migrants.count + non_surviving)
     died_on_arrival = migrants.arrivals(non_surviving)
     if opening is None:
@@ -69,9 +94,37 @@ def estimate_from_closing(
     return Account(opening, deaths, migrants, non_surviving, deficit(died_at_home), passes)
 
 
-def _iterate(
-    deaths: Floats, migrants: Flows, known: Floats, from_departures: float, from_arrivals: float
+def _non_surviving(
+    deaths: Floats,
+    migrants: Flows,
+    known: Floats,
+    from_departures: float,
+    from_arrivals: float,
+    linear: bool,
 ) -> tuple[Floats, int]:
+    """The factor for high rates is held while the rates are solved, and then renewed."""
+    factor: Floats = np.ones(migrants.regions)
+    for _ in range(_MOST_ROUNDS):
+        died, rate, passes = _iterate(
+            deaths, migrants, known, from_departures, from_arrivals, factor
+        )
+        if linear or (rate.max() <= _HANDOVER[0] and factor.max() == 1):
+            break
+        before = factor
+        factor = high_rate_factor(rate)
+        if np.abs(factor - before).max() < 1e-9:
+            break
+    return died, passes
+
+
+def _iterate(
+    deaths: Floats,
+    migrants: Flows,
+    known: Floats,
+    from_departures: float,
+    from_arrivals: float,
+    factor: Floats,
+) -> tuple[Floats, Floats, int]:
     """Steps 2-4. The population at risk is `known` plus the weighted migrants who died.
 
     Each pass solves for a region's rate together with the migrants who die at it, a quadratic.
@@ -86,7 +139,7 @@ def _iterate(
     group = np.where(own_rate, regions + migrants.origin, migrants.destination)
     group[~own_rate & (migrants.destination == migrants.pool)] = 2 * regions
     survivors = totals(group, migrants.count, 2 * regions + 1)
-    exposed = from_arrivals * arriving + from_departures * survivors[regions:-1]
+    exposed = factor * (from_arrivals * arriving + from_departures * survivors[regions:-1])
     elsewhere = migrants.count * ~own_rate
     pool_share = ratio(pooled, pooled.sum())
     died: Floats = np.zeros(len(survivors))
@@ -98,12 +151,12 @@ def _iterate(
         root = np.sqrt(np.maximum(linear**2 + 4 * square * deaths, 0.0))
         rate = np.minimum(ratio(2 * deaths, linear + root, np.inf), HIGHEST_DEATH_RATE)
         rate[deaths == 0] = 0.0
-        leaving = non_surviving_per_survivor(rate)
+        leaving = factor * non_surviving_per_survivor(rate)
         arrived = np.minimum(leaving, ratio(deaths, arriving, np.inf))  # as in `within_deaths`
         per_survivor = np.concatenate([arrived, leaving, [dot(arrived, pool_share)]])
         updated = survivors * per_survivor
         if (np.abs(updated - died) <= 1e-9 * (1 + updated)).all():
-            return migrants.count * per_survivor[group], passes
+            return migrants.count * per_survivor[group], rate, passes
         died = damping.next(died, updated)
         left = migrants.departures(elsewhere * ratio(died, survivors)[group])
         base = known + from_departures * left

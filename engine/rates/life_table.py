@@ -94,7 +94,7 @@ def _intervals(
 ) -> list[Interval]:
     """`bend` is the years lived on a straight line of survivors, over the true ones."""
     intervals: list[Interval] = [
-        partial(_closed_group, moving, *(v[:, age, None] for v in (rates, hazard, bend)), step)
+        partial(_closed_group, moving, rates[:, [age]], hazard[:, [age]], bend[:, [age]], step)
         for age, moving in enumerate(moves[:-1])
     ]
     intervals.append(partial(_open_group, moves[-1], rates[:, -1, None] + moves[-1].leaving))

@@ -35,16 +35,11 @@ def test_a_register_with_birth_years_gives_the_true_components(tmp_path, migrati
     assert found[["residual", "unattributed"]].abs().max().max() < 1e-6
 
 
-# Over five years the papers' model has too few migrants dying at 85 and over: see docs/methods.md.
-@pytest.mark.parametrize(("step", "left_out"), [(1, None), (5, "85+")])
-def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, step, left_out):
+@pytest.mark.parametrize("step", [1, 5])
+def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, step):
     options = {"people": 2_000_000, "years": 5, "counts": "migrants", "stocks": "opening"}
     errors = stock_errors(simulate(tmp_path / "country", step=step, **options))
-    regions = (
-        errors[(errors["year"] == 2005) & (errors["age"] != left_out)]
-        .groupby("region")[["error", "true"]]
-        .sum()
-    )
+    regions = errors[errors["year"] == 2005].groupby("region")[["error", "true"]].sum()
     assert (regions["error"].abs() / regions["true"]).max() < 0.0005
 
 

@@ -53,7 +53,7 @@ class AreaMortality:
             self.starts = np.insert(self.starts, 1, 1)
         self.deaths = self.summed(deaths)
         self.exposure = self.summed(exposure)
-        self.tells_infants = self.summed(1.0 * ~told.all(axis=1, keepdims=True)) == 0
+        self.tells_infants = self.summed(1.0 - np.min(told, axis=1, keepdims=True)) == 0
 
     def summed(self, values: Floats) -> Floats:
         return self.areas.totals(pooled(values, self.pool))
@@ -110,7 +110,7 @@ class AreaMortality:
         growth = growth_rates(stocks[: -self.pool], stocks[self.pool :], self.pool * self.step)
         last = np.arange(self.pool, len(stocks))
         first = np.maximum(last - max(self.pool, _YEARS_OF_GROWTH // self.step), 0)
-        years = self.step * (last - first)[:, None, None]
+        years = float(self.step) * (last - first)[:, None, None]
         growth[:, :, -1] = growth_rates(stocks[first, :, -1], stocks[last, :, -1], years)
         return growth[:, :, self.starts // self.step]
 
