@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 from popaccounts.data_contracts.study.model import Frame
 from popaccounts.data_contracts.study.scenarios import DEFAULT_PERIODS, Scenario
+from popaccounts.engine.forecast.past import TREND_YEARS, periods_in
 
 _MOST_PERIODS = 500
 
 
 @dataclass(frozen=True)
 class Timing:
+    """`history` has the first years of the periods that a forecast learns from."""
+
     frame: Frame
     start: int
     horizon: int
     base_years: list[int]
+    history: list[int]
 
     @classmethod
     def of(cls, frame: Frame, scenario: Scenario) -> "Timing":
@@ -24,7 +28,10 @@ class Timing:
             back_test = start < frame.last_year
             horizon = frame.last_year if back_test else start + DEFAULT_PERIODS * frame.step
         before = [max(start - frame.step, frame.first_year)] if frame.periods else []
-        return cls(frame, start, horizon, sorted(set(scenario.base_years)) or before)
+        named = sorted(set(scenario.base_years))
+        past = range(frame.first_year, start, frame.step)[-periods_in(TREND_YEARS, frame.step) :]
+        history = (named or list(past)) if scenario.is_forecast else []
+        return cls(frame, start, horizon, named or before, history)
 
     @property
     def years(self) -> range:
@@ -51,6 +58,19 @@ class Timing:
         for year in self.base_years:
             if year not in dates[:-1]:
                 return f"has the base year {year}, which starts no period", _among(dates[:-1])
+        if scenario.is_forecast and (not self.history or self.history[-1] >= self.start):
+            remedy = "Give it a later start or earlier base_years, or remove assumptions."
+            return f"is a forecast, which needs accounts that end by {self.start}", remedy
+        for year in scenario.backtest_from:
+            if year not in dates[1:-1]:
+                return f"is back-tested from {year}, with no period on each side", _among(
+                    dates[1:-1]
+                )
+        if (scenario.backtest_years or 0) % step:
+            return (
+                f"is back-tested over {scenario.backtest_years} years",
+                f"Give whole steps of {step}.",
+            )
         for name, change in scenario.adjustments:
             if change.by is not None and not self.start <= change.by <= self.horizon:
                 remedy = f"Give a year from {self.start} to {self.horizon}."
@@ -61,4 +81,8 @@ class Timing:
 def _among(years: range) -> str:
     if len(years) > 3:
         return f"Choose from {years[0]}, {years[1]} and so on to {years[-1]}."
-    return f"Choose from {', '.join(map(str, years))}." if years else "The study has no history."
+    return (
+        f"Choose from {', '.join(map(str, years))}."
+        if years
+        else "The study has too little history."
+    )

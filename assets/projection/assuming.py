@@ -9,15 +9,15 @@ from popaccounts.assets.assumptions.files import scenario_fault
 from popaccounts.assets.assumptions.supplied import Given, SuppliedFile
 from popaccounts.assets.assumptions.timing import Timing
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.projection.forecasting import forecast_of
 from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.sources import counting
-from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import NET_OF, gross_of
-from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.forecast.forecast import Forecast
 from popaccounts.engine.mortality.groups import Groups
 from popaccounts.engine.projection.base import Base, Calibration, pool_shares
 from popaccounts.engine.projection.period import Assumptions, Destinations, Schedule
@@ -37,26 +37,27 @@ def base_of(workspace: Workspace, timing: Timing, counted: bool) -> tuple[Base, 
         dates = [timing.frame.date(year) for year in timing.base_years]
         accounts = AccountArrays(workspace, database, dates, counted)
         periods = len(timing.base_years)
-        pairs = sparse.hstack([sparse.eye_array(cells)] * periods, "csr") @ accounts.pairs()
+        pairs = accounts.pooled_pairs()
         changes = accounts.changes.map(lambda values: values.sum(axis=0))
         births = accounts.births_by_mother()
         died = accounts.non_surviving()[0]
     net = {name for name in NET_OF if any(accounts.is_net(name))}
-    pairs = sparse.csr_array(pairs)
     return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
 
 
 class Assumer:
     def __init__(
         self,
-        study: Study,
-        axes: Axes,
+        workspace: Workspace,
         scenario: Scenario,
         timing: Timing,
         base: Base,
         stock: Floats,
         by_age: bool,
     ) -> None:
+        study = workspace.study
+        axes = workspace.axes
+        self.start = timing.start
         self.axes = axes
         self.scenario = scenario
         self.step = timing.frame.step
@@ -65,16 +66,14 @@ class Assumer:
         self.has_history = bool(timing.base_years)
         self.base = base
         self.stock = stock
-        method = scenario.method or ("accounts" if base.moves else "survivorship")
-        as_rate = scenario.immigration_as == "rate"
-        calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
-        if scenario.death_rates == "model" and axes.frame.open_age and counting(study, "deaths"):
-            calibration.cohorts = Groups.of_cohorts(self.step, axes.frame.open_group)
-        children = [
-            (axes.known_region(rule.mother), axes.known_region(rule.child), rule.share)
-            for rule in scenario.children
-        ]
-        self.constant = replace(calibration.assumptions(), children=children)
+        self.forecast: Forecast | None = None
+        self.notes: list[Note] = []
+        self._drawn: dict[str, tuple[int, float]] = {}
+        if timing.history:
+            counted = scenario.flows == "counted"
+            self.forecast, self.notes = forecast_of(workspace, timing, counted, self._calibrated)
+        else:
+            self._constant = self._calibrated(base)
         files = [
             SuppliedFile(study, axes, source, timing.start, timing.horizon, self.by_age)
             for source in scenario.sources
@@ -84,11 +83,33 @@ class Assumer:
         self.patterns = {
             file.source.series: self._pattern(file.source.series) for file in self.files
         }
-        self.notes = [note for file in files for note in file.notes]
-        self.notes += _smoothing_notes(calibration) + self._file_notes(timing)
+        self.notes += [note for file in files for note in file.notes]
+        self.notes += _smoothing_notes(self._drawn) + self._file_notes(timing)
 
-    def in_period(self, year: int) -> Assumptions:
-        """Supplied values replace the base's in the cells that they cover, and add up."""
+    def _calibrated(self, base: Base) -> Assumptions:
+        scenario = self.scenario
+        axes = self.axes
+        method = scenario.method or ("accounts" if base.moves else "survivorship")
+        as_rate = scenario.immigration_as == "rate"
+        calibration = Calibration(base, method == "survivorship", scenario.smoothing, as_rate)
+        # With no count of deaths, the net flows hold them, and no model may add more.
+        has_deaths = counting(self.study, "deaths") or base.changes.deaths.any()
+        if scenario.death_rates == "model" and axes.frame.open_age and has_deaths:
+            calibration.cohorts = Groups.of_cohorts(self.step, axes.frame.open_group)
+        calibration.drawn = self._drawn
+        children = [
+            (axes.known_region(rule.mother), axes.known_region(rule.child), rule.share)
+            for rule in scenario.children
+        ]
+        return replace(calibration.assumptions(), children=children)
+
+    def _own(self, year: int, stock: Floats) -> Assumptions:
+        if self.forecast is None:
+            return self._constant
+        return self.forecast.assumptions((year - self.start) // self.step, stock)
+
+    def in_period(self, year: int, stock: Floats) -> Assumptions:
+        """Supplied values replace the others in the cells that they cover, and add up."""
         found = [(f, f.in_period(year, self.patterns[f.source.series])) for f in self.files]
         given = [(file, values) for file, values in found if values]
         added: dict[str, list[tuple[Schedule, Floats]]] = {}
@@ -97,7 +118,7 @@ class Assumer:
                 amounts = np.maximum(sign * values.by_cell, 0.0)
                 schedule = self._schedule(name, file.source.measure, amounts)
                 added.setdefault(name, []).append((schedule, values.covered))
-        assumed = self.constant
+        assumed = self._own(year, stock)
         arriving = added.pop("in_migration", [])
         for name, parts in added.items():
             schedule = getattr(assumed, name).scaled(_uncovered([c for _, c in parts]))
@@ -139,7 +160,7 @@ class Assumer:
         given: list[tuple[SuppliedFile, Given]],
         arriving: list[tuple[Schedule, Floats]],
     ) -> Destinations:
-        base = self.constant.destinations
+        base = assumed.destinations
         paired = [(file, values) for file, values in given if file.source.series == "migration"]
         if not paired and not arriving:
             return base
@@ -232,11 +253,11 @@ def _uncovered(covers: list[Floats]) -> Floats:
     return np.asarray(np.maximum(1 - np.sum(covers, axis=0), 0.0))
 
 
-def _smoothing_notes(calibration: Calibration) -> list[Note]:
-    cells, events = np.sum(list(calibration.drawn.values()), axis=0)
+def _smoothing_notes(drawn: dict[str, tuple[int, float]]) -> list[Note]:
+    cells, events = np.sum(list(drawn.values()), axis=0)
     if not cells:
         return []
-    names = ", ".join(name for name, (count, _) in calibration.drawn.items() if count)
+    names = ", ".join(name for name, (count, _) in drawn.items() if count)
     detail = (
         f"{int(cells):,} rates ({names}) rest on few events, "
         "and are smoothed toward the national schedule"

@@ -104,7 +104,7 @@ def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
     axes = workspace.axes
     refuse_bad_life_table(workspace.study, axes.regions)
     projection = Projection(workspace, workspace.study.scenarios[0], by_age=True)
-    assumed = projection.assumer.in_period(frame.first_year)
+    assumed = projection.assumer.in_period(frame.first_year, projection.stock)
     origins = Origins.of(axes, workspace.study.life_table.origins)
     with writing(folder, LIFE_TABLE, axes) as table:
         for basis, sex in product((*FOLLOW, "single"), range(len(axes.sexes))):

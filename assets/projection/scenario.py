@@ -9,10 +9,11 @@ import numpy as np
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenario
 from popaccounts.assets.assumptions.timing import Timing
+from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Built, Workspace
 from popaccounts.assets.projection.adjusting import Adjuster, to_totals
 from popaccounts.assets.projection.assuming import Assumer, base_of
-from popaccounts.assets.projection.backtest import write_backtest
+from popaccounts.assets.projection.backtest import later_counts, write_backtest
 from popaccounts.assets.storage.reader import read_stocks
 from popaccounts.assets.storage.writer import TableWriter, positions, writing
 from popaccounts.data_contracts.axes.axes import Axes
@@ -23,6 +24,7 @@ from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.data_contracts.tables.projections import PROJECTED_COMPONENTS, PROJECTION
 from popaccounts.engine.accounts.account import NEGLIGIBLE
 from popaccounts.engine.arrays import Floats
+from popaccounts.engine.projection.period import ProjectedPeriod
 from popaccounts.engine.projection.rogers import as_coefficients
 from popaccounts.engine.rates.rates import Changes, aged
 
@@ -48,18 +50,19 @@ class Projection:
         self.base, self.net = base_of(workspace, self.timing, scenario.flows == "counted")
         self.net |= {source.series for source in scenario.sources if source.is_net}
         by_age = by_age or scenario.method == "life_table"
-        self.assumer = Assumer(
-            workspace.study, self.axes, scenario, self.timing, self.base, self.stock, by_age
-        )
+        self.assumer = Assumer(workspace, scenario, self.timing, self.base, self.stock, by_age)
         self.adjuster = Adjuster(workspace.study, self.axes, scenario, self.timing)
         self.capped: list[tuple[float, float, str]] = []  # all, the most in a cell, that cell
         self.constrained = 0.0
 
     def periods(self) -> Iterator[tuple[int, Changes]]:
+        return ((year, period.changes) for year, period in self.projected())
+
+    def projected(self) -> Iterator[tuple[int, ProjectedPeriod]]:
         stock = self.stock
         step = self.timing.frame.step
         for number, year in enumerate(self.timing.years):
-            assumed = self.adjuster.adjusted(self.assumer.in_period(year), stock, number)
+            assumed = self.adjuster.adjusted(self.assumer.in_period(year, stock), stock, number)
             if self.scenario.method == "life_table":
                 assumed = as_coefficients(assumed, stock, step)
             period = self.adjuster.projected(assumed, stock, number)
@@ -68,7 +71,7 @@ class Projection:
             for file in self.assumer.totals:
                 changes = to_totals(changes, file, year + step)
             self.constrained += np.abs(changes.closing - period.changes.closing).sum()
-            yield year, changes
+            yield year, replace(period, changes=changes)
             stock = aged(changes.closing)
 
     def write(self, folder: Path) -> Built:
@@ -83,8 +86,7 @@ class Projection:
                 self._add_stock(projection, year + self.timing.frame.step, aged(changes.closing))
                 totals.append(changes.closing.sum(axis=(0, 1)))
         name = self.scenario.name
-        observed = self.observed.sum(axis=(1, 2))
-        write_backtest(folder, self.workspace, name, self.timing, self.base, observed, totals)
+        write_backtest(folder, self.workspace, name, self.timing, self.base, self.observed, totals)
         figures = {"rows": projection.rows, "last_year": self.timing.horizon}
         facts = {"has_gross": len(self.net) < len(NET_OF)}
         return Built(facts, {k: float(v) for k, v in figures.items()}, self.notes())
@@ -131,6 +133,13 @@ class Projection:
             notes.append(Note("estimate", "", "totals", float(self.constrained), detail))
         if seen := [str(year) for year in self.timing.base_years if year >= self.timing.start]:
             detail = f"its rates are from {', '.join(seen)}, so its back-test sees the answer"
+            notes.append(Note("warning", "", "back-test", None, detail))
+        start = self.timing.frame.date(self.timing.start)
+        if (
+            later_counts(self.workspace, self.timing)
+            and start not in Layout.of(self.workspace).counted
+        ):
+            detail = "its first stock is estimated from a later count, so its back-test sees ahead"
             notes.append(Note("warning", "", "back-test", None, detail))
         named = f"scenario {self.scenario.name}"
         return [replace(n, source=f"{named}, {n.source}" if n.source else named) for n in notes]

@@ -96,6 +96,11 @@ class AccountArrays:
         """Migration between regions, with a column for each destination."""
         return self._sparse(self._columns("pairs"), len(self.axes.regions))
 
+    def pooled_pairs(self) -> sparse.csr_array:
+        """The same for all the periods together."""
+        each = sparse.eye_array(int(np.prod(self.axes.shape)))
+        return sparse.csr_array(sparse.hstack([each] * len(self.periods), "csr") @ self.pairs())
+
     def survival(self) -> Floats:
         """The share of each cell's starters who are alive anywhere at the end; NaN if none."""
         found = self._columns("survival")

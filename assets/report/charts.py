@@ -71,6 +71,13 @@ CHARTS = {
     "projection": Chart(
         "projected", rates.projection, "Projected population", "{whom}", height=280
     ),
+    "forecast": Chart(
+        "forecast",
+        rates.forecast,
+        "Forecast population",
+        "{whom}: median, and 80% and 95% intervals",
+        height=280,
+    ),
     "fan": Chart(
         "fan",
         posterior.fan,

@@ -33,6 +33,7 @@ NEEDS = {
     "age_rates": {"rates"},
     "expectancy": {"life_table"},
     "projected": {"projection"},
+    "forecast": {"projection_intervals"},
     "fan": {"posterior_projection"},
     "posterior_stock": {"posterior_projection", "population"},
     "rhat": {"posterior"},

@@ -5,7 +5,7 @@ from typing import Any
 import altair as alt
 
 from popaccounts.assets.report import style
-from popaccounts.assets.report.style import OF_PERIOD, OF_SEX, persons, rows
+from popaccounts.assets.report.style import BOTH, OF_PERIOD, OF_SEX, persons, rows
 from popaccounts.data_contracts.series import GROSS, NET_OF
 
 _AGE = "Age at the start of the group (years)"
@@ -90,3 +90,31 @@ def projection() -> Any:
             tooltip=["scenario:N", "year:O", persons("count")],
         )
     )
+
+
+def forecast() -> Any:
+    # Stocks of one sex have no rows for both.
+    base = (
+        rows()
+        .transform_joinaggregate(sexes="distinct(sex)")
+        .transform_filter(f"datum.sexes == 1 || datum.sex == (sex == '{BOTH}' ? 'all' : sex)")
+        .encode(
+            style.years(),
+            alt.Color(
+                "scenario:N", title="Scenario", legend=alt.Legend(columns=4, symbolOpacity=1)
+            ),
+        )
+    )
+    scale = alt.Scale(zero=False)
+    bands = [
+        base.mark_area(opacity=0.18).encode(
+            alt.Y(f"lower_{level}:Q", title="Persons", scale=scale), y2=f"upper_{level}:Q"
+        )
+        for level in (95, 80)
+    ]
+    ends = {"lower_95": "2.5%", "lower_80": "10%", "upper_80": "90%", "upper_95": "97.5%"}
+    tooltip = [persons("median", "Median"), *(persons(*end) for end in ends.items())]
+    median = base.mark_line(point={"size": 15}).encode(
+        alt.Y("median:Q", title="Persons"), tooltip=["scenario:N", "year:O", *tooltip]
+    )
+    return alt.layer(*bands, median)

@@ -10,6 +10,7 @@ from popaccounts.data_contracts.study.source import Source
 DEFAULT_PERIODS = 5
 ADJUSTED = ("fertility", "mortality", "migration", "immigration", "emigration", "net_immigration")
 _HIGHEST_TARGET = {"fertility": 15.0, "mortality": 120.0}
+_FEWEST_PATHS = 40  # so that one lies beyond each end of a 95% interval
 _COUNTS_ONLY = ("population", "in_migration", "net_migration")
 
 
@@ -71,6 +72,7 @@ class Children(Section):
 
 class Scenario(Section):
     name: Text = Field(min_length=1)
+    assumptions: Literal["constant", "forecast"] = "constant"
     start: int | None = None
     horizon: int | None = Field(default=None, le=9999)
     base_years: Years = []
@@ -86,6 +88,10 @@ class Scenario(Section):
     emigration: Adjustments = []
     net_immigration: Adjustments = []
     children: list[Children] = []
+    paths: int = Field(default=1000, ge=0, le=100_000)
+    seed: int = Field(default=0, ge=0)
+    backtest_from: Years = []
+    backtest_years: int | None = Field(default=None, ge=1)
     sources: list[Supplied] = Field(alias="source", default=[])
 
     @model_validator(mode="after")
@@ -105,6 +111,32 @@ class Scenario(Section):
         if len({s.measure for s in self.sources if s.series == "migration"}) > 1:
             raise ValueError("its migration sources must all have the same measure")
         return self
+
+    @model_validator(mode="after")
+    def _keys_have_a_use(self) -> Self:
+        if not self.is_forecast and (idle := sorted({"paths", "seed"} & self.model_fields_set)):
+            raise ValueError(f'{idle[0]} is for a forecast; add assumptions = "forecast"')
+        if 0 < self.paths < _FEWEST_PATHS:
+            raise ValueError(f"paths must be 0, for no intervals, or at least {_FEWEST_PATHS}")
+        if self.backtest_years and not self.backtest_from:
+            raise ValueError("backtest_years needs the years to start from, in backtest_from")
+        if self.backtest_from and self.base_years:
+            raise ValueError("each back-test has base years of its own; remove base_years")
+        return self
+
+    @property
+    def is_forecast(self) -> bool:
+        return self.assumptions == "forecast"
+
+    def back_tests(self, last_year: int) -> list[Self]:
+        """The same method from each earlier start. Changes and files speak of the scenario's own
+        years, so they are left out."""
+        plain: dict[str, Any] = {name: [] for name in (*ADJUSTED, "sources", "backtest_from")}
+        reach = self.backtest_years or last_year
+        return [
+            self.model_copy(update=plain | {"start": year, "horizon": min(year + reach, last_year)})
+            for year in sorted(set(self.backtest_from) - {self.start})
+        ]
 
     @property
     def adjustments(self) -> list[tuple[str, Adjustment]]:

@@ -229,6 +229,25 @@ COLLECTED = Suite(
         ),
     ),
 )
+FORECASTS = Suite(
+    name="forecasts",
+    tables=(projections.PROJECTION_INTERVALS, projections.BACKTEST_SCORES),
+    identities=(
+        *_of(
+            projections.PROJECTION_INTERVALS,
+            Rule(
+                name="intervals_nest",
+                meaning="The median is in the 80% interval, and that in the 95%",
+            ),
+            Rule(name="paths_start", meaning="The paths start from the projection's first stock"),
+        ),
+        Rule(
+            name="scored_on_counts",
+            meaning="Each method is scored on all the people counted",
+            table=projections.BACKTEST_SCORES,
+        ),
+    ),
+)
 
 POSTERIOR = Suite(
     name="posterior",
@@ -284,5 +303,6 @@ SUITES = (
     LIFE_TABLE,
     PROJECTION,
     COLLECTED,
+    FORECASTS,
     POSTERIOR,
 )

@@ -20,6 +20,8 @@ PUBLISHED = {
         projections.PROJECTION,
         projections.PROJECTED_COMPONENTS,
         projections.BACKTEST,
+        projections.PROJECTION_INTERVALS,
+        projections.BACKTEST_SCORES,
         posterior.POSTERIOR,
         posterior.DRAWS,
         posterior.PARAMETERS,

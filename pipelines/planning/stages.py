@@ -6,6 +6,7 @@ from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.posterior.assets import posterior_stage
 from popaccounts.assets.projection.assets import projection_stages
+from popaccounts.assets.projection.forecasts import forecast_stages
 from popaccounts.assets.projection.no_history import base_population, supplied_life_table
 from popaccounts.assets.rates.assets import rates
 from popaccounts.assets.sources.assets import source_stages
@@ -31,7 +32,8 @@ def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
     balanced = balanced_accounts(inputs, estimates)
     tables = table_stages(inputs, estimates, balanced)
     derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
-    return [inputs, estimates, balanced, *tables, *derived]
+    forecasts = forecast_stages(study, [inputs, *tables, derived[-1]])
+    return [inputs, estimates, balanced, *tables, *derived, *forecasts]
 
 
 def _with_no_history(study: Study, sources: list[Stage]) -> list[Stage]:

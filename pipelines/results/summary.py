@@ -4,6 +4,7 @@ import pandas as pd
 
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, SERIES
+from popaccounts.data_contracts.tables.keys import ALL
 from popaccounts.pipelines.text_table import aligned
 
 _COLUMNS = {name: name.capitalize() for name in (*CLOSING_TERMS, "closing", "residual")}
@@ -80,7 +81,7 @@ def _projections(edition: Edition) -> list[str]:
     for name, own in totals.groupby("scenario"):
         ends = own.iloc[[0, -1]].itertuples()
         rows.append([name, *(x for e in ends for x in (str(e.year), f"{e.count_sum:,.0f}"))])
-    return aligned(rows) + _backtests(edition)
+    return aligned(rows) + _backtests(edition) + _scores(edition)
 
 
 def _backtests(edition: Edition) -> list[str]:
@@ -92,3 +93,24 @@ def _backtests(edition: Edition) -> list[str]:
     rows = [[name, *(f"{value:.2f}%" for value in row)] for name, row in missed.iterrows()]
     meaning = "Back-test: regions' absolute errors over their counted stocks, at all later counts."
     return ["", *aligned([["Back-test", *missed.columns], *rows]), meaning]
+
+
+def _scores(edition: Edition) -> list[str]:
+    """Each start's last count, as errors grow with the years ahead."""
+    if "backtest_scores" not in edition.tables:
+        return []
+    scores = edition.read("backtest_scores").to_pandas()
+    if scores.empty:
+        return []
+    last = scores[scores["year"] == scores.groupby(["scenario", "start"])["year"].transform("max")]
+    rows = [["Back-test by age", "Starts", "projection", "cohort_change", "In 80%", "In 95%"]]
+    for name, own in last[last["age"] != ALL].groupby("scenario"):
+        sums = own.groupby("method")[["absolute_error", "observed"]].sum()
+        missed = (100 * sums["absolute_error"] / sums["observed"]).reindex(rows[0][2:4])
+        shares = [*missed, *own[["within_80", "within_95"]].mean()]
+        cells = ["" if pd.isna(share) else f"{share:.2f}%" for share in shares]
+        rows.append([name, str(own["start"].nunique()), *cells])
+    meaning = (
+        "By region, sex and age: errors at each start's last count, and counts in the intervals."
+    )
+    return ["", *aligned(rows), meaning]
