@@ -38,13 +38,8 @@ class Scorer:
         for method, found in by_age.items():
             own = paths if method == "projection" else None
             self._add(date, method, self.ages, found, truth, own)
-            self._add(
-                date,
-                method,
-                [ALL],
-                *map(_total, (found, truth)),
-                None if own is None else _total(own),
-            )
+            own = None if own is None else _total(own)
+            self._add(date, method, [ALL], _total(found), _total(truth), own)
         for method, found in self.totals.items():
             self._add(date, method, [ALL], found[period][None, None], _total(truth), None)
 

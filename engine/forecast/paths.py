@@ -60,7 +60,7 @@ class PathPeriod:
         """The central births, by the path's parents over the central ones."""
         central = self.central.changes
         parents = slice(1) if stock.shape[1] > 1 else slice(None)  # a crude rate is of both sexes
-        arriving = central.arrivals[parents, 1:] / 2 + _TINY
+        arriving = np.maximum(central.arrivals - central.departures, 0)[parents, 1:] / 2 + _TINY
         weights = self.central.births_by_mother.sum(axis=0)[1:] + _TINY
         each = weights / weights.sum(axis=0) / (central.start[parents, 1:] + arriving).sum(axis=0)
         relative = np.einsum("cr,scrp->rp", each.astype(np.float32), stock[parents])
@@ -87,18 +87,15 @@ class PathPeriod:
         rng: np.random.Generator,
     ) -> PathAccount:
         central = self.central.changes.map(lambda values: values[sex, cohorts, :, None])
-        arrivals = _single(central.arrivals)
-        size = central.start + central.arrivals
-        people = start + arrivals
-        shares = (people + _TINY) / _in_all(people + _TINY)
+        shares = (start + _TINY) / _in_all(start + _TINY)
         # Chance cannot take from a cell much more than is in it.
         chance = np.minimum(np.sqrt(_single(self.spread.chance[cohorts, None]) * start), start / 2)
         moved = chance * rng.standard_normal(start.shape, np.float32)
-        internal = _single(central.in_migration) + moved + start * levels[0]
-        internal -= people * _single(ratio(central.out_migration, size))
+        internal = _following(central.in_migration - central.out_migration, central.start, start)
+        internal += moved + start * levels[0]
         internal -= shares * _in_all(internal)
-        external = _single(central.immigration) + start * levels[1]
-        external -= people * _single(ratio(central.emigration, size))
+        external = _following(central.immigration - central.emigration, central.start, start)
+        external += start * levels[1]
         external += shares * (self.spread.abroad * _in_all(moved))
 
         # A region cannot lose more than it has, and the others then gain less.
@@ -106,12 +103,23 @@ class PathPeriod:
         gains = np.maximum(internal, 0)
         internal = gains * (_in_all(losses) / (_in_all(gains) + _TINY)) - losses
         present = np.maximum(start + internal + external, 0)
+        if self.spread.abroad:  # whole persons, or a cell of 0.1 would never be empty
+            present = np.floor(present + rng.random(start.shape, np.float32))
         external = present - start - internal
 
         exposed = central.start + central.closing + central.deaths
         risk = _single(ratio(central.deaths, exposed)) * _single(self.shocks.mortality[sex])
         deaths = _deaths(np.minimum(risk * (start + present), present), present, rng)
         return PathAccount(sex, cohorts, start, deaths, internal, external, present - deaths)
+
+
+def _following(gains: Floats, central: Floats, start: Floats) -> Floats:
+    """The central net flow in a path: a gain as it is, and a loss as a share of those who start.
+
+    Gross flows would pull each path back to the centre, and the spreads already allow for that.
+    """
+    share = np.minimum(ratio(np.maximum(-gains, 0.0), central), 1.0)
+    return _single(gains + share * central) - _single(share) * start
 
 
 def _deaths(expected: Floats, present: Floats, rng: np.random.Generator) -> Floats:

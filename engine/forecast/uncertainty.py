@@ -76,7 +76,7 @@ class Uncertainty:
             fertility=max(float(births), fertility.USUAL_SHOCK),
             births=float(1 / np.sqrt(1 + recent.births.sum())),
             deaths=float(1 / np.sqrt(1 + recent.changes.deaths.sum())),
-            national=float(national) * is_open,
+            national=max(float(national), _USUAL_NATIONAL) * is_open,
             regional=np.minimum(regional, _WIDEST_REGIONAL) * moving,
             mobility=forecast.mobility,
             pattern=_PATTERN_DRIFT * _differences(past, chance) * past.has_ages,

@@ -66,6 +66,7 @@ def graduated(rates: Floats, starts: Ints, growth: Floats, male: Floats | float)
     if starts[1] == 1:
         infants = rates[..., :1, :]
         early = years_lived_by_dying_infants(infants, male)
+        infants = infants * np.exp(growth[..., :1, :] * (early - 0.5))
         dying = np.minimum(infants / (1 + (1 - early) * infants), 1.0)
         surviving[..., :1, :] = 1 - dying
         lived[..., :1, :] = 1 - (1 - early) * dying

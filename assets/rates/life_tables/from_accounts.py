@@ -108,28 +108,25 @@ class LifeTables:
             columns = life_table.single_from_survivorship(survival, self.inputs.step)
         self._pages(table, cells).single(method, mortality.areas.names[:-1], columns)
 
-    def _estimates(self) -> Iterator[tuple[float | None, str]]:
+    def _estimates(self) -> Iterator[str]:
         mortality = self.inputs.mortality
         if mortality.is_modelled:
-            thin = mortality.model.own[..., : mortality.regions] < 1
-            if thin.any():
+            if cells := (mortality.model.own[self.periods, ..., : mortality.regions] < 1).sum():
                 yield (
-                    float(mortality.deaths[..., : mortality.regions][thin].sum()),
-                    f"{thin.sum():,} death rates of the life tables rest on fewer than "
-                    f"{ENOUGH_DEATHS:g} deaths, and are drawn toward the model of mortality",
+                    f"{cells:,} death rates of the life tables rest on fewer than "
+                    f"{ENOUGH_DEATHS:g} deaths, and are drawn toward the model of mortality"
                 )
-        elif cells := int(mortality.observed[1][self.periods].sum()):
+        elif cells := mortality.observed[1][self.periods].sum():
             yield (
-                None,
                 f"life tables borrow a death rate for {cells:,} cells that have nobody in them, "
-                "or no death in the open group",
+                "or no death in the open group"
             )
         if mortality.is_graduated and mortality.has_deaths and not mortality.tells_infants.all():
-            yield None, "where no source tells deaths under age 1, life tables take the usual share"
+            yield "where no source tells deaths under age 1, life tables take the usual share"
 
     def _notes(self) -> list[Note]:
         estimates = self._estimates() if self.periods else ()
-        found = [Note("estimate", "", "life table", *estimate) for estimate in estimates]
+        found = [Note("estimate", "", "life table", None, detail) for detail in estimates]
         reasons = []
         if self.periods and not self.origins.names:
             reasons.append(
