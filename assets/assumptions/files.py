@@ -112,6 +112,11 @@ def _unfit(study: Study, scenario: Scenario, regions: Sequence[str]) -> tuple[st
         return "has a target that needs age groups", "In all-age accounts, use scale or trend."
     if not frame.periods and "deaths" not in series:
         return "has no history and no deaths", 'Add a [[scenario.source]] with series = "deaths".'
+    vital = {"births", "deaths"} <= {source.series for source in study.sources}
+    explained = vital or "net_immigration" in study.balancing.absorb
+    if scenario.is_forecast and scenario.flows == "counted" and not explained:
+        problem = "forecasts from counted flows, but births and deaths are not both counted"
+        return problem, "Remove flows, so that they are inferred from the stocks."
     for rule in scenario.children:
         shares = [r.share for r in scenario.children if folded(r.mother) == folded(rule.mother)]
         if sum(shares) > 1 + 1e-9:

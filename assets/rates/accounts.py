@@ -77,6 +77,8 @@ class AccountArrays:
         closing = stored["opening"] + stored["births"] - stored["deaths"]
         for net, gross in NET_OF.items():
             found[net] = found[gross[0]] - found[gross[1]]
+            if net in self.layout.residual_flows:  # nothing counts it, so there is no other figure
+                found[net] = stored[net]
             closing = closing + found[net]
             found |= {name: np.where(np.isnan(stored[name]), np.nan, found[name]) for name in gross}
         return found | {"closing": np.maximum(closing, 0.0)}

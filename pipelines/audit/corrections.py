@@ -7,6 +7,7 @@ difference: the rebuild uses that method.
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from popaccounts.assets.assumptions.files import scenarios_of
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.study.model import Balancing, Study
 from popaccounts.data_contracts.tables import PUBLISHED
@@ -30,6 +31,26 @@ def _without_refit(study: Study) -> Study:
     return study.amended(balancing=Balancing.model_construct(set(), absorb=absorb, refit=False))
 
 
+def _with_observed_death_rates(study: Study) -> Study:
+    keys = {"death_rates": "observed"}
+    return study.amended(
+        life_table=study.life_table.model_copy(update=keys),
+        scenarios=[scenario.model_copy(update=keys) for scenario in scenarios_of(study)],
+    )
+
+
+def _with_linear_life_tables(study: Study) -> Study:
+    return study.amended(life_table=study.life_table.model_copy(update={"formulas": "linear"}))
+
+
+def _with_linear_migrant_deaths(study: Study) -> Study:
+    return study.amended(accounts=study.accounts.model_copy(update={"migrant_deaths": "linear"}))
+
+
+def _has_a_back_test(study: Study) -> bool:
+    return any(s.start is not None and s.start < study.frame.last_year for s in study.scenarios)
+
+
 def _has_sources_to_combine(study: Study) -> bool:
     series = [source.series for source in study.sources if source.is_measurement]
     nets = (NET_OF[name] for name in series if name in NET_OF)
@@ -43,6 +64,17 @@ CORRECTIONS = (
         "a source is no longer discarded because another covers other cells",
         tables=tuple(PUBLISHED),
         touches=_has_sources_to_combine,
+    ),
+    Correction("0.2.0", "thin death rates follow a model", _with_observed_death_rates),
+    Correction("0.2.0", "life tables are graduated", _with_linear_life_tables),
+    Correction(
+        "0.2.0", "more migrants die where most of a cohort does", _with_linear_migrant_deaths
+    ),
+    Correction(
+        "0.2.0",
+        "back-tests have rows for two more baselines",
+        tables=("backtest",),
+        touches=_has_a_back_test,
     ),
 )
 
