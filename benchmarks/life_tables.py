@@ -3,7 +3,7 @@
     python benchmarks/life_tables.py FOLDER
 
 FOLDER holds the database's Population.txt, Births.txt and Deaths_1x1.txt, and Mx_1x1.txt in it or
-below it. The comparison is a life table by the database's protocol, which closes here at 100+.
+below it. The comparison is a life table by the database's protocol, closed at the last death.
 """
 
 import os
@@ -26,11 +26,12 @@ FILES = {"population": "Population.txt", "births": "Births.txt", "deaths": "Deat
 
 
 def expectancy(rates: np.ndarray, sex: str) -> float:
+    rates = np.trim_zeros(rates, "b")
     early = np.full(len(rates), 0.5)
     early[0] = next(a + b * rates[0] for most, a, b in INFANTS[sex] if rates[0] < most)
     dying = np.minimum(rates / (1 + (1 - early) * rates), 1)
-    alive = np.append(1, np.cumprod(1 - dying))
-    return (alive[:-1] * (1 - (1 - early) * dying)).sum() + alive[-1] / rates[-5:].mean()
+    alive = np.append(1, np.cumprod(1 - dying))[:-1]
+    return (alive * (1 - (1 - early) * dying))[:-1].sum() + alive[-1] / rates[-1]
 
 
 def main(folder: Path) -> None:
@@ -43,7 +44,7 @@ def main(folder: Path) -> None:
         found = built(frame, sources, "rates").tables["indicators"].query("indicator == 'e0'")
         for sex in INFANTS:
             ours = found.loc[found["sex"] == sex.lower(), "value"].item()
-            theirs = expectancy(published.loc[published["Year"] == year, sex].to_numpy()[:100], sex)
+            theirs = expectancy(published.loc[published["Year"] == year, sex].to_numpy(), sex)
             print(f"{year}  {sex:6}  {ours:.3f}  {theirs:.3f}    {ours - theirs:+.3f}")
 
 

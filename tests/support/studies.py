@@ -75,6 +75,16 @@ def build(study, out=None, until=None):
     return workspace, stages
 
 
+def unchecked(study, until=None):
+    """The workspace, built in half the time, for a test that has its own truth to compare with."""
+
+    def no_verdicts(_workspace, _stage, parts):
+        return {part: [] for part in parts}
+
+    with patch("popaccounts.assets.core.checking.judge", no_verdicts):
+        return build(study, until=until)[0]
+
+
 def results(study, out=None, report=False):
     """The report takes a second, so only tests that read it ask for it."""
     workspace, stages = build(study, out)

@@ -165,6 +165,16 @@ def test_thirty_years_under_three_scenarios(country):
     assert periods["net_immigration"]["low"].iloc[-1] == pytest.approx(-700 * country.frame.step)
 
 
+@pytest.mark.parametrize("assumptions", ["constant", "forecast"])
+def test_the_old_go_on_dying(country, assumptions):
+    frame = country.frame
+    found, _ = project(country, f'assumptions = "{assumptions}"\nhorizon = {frame.last_year + 50}')
+    old = np.s_[:, :, 1 + 85 // frame.step :]
+    years = frame.step * (found.start + found.closing)[old].sum(axis=(0, 2)) / 2
+    assert (found.deaths[old].sum(axis=(0, 2)) / years).min() > 0.08
+    assert found.closing[-1, :, -1].sum() < 0.04 * found.closing[-1].sum()
+
+
 @pytest.mark.parametrize("method", ["survivorship", "accounts"])
 def test_one_period_from_the_opening_stock_gives_back_the_account(country, method):
     year, step = country.frame.first_year, country.frame.step

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
-from studies import build, source, stock, write_study
+from studies import build, source, stock, unchecked, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios, scenario_files
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.projection.assets import scenario_keys
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import load_study
@@ -173,6 +174,30 @@ def test_a_fixed_net_outflow_larger_than_the_cohort_is_capped_and_reported(pair,
     assert_allclose(found.closing, found.start + found.arrivals - found.departures - found.deaths)
     assert (notes["capped"].kind, notes["capped"].people) == ("warning", pytest.approx(500))
     assert "2005, all, age 5-9, A" in notes["capped"].detail
+
+
+def test_the_last_few_of_a_town_die_although_none_of_them_did(tmp_path):
+    ages = [f"{age}-{age + 4}" for age in range(0, 100, 5)] + ["100+"]
+    people = [60] * 13 + [50, 40, 30, 20, 11, 4, 2, 1]
+    died = [0] * 11 + [2, 4, 6, 8, 9, 9, 0, 3, 2, 1]
+
+    def rows(counts):
+        return "year,age,count\n" + "\n".join(map("2000,{},{}".format, ages, counts))
+
+    sources = source("population", rows(people)), source("deaths", rows(died), age_at='"start"')
+    town = unchecked(write_study(tmp_path, *sources, open_age=100), until="survivorship")
+    found, _ = project(town, "horizon = 2055")
+    assert found.closing[:, 0, -2:].sum(axis=1).max() < 5
+    assert (np.diff(found.deaths[3, 0, 13:, 0] / found.start[3, 0, 13:, 0]) >= 0).all()
+
+
+@pytest.mark.parametrize("measure", ["rate", "count"])
+def test_supplied_births_take_the_frames_sex_ratio(country, measure):
+    keys = supplied(country.study.folder, "births", measure, "year,age,count\n2015,25-29,0.2")
+    frame = country.frame.model_copy(update={"sex_ratio_at_birth": 1.2})
+    study = country.study.amended(frame=frame)
+    found, _ = project(Workspace(study, country.out, country.sexes), keys)
+    assert_allclose(found.start[:, 1, 0] / found.start[:, 0, 0], 1.2)
 
 
 def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):

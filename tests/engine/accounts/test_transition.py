@@ -87,3 +87,17 @@ def test_the_model_settles_where_no_stayer_survives():
     emigrant = Flows(1, np.array([0]), np.array([1]), np.array([1.0]))
     account = transition.estimate(np.array([8.0]), np.array([6.0]), emigrant)
     assert (account.non_surviving, account.closing, account.shortfall) == (1, 0, 0)
+
+
+@pytest.mark.parametrize("hazard", [1.0, 2.0])
+def test_migrants_of_a_cohort_that_is_dying_out_die_as_in_continuous_time(hazard):
+    """One in 1,000 would leave if none died, and the risk of death is the same in both regions."""
+    time = (np.arange(10_000) + 0.5) / 10_000
+    moved = 1000 * np.exp(-hazard * time).mean()
+    survived = 1000 * np.exp(-hazard)
+    opening = np.full(2, 1e6)
+    migrants = Flows(2, np.array([0, 1]), np.array([1, 0]), np.full(2, survived))
+    deaths = -opening * np.expm1(-hazard)
+    found = transition.estimate(opening, deaths, migrants, linear=False).non_surviving
+    assert_allclose(found, moved - survived, rtol=0.001)
+    assert (transition.estimate(opening, deaths, migrants).non_surviving < 0.9 * found).all()
