@@ -8,11 +8,13 @@ from popaccounts.assets.assumptions.timing import Timing
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.sources import counting
-from popaccounts.data_contracts.notes import Note
+from popaccounts.data_contracts.notes import Kind, Note
 from popaccounts.engine.forecast.forecast import Forecast
 from popaccounts.engine.forecast.past import LONG_RUN_YEARS, Past, periods_in
 from popaccounts.engine.projection.base import Base
 from popaccounts.engine.projection.period import Assumptions
+
+_NOTABLE = 0.05  # of the counted migration
 
 
 def forecast_of(
@@ -34,11 +36,29 @@ def forecast_of(
     details = [f"its assumptions are estimated from {timing.history[0]} to {timing.start}"]
     if past.years < LONG_RUN_YEARS:
         details.append(f"with {past.years} years of history, trends and intervals lean on priors")
+    has_vital_events = counting(workspace.study, "births") and counting(workspace.study, "deaths")
+    warnings = _unattributed(past) if has_vital_events else []
     if past.has_ages and not counting(workspace.study, "births"):
         past = past.with_inferred_births()
         details.append("births are inferred from the youngest children")
     if past.has_ages and not counting(workspace.study, "deaths"):
         past = past.with_inferred_deaths()
         details.append("deaths are the losses of the old, and standard ones of the young")
-    notes = [Note("estimate", "", "forecast", None, "; ".join(details))]
+    notes = [Note("estimate", "", "forecast", None, "; ".join(details)), *warnings]
     return Forecast(past, pairs, gross, calibrate), notes
+
+
+def _unattributed(past: Past) -> list[Note]:
+    """It may be migration that nothing counts, or a census's error. Only the user can tell."""
+    past = past.last(LONG_RUN_YEARS)
+    rest = past.net_migration - past.changes.arrivals + past.changes.departures
+    people = float(np.abs(rest.mean(axis=0)).sum())
+    if people < 1:
+        return []
+    moving = (past.changes.arrivals + past.changes.departures).mean(axis=0).sum()
+    detail = (
+        "the accounts' unattributed change goes on as net migration, so many people a period; "
+        'if it is an error of the counts, set flows = "counted"'
+    )
+    kind: Kind = "warning" if people > _NOTABLE * moving else "estimate"
+    return [Note(kind, "", "unattributed", people, detail)]

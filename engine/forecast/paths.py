@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import xlogy
 
 from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.forecast import noise
 from popaccounts.engine.forecast.shocks import Shocks, age_weights
 from popaccounts.engine.forecast.uncertainty import Uncertainty
 from popaccounts.engine.projection.period import ProjectedPeriod
@@ -90,7 +92,7 @@ class PathPeriod:
         shares = (start + _TINY) / _in_all(start + _TINY)
         # Chance cannot take from a cell much more than is in it.
         chance = np.minimum(np.sqrt(_single(self.spread.chance[cohorts, None]) * start), start / 2)
-        moved = chance * rng.standard_normal(start.shape, np.float32)
+        moved = chance * noise.normal(rng, start.shape)
         internal = _following(central.in_migration - central.out_migration, central.start, start)
         internal += moved + start * levels[0]
         internal -= shares * _in_all(internal)
@@ -104,11 +106,14 @@ class PathPeriod:
         internal = gains * (_in_all(losses) / (_in_all(gains) + _TINY)) - losses
         present = np.maximum(start + internal + external, 0)
         if self.spread.abroad:  # whole persons, or a cell of 0.1 would never be empty
-            present = np.floor(present + rng.random(start.shape, np.float32))
+            present = np.floor(present + noise.uniform(rng, start.shape))
         external = present - start - internal
 
         exposed = central.start + central.closing + central.deaths
-        risk = _single(ratio(central.deaths, exposed)) * _single(self.shocks.mortality[sex])
+        dying = ratio(central.deaths, central.closing + central.deaths)
+        risk = _single(ratio(central.deaths, exposed)) * _on_hazard(
+            self.shocks.mortality[sex], dying
+        )
         deaths = _deaths(np.minimum(risk * (start + present), present), present, rng)
         return PathAccount(sex, cohorts, start, deaths, internal, external, present - deaths)
 
@@ -122,6 +127,12 @@ def _following(gains: Floats, central: Floats, start: Floats) -> Floats:
     return _single(gains + share * central) - _single(share) * start
 
 
+def _on_hazard(factor: Floats, dying: Floats) -> Floats:
+    """The factor on deaths that one on the hazard gives, nearly. Where most die, few more can."""
+    saturation = 1 + ratio(xlogy(1 - dying, 1 - dying), dying, -1.0)
+    return _single(factor) / (1 + _single(factor - 1) * _single(saturation))
+
+
 def _deaths(expected: Floats, present: Floats, rng: np.random.Generator) -> Floats:
     """Nearly binomial, in whole persons, so that the last few of a cohort die out."""
     persons = np.ceil(present)
@@ -129,8 +140,8 @@ def _deaths(expected: Floats, present: Floats, rng: np.random.Generator) -> Floa
     mean = persons * risk
     # Rounding at random gives a small count all the variance that it needs.
     spread = np.sqrt(np.maximum(mean * (1 - risk) - 0.4, 0))
-    drawn = mean + spread * rng.standard_normal(mean.shape, np.float32)
-    drawn = np.floor(drawn + rng.random(mean.shape, np.float32))
+    drawn = mean + spread * noise.normal(rng, mean.shape)
+    drawn = np.floor(drawn + noise.uniform(rng, mean.shape))
     return np.asarray(present * np.clip(drawn / (persons + _TINY), 0, 1))
 
 

@@ -200,6 +200,22 @@ def test_supplied_births_take_the_frames_sex_ratio(country, measure):
     assert_allclose(found.start[:, 1, 0] / found.start[:, 0, 0], 1.2)
 
 
+def test_a_forecast_warns_that_it_carries_on_what_no_flow_explains(tmp_path):
+    rows = "year,count\n2000,{}"
+    study = write_study(
+        tmp_path,
+        source("population", rows.format(1000) + "\n2005,1100"),
+        *(source(series, rows.format(50)) for series in ("births", "deaths")),
+        open_age=0,
+    )
+    workspace = unchecked(study, until="survivorship")
+    note = project(workspace, 'assumptions = "forecast"')[1]["unattributed"]
+    assert (note.kind, note.people) == ("warning", pytest.approx(100))
+    found, notes = project(workspace, 'assumptions = "forecast"\nflows = "counted"')
+    assert "unattributed" not in notes
+    assert_allclose(found.closing.sum(axis=(1, 2, 3)), 1100, rtol=0.005)
+
+
 def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):
     rows = "year,region,age,count\n2010,B,10+,0.5"
     keys = supplied(pair.study.folder, "deaths", "probability", rows, age_at='"start"')

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import sparse, stats
 
+from popaccounts.engine.forecast import noise
 from popaccounts.engine.forecast.baselines import cohort_change
 from popaccounts.engine.forecast.forecast import Forecast
 from popaccounts.engine.forecast.past import Past
@@ -125,6 +126,13 @@ def test_paths_spread_about_the_central_one_and_err_together(future):
     assert np.corrcoef(last[0, 30, 0], last[1, 33, 0])[0, 1] > 0.5
     assert np.corrcoef(last[0, 0, :2])[0, 1] > 0.5
     assert np.corrcoef(first[:, :, 0].sum(axis=(0, 1)), totals[0])[0, 1] > 0.4
+
+
+@pytest.mark.parametrize(("draw", "law"), [(noise.normal, "norm"), (noise.uniform, "uniform")])
+def test_the_noise_has_its_law(draw, law):
+    drawn = draw(np.random.default_rng(0), (7, 9999))
+    assert drawn.dtype == np.float32
+    assert stats.kstest(drawn.ravel(), law).pvalue > 0.01
 
 
 def test_quantiles_are_numpys():
