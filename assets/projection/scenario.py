@@ -9,11 +9,10 @@ import numpy as np
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenario
 from popaccounts.assets.assumptions.timing import Timing
-from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Built, Workspace
 from popaccounts.assets.projection.adjusting import Adjuster, to_totals
 from popaccounts.assets.projection.assuming import Assumer, base_of
-from popaccounts.assets.projection.backtest import later_counts, write_backtest
+from popaccounts.assets.projection.backtest import foresight, write_backtest
 from popaccounts.assets.storage.reader import read_stocks
 from popaccounts.assets.storage.writer import TableWriter, positions, writing
 from popaccounts.data_contracts.axes.axes import Axes
@@ -131,15 +130,7 @@ class Projection:
         if self.assumer.totals:
             detail = "migration with the rest of the world is adjusted to meet the given totals"
             notes.append(Note("estimate", "", "totals", float(self.constrained), detail))
-        if seen := [str(year) for year in self.timing.base_years if year >= self.timing.start]:
-            detail = f"its rates are from {', '.join(seen)}, so its back-test sees the answer"
-            notes.append(Note("warning", "", "back-test", None, detail))
-        start = self.timing.frame.date(self.timing.start)
-        if (
-            later_counts(self.workspace, self.timing)
-            and start not in Layout.of(self.workspace).counted
-        ):
-            detail = "its first stock is estimated from a later count, so its back-test sees ahead"
+        for detail in foresight(self.workspace, self.scenario, self.timing):
             notes.append(Note("warning", "", "back-test", None, detail))
         named = f"scenario {self.scenario.name}"
         return [replace(n, source=f"{named}, {n.source}" if n.source else named) for n in notes]

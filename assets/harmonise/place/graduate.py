@@ -10,6 +10,8 @@ from popaccounts.data_contracts.study.model import Frame
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.ages.schedules import OLDEST
 from popaccounts.engine.arrays import Floats
+from popaccounts.engine.mortality.model import RISING_FROM
+from popaccounts.engine.mortality.tail import rates_in_open_group
 
 _KEYS = ["source", "series", "period", "year", "years", "years_in", "timing", "sex"]
 _WIDE = "position_of(age_from) <> position_of(age_to - 1)"
@@ -30,7 +32,8 @@ def graduate(rows: Rows, reference: Reference) -> None:
     shares = []
     for values, group in bands.groupby(_KEYS, observed=True):
         keys = dict(zip(_KEYS, values, strict=True))
-        curve = _curve(reference, group, **{key: keys[key] for key in _KEYS[1:] if key != "year"})
+        own = {key: keys[key] for key in _KEYS[1:] if key != "year"}
+        curve = _curve(reference, group, rows.study.balancing.refit, **own)
         smallest = _SMALLEST_SHARE.get(keys["series"], 1e-9)
         shares.append(keys | _pieces(rows.frame, group[group["wide"]], curve, smallest))
     table = stacked(shares)
@@ -41,6 +44,7 @@ def graduate(rows: Rows, reference: Reference) -> None:
 def _curve(
     reference: Reference,
     bands: pd.DataFrame,
+    modelled: bool,
     series: str,
     period: int,
     years: int,
@@ -64,7 +68,19 @@ def _curve(
     national = people.mean(axis=0) + 1e-6 * schedules.survivors(np.maximum(age, 0) + 0.5)
     # Arrivals from elsewhere owe nothing to the ages of those already there.
     own = 0.0 if series in ("immigration", "in_migration", "net_immigration") else 1.0
-    return single_years(bands, (own * people + 1e-3 * national) * risk + 1e-80, -step)
+    people = own * people + 1e-3 * national
+    pattern = people * risk + 1e-80
+    curve = single_years(bands, pattern, -step)
+    starts = np.union1d(0, bands["age_from"])
+    is_cut = RISING_FROM <= starts[-1] < reference.frame.open_age and len(starts) > 2
+    if modelled and (series, timing) == ("deaths", "event") and is_cut:
+        lived = years * people[:, step:] * curve.any(axis=1, keepdims=True)
+        oldest = np.s_[:, step + starts[-1] :]
+        pattern[oldest] = (
+            people[oldest] * rates_in_open_group(curve[:, step:], lived, starts) + 1e-80
+        )
+        curve = single_years(bands, pattern, -step)
+    return curve
 
 
 def _schedule(series: str, age: Floats) -> Floats:

@@ -216,6 +216,13 @@ def test_a_forecast_warns_that_it_carries_on_what_no_flow_explains(tmp_path):
     assert_allclose(found.closing.sum(axis=(1, 2, 3)), 1100, rtol=0.005)
 
 
+def test_a_back_test_warns_where_later_counts_shaped_its_first_stock(country, tmp_path):
+    wide = stock(years=(2000, 2005, 2010), ages=("0-9", "10+"))
+    workspace = unchecked(write_study(tmp_path, wide, years=(2000, 2010)), until="survivorship")
+    assert "set refit = false" in project(workspace, "start = 2005")[1]["back-test"].detail
+    assert "back-test" not in project(workspace)[1] | project(country, "start = 2005")[1]
+
+
 def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):
     rows = "year,region,age,count\n2010,B,10+,0.5"
     keys = supplied(pair.study.folder, "deaths", "probability", rows, age_at='"start"')
