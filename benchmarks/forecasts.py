@@ -70,7 +70,11 @@ def totals(file: str) -> None:
     found = built(keys, {"population": rows.to_csv(index=False)}, "forecasts")
     scores = found.tables["backtest_scores"].query("age == 'all' and (year - start) % 5 == 0")
     for figure in ("median_percent_error", "within_80"):
-        print(figure, scores.pivot_table(figure, ["start", "year"], "method").round(2), sep="\n")
+        print(
+            figure,
+            scores.pivot_table(figure, ["start", "year"], "method").round(2).to_string(),
+            sep="\n",
+        )
 
 
 def speed(count: str) -> None:

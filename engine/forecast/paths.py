@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import xlogy
 
 from popaccounts.engine.arrays import Floats, ratio
-from popaccounts.engine.forecast import noise
 from popaccounts.engine.forecast.shocks import Shocks, age_weights
 from popaccounts.engine.forecast.uncertainty import Uncertainty
 from popaccounts.engine.projection.period import ProjectedPeriod
+from popaccounts.engine.rates.rates import Changes
 
-_CELLS_AT_ONCE = 50_000  # so that the arrays stay in the processor's cache
+_CELLS_AT_ONCE = 100_000  # so that the arrays stay in the processor's cache
 _TINY = 1e-12
 
 
@@ -27,10 +27,17 @@ class PathAccount:
     sex: int
     cohorts: slice
     start: Floats
-    deaths: Floats
     net_migration: Floats
-    net_immigration: Floats
-    closing: Floats
+    present: Floats  # after all migration
+    deaths: Floats
+
+    @property
+    def net_immigration(self) -> Floats:
+        return self.present - self.start - self.net_migration
+
+    @property
+    def closing(self) -> Floats:
+        return self.present - self.deaths
 
 
 @dataclass(frozen=True)
@@ -49,14 +56,27 @@ class PathPeriod:
         return closing[:, :-1]
 
     def accounts(self, stock: Floats) -> Iterator[PathAccount]:
+        from popaccounts.engine.kernels import paths as kernels
+
         rng = np.random.Generator(np.random.SFC64(self.seed))
         start = np.concatenate([self._births(stock, rng)[:, None], stock], axis=1, dtype=np.float32)
-        size = max(_CELLS_AT_ONCE // start[0, 0].size, 1)
-        for first in range(0, start.shape[1], size):
-            cohorts = slice(first, first + size)
-            levels = self._levels(cohorts)
+        flows = _flows(self.central.changes)
+        risks = _risks(self.central.changes)
+        factors = _single(self.shocks.mortality)
+        chance = _single(self.spread.chance[:, 0])
+        abroad = np.float32(self.spread.abroad)
+        for cohorts, levels in self._levels(max(_CELLS_AT_ONCE // start[0, 0].size, 1)):
             for sex, people in enumerate(start[:, cohorts]):
-                yield self._account(sex, cohorts, people, levels, rng)
+                bits = rng.bit_generator.random_raw(people.size).view(np.uint16)
+                normal = kernels.looked_up(kernels.NORMAL, bits[: 2 * people.size])
+                normal = normal.reshape(2, *people.shape)
+                bits = bits[2 * people.size :].reshape(normal.shape)
+                moving, dying = (_single(central[:, sex, cohorts]) for central in (flows, risks))
+                internal, present = kernels.migrate(
+                    people, moving, *levels, chance[cohorts], abroad, normal[0], bits[0]
+                )
+                deaths = kernels.die(people, present, dying, factors[sex], normal[1], bits[1])
+                yield PathAccount(sex, cohorts, people, internal, present, deaths)
 
     def _births(self, stock: Floats, rng: np.random.Generator) -> Floats:
         """The central births, by the path's parents over the central ones."""
@@ -69,85 +89,42 @@ class PathPeriod:
         relative = relative + (each * arriving).sum(axis=(0, 1))[:, None]
         return 1.0 * rng.poisson(central.start[:, 0, :, None] * relative * self.shocks.fertility)
 
-    def _levels(self, cohorts: slice) -> tuple[Floats, Floats]:
-        """The gains for each person that shocks bring to regions, and to the nation."""
+    def _levels(self, size: int) -> Iterator[tuple[slice, tuple[Floats, Floats]]]:
+        """For so many cohorts at a time, the gains for each person that shocks bring to regions,
+        and to the nation."""
         spread = self.spread
-        ages = spread.step * np.arange(float(len(spread.mobility)))
-        mobility = spread.mobility[cohorts, :, None]
-        knots = age_weights(ages)[cohorts]
-        by_age = np.tensordot(spread.pattern[cohorts] * knots, self.shocks.pattern, 1)
-        regional = mobility * self.shocks.regional + by_age
-        national = mobility * (knots @ self.shocks.national_pattern + self.shocks.national)[:, None]
-        return _single(regional), _single(national)
-
-    def _account(
-        self,
-        sex: int,
-        cohorts: slice,
-        start: Floats,
-        levels: tuple[Floats, Floats],
-        rng: np.random.Generator,
-    ) -> PathAccount:
-        central = self.central.changes.map(lambda values: values[sex, cohorts, :, None])
-        shares = (start + _TINY) / _in_all(start + _TINY)
-        # Chance cannot take from a cell much more than is in it.
-        chance = np.minimum(np.sqrt(_single(self.spread.chance[cohorts, None]) * start), start / 2)
-        moved = chance * noise.normal(rng, start.shape)
-        internal = _following(central.in_migration - central.out_migration, central.start, start)
-        internal += moved + start * levels[0]
-        internal -= shares * _in_all(internal)
-        external = _following(central.immigration - central.emigration, central.start, start)
-        external += start * levels[1]
-        external += shares * (self.spread.abroad * _in_all(moved))
-
-        # A region cannot lose more than it has, and the others then gain less.
-        losses = np.minimum(np.maximum(-internal, 0), start + np.maximum(external, 0))
-        gains = np.maximum(internal, 0)
-        internal = gains * (_in_all(losses) / (_in_all(gains) + _TINY)) - losses
-        present = np.maximum(start + internal + external, 0)
-        if self.spread.abroad:  # whole persons, or a cell of 0.1 would never be empty
-            present = np.floor(present + noise.uniform(rng, start.shape))
-        external = present - start - internal
-
-        exposed = central.start + central.closing + central.deaths
-        dying = ratio(central.deaths, central.closing + central.deaths)
-        risk = _single(ratio(central.deaths, exposed)) * _on_hazard(
-            self.shocks.mortality[sex], dying
-        )
-        deaths = _deaths(np.minimum(risk * (start + present), present), present, rng)
-        return PathAccount(sex, cohorts, start, deaths, internal, external, present - deaths)
+        shocks = self.shocks
+        knots = age_weights(spread.step * np.arange(float(len(spread.mobility))))
+        national = _single(spread.mobility * (knots @ shocks.national_pattern + shocks.national))
+        weights = _single(np.hstack([spread.mobility, spread.pattern * knots]))
+        regional = _single(np.concatenate([shocks.regional[None], shocks.pattern]))
+        for first in range(0, len(knots), size):
+            cohorts = slice(first, first + size)
+            yield cohorts, (np.tensordot(weights[cohorts], regional, 1), national[cohorts])
 
 
-def _following(gains: Floats, central: Floats, start: Floats) -> Floats:
-    """The central net flow in a path: a gain as it is, and a loss as a share of those who start.
+def _flows(central: Changes) -> Floats:
+    """The central net flows in a path: a gain as it is, and a loss as a share of those who start.
 
     Gross flows would pull each path back to the centre, and the spreads already allow for that.
     """
-    share = np.minimum(ratio(np.maximum(-gains, 0.0), central), 1.0)
-    return _single(gains + share * central) - _single(share) * start
+    found = []
+    for gains in (
+        central.in_migration - central.out_migration,
+        central.immigration - central.emigration,
+    ):
+        share = np.minimum(ratio(np.maximum(-gains, 0.0), central.start), 1.0)
+        found += [gains + share * central.start, share]
+    return np.array(found)
 
 
-def _on_hazard(factor: Floats, dying: Floats) -> Floats:
-    """The factor on deaths that one on the hazard gives, nearly. Where most die, few more can."""
+def _risks(central: Changes) -> Floats:
+    """The saturation makes a small change in the hazard exact."""
+    present = central.closing + central.deaths
+    dying = ratio(central.deaths, present)
     saturation = 1 + ratio(xlogy(1 - dying, 1 - dying), dying, -1.0)
-    return _single(factor) / (1 + _single(factor - 1) * _single(saturation))
-
-
-def _deaths(expected: Floats, present: Floats, rng: np.random.Generator) -> Floats:
-    """Nearly binomial, in whole persons, so that the last few of a cohort die out."""
-    persons = np.ceil(present)
-    risk = expected / (present + _TINY)
-    mean = persons * risk
-    # Rounding at random gives a small count all the variance that it needs.
-    spread = np.sqrt(np.maximum(mean * (1 - risk) - 0.4, 0))
-    drawn = mean + spread * noise.normal(rng, mean.shape)
-    drawn = np.floor(drawn + noise.uniform(rng, mean.shape))
-    return np.asarray(present * np.clip(drawn / (persons + _TINY), 0, 1))
+    return np.array([ratio(central.deaths, central.start + present), np.clip(saturation, 0, 1)])
 
 
 def _single(values: Floats) -> Floats:
-    return values.astype(np.float32)
-
-
-def _in_all(values: Floats) -> Floats:
-    return values.sum(axis=1, keepdims=True)
+    return np.ascontiguousarray(values, np.float32)

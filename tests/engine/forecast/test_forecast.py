@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from popaccounts.engine.forecast import noise
 from popaccounts.engine.forecast.baselines import cohort_change
 from popaccounts.engine.forecast.forecast import Forecast
 from popaccounts.engine.forecast.past import Past
@@ -13,6 +12,7 @@ from popaccounts.engine.forecast.paths import PathPeriod
 from popaccounts.engine.forecast.shocks import shocks
 from popaccounts.engine.forecast.simulation import QUANTILES, quantiles, simulate_paths
 from popaccounts.engine.forecast.uncertainty import Uncertainty
+from popaccounts.engine.kernels import paths as kernels
 from popaccounts.engine.mortality.groups import Groups
 from popaccounts.engine.projection.base import Calibration
 from popaccounts.engine.projection.period import project_period
@@ -128,11 +128,18 @@ def test_paths_spread_about_the_central_one_and_err_together(future):
     assert np.corrcoef(first[:, :, 0].sum(axis=(0, 1)), totals[0])[0, 1] > 0.4
 
 
-@pytest.mark.parametrize(("draw", "law"), [(noise.normal, "norm"), (noise.uniform, "uniform")])
-def test_the_noise_has_its_law(draw, law):
-    drawn = draw(np.random.default_rng(0), (7, 9999))
-    assert drawn.dtype == np.float32
-    assert stats.kstest(drawn.ravel(), law).pvalue > 0.01
+@pytest.mark.parametrize(("people", "risk"), [(3, 0.01), (2, 0.5), (1000, 0.1), (1000, 0.8)])
+def test_deaths_are_nearly_binomial_at_the_shocked_hazard(people, risk):
+    shape = (1, 1, 200_000)
+    bits = np.random.default_rng(0).integers(2**16, size=(2, *shape), dtype=np.uint16)
+    start = np.full(shape, people, np.float32)
+    central = np.float32([risk / 2, 1 + (1 - risk) * np.log(1 - risk) / risk])[:, None, None]
+    factor = np.full(shape[1:], 1.1, np.float32)
+    deaths = kernels.die(start, start, central, factor, kernels.NORMAL[bits[0]], bits[1])
+    truth = stats.binom(people, 1 - (1 - risk) ** 1.1)
+    assert deaths.mean() == pytest.approx(truth.mean(), abs=0.002 * (truth.mean() + 1))
+    # A quarter of a person is what rounding at random can add, or fail to.
+    assert deaths.var() == pytest.approx(truth.var(), abs=0.25 + 0.02 * truth.var())
 
 
 def test_quantiles_are_numpys():
