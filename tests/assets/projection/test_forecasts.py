@@ -9,9 +9,10 @@ import vl_convert
 from faults import failures
 from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
-from studies import build, source, stock, unchecked, write_study
+from studies import source, stock, unchecked, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios
+from popaccounts.assets.core.checking import check
 from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import load_study
@@ -42,10 +43,19 @@ def copy_of(built, folder):
     return shutil.copytree(study, folder / "study", ignore=shutil.ignore_patterns("out"))
 
 
+def with_forecasts_checked(study):
+    workspace = unchecked(study, until="forecasts")
+    stages = stages_of(workspace.study)
+    [stage] = (stage for stage in stages if stage.name == "forecasts")
+    assert {verdict.passed for verdict in check(workspace, stage, again=True)} == {True}
+    return workspace, stages[: stages.index(stage) + 1]
+
+
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
-    study = simulate(tmp_path_factory.mktemp("study") / "s", regions=3, people=60_000, years=15)
-    return build(add(study, SCENARIOS))
+    folder = tmp_path_factory.mktemp("study") / "s"
+    study = simulate(folder, regions=3, people=60_000, years=15, open_age=70)
+    return with_forecasts_checked(add(study, SCENARIOS))
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +70,7 @@ def short_census(built, tmp_path_factory):
     scaled(study / "population.csv", "year == 2015", 0.97)
     scaled(study / "births.csv", "year == 2010", 1.02)
     scaled(study / "deaths.csv", "year == 2010", 1.05)
-    return unchecked(study)
+    return unchecked(study, until="forecasts")
 
 
 @pytest.mark.parametrize("name", ["projection", "projection_intervals"])
@@ -115,7 +125,7 @@ def test_scores_are_the_errors_of_the_same_forecast_from_each_start(country):
 def test_changes_and_files_apply_on_top(country):
     free, _ = project(country, FORECAST)
     keys = FORECAST + "fertility = { scale = 0.5 }\nnet_immigration = { target = 100, by = 2015 }"
-    rows = "year,age,count\n2015,85+,0.9"
+    rows = "year,age,count\n2015,70+,0.9"
     keys += supplied(country.study.folder, "deaths", "probability", rows, age_at='"start"')
     found, _ = project(country, keys)
     assert found.start[0, :, 0].sum() / free.start[0, :, 0].sum() == pytest.approx(0.5, rel=0.03)
@@ -146,7 +156,7 @@ def test_a_fault_fails_its_rule(built, tmp_path, name, fault, rule):
 
 def test_stocks_alone_forecast_nearly_as_the_full_accounts_do(built, country, tmp_path):
     rows = (copy_of(built, tmp_path) / "population.csv").read_text()
-    study = write_study(tmp_path, source("population", rows), years=(2000, 2015), open_age=85)
+    study = write_study(tmp_path, source("population", rows), years=(2000, 2015), open_age=70)
     found, notes = project(unchecked(study, until="survivorship"), FORECAST)
     full, _ = project(country, FORECAST)
     assert "births are inferred" in notes["forecast"].detail
@@ -171,7 +181,7 @@ def no_ages(tmp_path_factory):
         open_age=0,
         extra=f'[balancing]\nabsorb = ["net_immigration"]\n[[scenario]]\nname = "f"\n{FORECAST}',
     )
-    return build(study)[0]
+    return with_forecasts_checked(study)[0]
 
 
 @pytest.mark.parametrize("flows", ["balanced", "counted"])

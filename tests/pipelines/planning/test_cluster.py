@@ -27,24 +27,17 @@ def cluster():
         yield started
 
 
-def test_chains_on_a_cluster_give_the_same_draws(cluster, tmp_path):
+def test_chains_and_paths_on_a_cluster_give_the_same_draws(cluster, tmp_path):
     deaths = source("deaths", "year,region,age,count\n2000,A,10+,50\n2000,B,10+,40")
-    study = write_study(tmp_path / "study", stock(), deaths, extra="[bayes]\nchains = 2")
-    expected = results(study, tmp_path / "in-process").table("posterior_draws")
+    keys = '[bayes]\nchains = 2\n[[scenario]]\nname = "f"\nassumptions = "forecast"\npaths = 300'
+    study = write_study(tmp_path / "study", stock(), deaths, extra=keys)
+    expected = results(study, tmp_path / "in-process")
     with distributed.Client(cluster), distributed.get_task_stream() as stream:
         found = run(study, cluster=cluster.scheduler_address, history=False)
     assert any(task["key"].startswith("sample_chain") for task in stream.data)
-    pd.testing.assert_frame_equal(found.table("posterior_draws"), expected, check_exact=True)
-
-
-def test_paths_on_a_cluster_give_the_same_intervals(cluster, tmp_path):
-    scenario = '[[scenario]]\nname = "f"\nassumptions = "forecast"\npaths = 300'
-    study = write_study(tmp_path / "study", stock(years=(2000, 2005)), extra=scenario)
-    expected = results(study, tmp_path / "in-process").table("projection_intervals")
-    with distributed.Client(cluster), distributed.get_task_stream() as stream:
-        found = run(study, cluster=cluster.scheduler_address, history=False)
     assert sum(task["key"].startswith("closing") for task in stream.data) == 3 * 5
-    pd.testing.assert_frame_equal(found.table("projection_intervals"), expected, check_exact=True)
+    for name in ("posterior_draws", "projection_intervals"):
+        pd.testing.assert_frame_equal(found.table(name), expected.table(name), check_exact=True)
 
 
 def test_a_cluster_gives_the_same_tables_although_a_worker_is_killed(cluster, study, tmp_path):
