@@ -13,7 +13,8 @@ from popaccounts.engine.quality.expected import REGION, YEAR, expected_by_age, w
 
 _ALL = (None, None, None)
 _BANDS = (0, 10, 25, 45, 65)
-_UNLIKE = 3.0  # times the others' rate in a band of ages
+# Times the others' rate in a band of ages. Mothers are far older in some regions than in others.
+_UNLIKE = {"deaths": 3.0, "births": 10.0}
 _ROUGH_AGES = 125.0  # Whipple's index, by the United Nations' scale
 _FASTEST_GROWTH = 0.12  # a year
 _LEAST_PEOPLE = 1000.0
@@ -66,7 +67,7 @@ def _unlike_the_others(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
         due *= ratio(counts.sum(-1), due.sum(-1))[..., None]  # the level has rules of its own
         low, high = vital.chance_range(counts)
         least, most = vital.chance_range(due)
-        is_odd = (low > _UNLIKE * most) | (high * _UNLIKE < least)
+        is_odd = (low > _UNLIKE[flow.series] * most) | (high * _UNLIKE[flow.series] < least)
         for *cell, band in np.argwhere(is_odd & (due.sum(-1, keepdims=True) > 0)).tolist():
             place = place_of(cell, scope)
             observed, count = (float(array[(*cell, band)]) for array in (counts, due))
@@ -103,8 +104,8 @@ def _heaping(evidence: Evidence) -> Iterator[Finding]:
                     observed=index,
                     expected=100.0,
                     people=by_age.sum() * (index - 100) / 500,
-                    detail=f"Ages that end in 0 or 5 are preferred: Whipple's index is {index:.0f}. "
-                    "Give the file in five-year groups, which are then graduated.",
+                    detail=f"Ages that end in 0 or 5 are preferred: Whipple's index is "
+                    f"{index:.0f}. Give the file in five-year groups, which are then graduated.",
                 )
 
 
@@ -149,5 +150,5 @@ def _growth(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
                 observed=after,
                 expected=before,
                 detail=f"Its people went from {number(before)} in {evidence.frame.year(first)} to "
-                f"{number(after)}. Check both counts, and give a new boundary in `[regions] lookup`.",
+                f"{number(after)}. Check both counts. A new boundary needs `[regions] lookup`.",
             )

@@ -30,8 +30,11 @@ _NEARLY_AS_GOOD = 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class Term:
-    """`alternatives` are its values under other settings, by name. It is worth saying that it is
-    off by `least_error` of itself, and `directions` are ways in which it may be off by any amount."""
+    """`alternatives` are its values under other settings, by name, and `directions` are ways in
+    which it may be off by any amount. To be off by less than `least_error` of itself is no fault.
+
+    `factors` are further round ones for it, with -1 if it can be the wrong way round.
+    """
 
     values: Floats
     least_error: float = np.inf
@@ -89,7 +92,9 @@ def diagnose(
 
 
 def _simplicity(explanation: Explanation) -> tuple[float, ...]:
-    return explanation.is_exact, explanation.gain * 1.02 ** explanation.place.count(None)
+    """Of two that fit alike, a round size beats a free one, and a plain scale a direction."""
+    bonus = 1.02 ** (explanation.place.count(None) + (explanation.kind == "scale"))
+    return explanation.is_exact, explanation.gain * bonus
 
 
 def _index(place: Place) -> tuple[slice, ...]:
