@@ -75,14 +75,16 @@ def build(study, out=None, until=None):
     return workspace, stages
 
 
-def unchecked(study, until=None):
-    """The workspace, built in half the time, for a test that has its own truth to compare with."""
-
-    def no_verdicts(_workspace, _stage, parts):
-        return {part: [] for part in parts}
-
-    with patch("popaccounts.assets.core.checking.judge", no_verdicts):
-        return build(study, until=until)[0]
+def without_checks(study, until, **sections):
+    """The workspace, for a test that has a truth of its own to hold the figures against."""
+    loaded = load_study(study).amended(**sections)
+    workspace = Workspace(loaded, study / "out", sexes_of(loaded))
+    with patch("popaccounts.assets.core.checking.judge", lambda *a: {part: [] for part in a[2]}):
+        for stage in stages_of(loaded):
+            build_and_check(workspace, stage)
+            if stage.name == until:
+                break
+    return workspace
 
 
 def results(study, out=None, report=False):

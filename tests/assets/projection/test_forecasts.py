@@ -9,7 +9,7 @@ import vl_convert
 from faults import failures
 from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
-from studies import source, stock, unchecked, write_study
+from studies import source, stock, without_checks, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios
 from popaccounts.assets.core.checking import check
@@ -44,7 +44,7 @@ def copy_of(built, folder):
 
 
 def with_forecasts_checked(study):
-    workspace = unchecked(study, until="forecasts")
+    workspace = without_checks(study, until="forecasts")
     stages = stages_of(workspace.study)
     [stage] = (stage for stage in stages if stage.name == "forecasts")
     assert {verdict.passed for verdict in check(workspace, stage, again=True)} == {True}
@@ -70,7 +70,7 @@ def short_census(built, tmp_path_factory):
     scaled(study / "population.csv", "year == 2015", 0.97)
     scaled(study / "births.csv", "year == 2010", 1.02)
     scaled(study / "deaths.csv", "year == 2010", 1.05)
-    return unchecked(study, until="forecasts")
+    return without_checks(study, until="forecasts")
 
 
 @pytest.mark.parametrize("name", ["projection", "projection_intervals"])
@@ -157,7 +157,7 @@ def test_a_fault_fails_its_rule(built, tmp_path, name, fault, rule):
 def test_stocks_alone_forecast_nearly_as_the_full_accounts_do(built, country, tmp_path):
     rows = (copy_of(built, tmp_path) / "population.csv").read_text()
     study = write_study(tmp_path, source("population", rows), years=(2000, 2015), open_age=70)
-    found, notes = project(unchecked(study, until="survivorship"), FORECAST)
+    found, notes = project(without_checks(study, until="survivorship"), FORECAST)
     full, _ = project(country, FORECAST)
     assert "births are inferred" in notes["forecast"].detail
     for ages in (slice(1), slice(None), slice(-2, None)):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
-from studies import build, source, stock, unchecked, write_study
+from studies import build, source, stock, without_checks, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios, scenario_files
 from popaccounts.assets.core.stage import Workspace
@@ -185,7 +185,7 @@ def test_the_last_few_of_a_town_die_although_none_of_them_did(tmp_path):
         return "year,age,count\n" + "\n".join(map("2000,{},{}".format, ages, counts))
 
     sources = source("population", rows(people)), source("deaths", rows(died), age_at='"start"')
-    town = unchecked(write_study(tmp_path, *sources, open_age=100), until="survivorship")
+    town = without_checks(write_study(tmp_path, *sources, open_age=100), until="survivorship")
     found, _ = project(town, "horizon = 2055")
     assert found.closing[:, 0, -2:].sum(axis=1).max() < 5
     assert (np.diff(found.deaths[3, 0, 13:, 0] / found.start[3, 0, 13:, 0]) >= 0).all()
@@ -208,7 +208,7 @@ def test_a_forecast_warns_that_it_carries_on_what_no_flow_explains(tmp_path):
         *(source(series, rows.format(50)) for series in ("births", "deaths")),
         open_age=0,
     )
-    workspace = unchecked(study, until="survivorship")
+    workspace = without_checks(study, until="survivorship")
     note = project(workspace, 'assumptions = "forecast"')[1]["unattributed"]
     assert (note.kind, note.people) == ("warning", pytest.approx(100))
     found, notes = project(workspace, 'assumptions = "forecast"\nflows = "counted"')
@@ -218,7 +218,9 @@ def test_a_forecast_warns_that_it_carries_on_what_no_flow_explains(tmp_path):
 
 def test_a_back_test_warns_where_later_counts_shaped_its_first_stock(country, tmp_path):
     wide = stock(years=(2000, 2005, 2010), ages=("0-9", "10+"))
-    workspace = unchecked(write_study(tmp_path, wide, years=(2000, 2010)), until="survivorship")
+    workspace = without_checks(
+        write_study(tmp_path, wide, years=(2000, 2010)), until="survivorship"
+    )
     assert "set refit = false" in project(workspace, "start = 2005")[1]["back-test"].detail
     assert "back-test" not in project(workspace)[1] | project(country, "start = 2005")[1]
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scenarios import add, table
 from stable import HARSH, MILD, Stable
-from studies import source, stock, unchecked, write_study
+from studies import source, stock, without_checks, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios
 from popaccounts.data_contracts.errors import InputError
@@ -43,7 +43,7 @@ def workspace(tmp_path_factory):
     sources = [source(series, rows_of(series)) for series in ("population", "births", "deaths")]
     folder = tmp_path_factory.mktemp("study")
     study = write_study(folder, *sources, years=(2000, 2010), open_age=100, extra=OPTIONS)
-    return unchecked(study, until="rates")
+    return without_checks(study, until="rates")
 
 
 @pytest.fixture(scope="module")
