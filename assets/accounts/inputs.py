@@ -32,7 +32,8 @@ def model_of(workspace: Workspace) -> Model:
         frame.open_group,
         study.accounts.equations,
         limit,
-        not study.balancing.refit,
+        stationary_open_group=not study.balancing.refit,
+        linear=study.accounts.migrant_deaths == "linear",
     )
 
 

@@ -77,10 +77,15 @@ def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
                 "Add it to origins in [life_table].",
             )
     starts = range(frame.first_year, max(frame.last_year, frame.first_year + 1), frame.step)
+    if options.pool > len(starts):
+        problem = f"[life_table] pools {options.pool} periods, and the frame has {frame.periods}"
+        raise fault(study, ("life_table", "pool"), problem, f"Set pool to at most {len(starts)}.")
+    starts = starts[: len(starts) - options.pool + 1]
+    span = "period" if options.pool == 1 else f"run of {options.pool} periods"
     for year in options.years:
         if year not in starts:
-            remedy = f"Periods start every {frame.step} years from {starts[0]} to {starts[-1]}."
-            problem = f"[life_table] names {year}, which starts no period"
+            remedy = f"They start every {frame.step} years from {starts[0]} to {starts[-1]}."
+            problem = f"[life_table] names {year}, which starts no {span}"
             raise fault(study, ("life_table", "years"), problem, remedy)
 
 
@@ -107,6 +112,11 @@ def _unfit(study: Study, scenario: Scenario, regions: Sequence[str]) -> tuple[st
         return "has a target that needs age groups", "In all-age accounts, use scale or trend."
     if not frame.periods and "deaths" not in series:
         return "has no history and no deaths", 'Add a [[scenario.source]] with series = "deaths".'
+    vital = {"births", "deaths"} <= {source.series for source in study.sources}
+    explained = vital or "net_immigration" in study.balancing.absorb
+    if scenario.is_forecast and scenario.flows == "counted" and not explained:
+        problem = "forecasts from counted flows, but births and deaths are not both counted"
+        return problem, "Remove flows, so that they are inferred from the stocks."
     for rule in scenario.children:
         shares = [r.share for r in scenario.children if folded(r.mother) == folded(rule.mother)]
         if sum(shares) > 1 + 1e-9:

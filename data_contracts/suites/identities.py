@@ -176,6 +176,7 @@ RATES = Suite(
         rates.TOTAL_FERTILITY,
         rates.MORTALITY_MEASURES,
         rates.SURVIVAL_PROBABILITIES,
+        rates.INDICATORS,
     ),
     identities=(
         Rule(
@@ -189,6 +190,11 @@ RATES = Suite(
             table=rates.MORTALITY_MEASURES,
         ),
         *LIFE_TABLE.identities,
+        Rule(
+            name="intervals_hold",
+            meaning="Each indicator lies within its interval",
+            table=rates.INDICATORS,
+        ),
     ),
 )
 
@@ -228,6 +234,25 @@ COLLECTED = Suite(
             name="scenarios_kept",
             meaning="The published tables hold every scenario's people",
             table=projections.PROJECTION,
+        ),
+    ),
+)
+FORECASTS = Suite(
+    name="forecasts",
+    tables=(projections.PROJECTION_INTERVALS, projections.BACKTEST_SCORES),
+    identities=(
+        *_of(
+            projections.PROJECTION_INTERVALS,
+            Rule(
+                name="intervals_nest",
+                meaning="The median is in the 80% interval, and that in the 95%",
+            ),
+            Rule(name="paths_start", meaning="The paths start from the projection's first stock"),
+        ),
+        Rule(
+            name="scored_on_counts",
+            meaning="Each method is scored on all the people counted",
+            table=projections.BACKTEST_SCORES,
         ),
     ),
 )
@@ -333,6 +358,7 @@ SUITES = (
     LIFE_TABLE,
     PROJECTION,
     COLLECTED,
+    FORECASTS,
     POSTERIOR,
     QUALITY,
 )

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scenarios import add, project, supplied, table
-from studies import build, source, stock, write_study
+from studies import build, source, stock, without_checks, write_study
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios, scenario_files
+from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.projection.assets import scenario_keys
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.pipelines import build_definitions, simulate
 
+AS_OBSERVED = 'death_rates = "observed"'  # so that nobody dies where nobody did
 BACK_TEST = """
 [regions.groups]
 First = ["{}"]
@@ -167,17 +169,66 @@ def test_supplied_fertility_rates_are_the_mothers_and_children_may_change_state(
 def test_a_fixed_net_outflow_larger_than_the_cohort_is_capped_and_reported(pair, series):
     rows = "year,region,age,count\n2005,A,5-9,-1500\n2005,B,5-9,1500"
     keys = supplied(pair.study.folder, series, "count", rows, age_at='"start"')
-    found, notes = project(pair, "horizon = 2010" + keys)
+    found, notes = project(pair, f"horizon = 2010\n{AS_OBSERVED}" + keys)
     assert_allclose(found.closing[0, 0, 2], [0, 2500 if series == "net_immigration" else 2000])
     assert_allclose(found.closing, found.start + found.arrivals - found.departures - found.deaths)
     assert (notes["capped"].kind, notes["capped"].people) == ("warning", pytest.approx(500))
     assert "2005, all, age 5-9, A" in notes["capped"].detail
 
 
+def test_the_last_few_of_a_town_die_although_none_of_them_did(tmp_path):
+    ages = [f"{age}-{age + 4}" for age in range(0, 100, 5)] + ["100+"]
+    people = [60] * 13 + [50, 40, 30, 20, 11, 4, 2, 1]
+    died = [0] * 11 + [2, 4, 6, 8, 9, 9, 0, 3, 2, 1]
+
+    def rows(counts):
+        return "year,age,count\n" + "\n".join(map("2000,{},{}".format, ages, counts))
+
+    sources = source("population", rows(people)), source("deaths", rows(died), age_at='"start"')
+    town = without_checks(write_study(tmp_path, *sources, open_age=100), until="survivorship")
+    found, _ = project(town, "horizon = 2055")
+    assert found.closing[:, 0, -2:].sum(axis=1).max() < 5
+    assert (np.diff(found.deaths[3, 0, 13:, 0] / found.start[3, 0, 13:, 0]) >= 0).all()
+
+
+@pytest.mark.parametrize("measure", ["rate", "count"])
+def test_supplied_births_take_the_frames_sex_ratio(country, measure):
+    keys = supplied(country.study.folder, "births", measure, "year,age,count\n2015,25-29,0.2")
+    frame = country.frame.model_copy(update={"sex_ratio_at_birth": 1.2})
+    study = country.study.amended(frame=frame)
+    found, _ = project(Workspace(study, country.out, country.sexes), keys)
+    assert_allclose(found.start[:, 1, 0] / found.start[:, 0, 0], 1.2)
+
+
+def test_a_forecast_warns_that_it_carries_on_what_no_flow_explains(tmp_path):
+    rows = "year,count\n2000,{}"
+    study = write_study(
+        tmp_path,
+        source("population", rows.format(1000) + "\n2005,1100"),
+        *(source(series, rows.format(50)) for series in ("births", "deaths")),
+        open_age=0,
+    )
+    workspace = without_checks(study, until="survivorship")
+    note = project(workspace, 'assumptions = "forecast"')[1]["unattributed"]
+    assert (note.kind, note.people) == ("warning", pytest.approx(100))
+    found, notes = project(workspace, 'assumptions = "forecast"\nflows = "counted"')
+    assert "unattributed" not in notes
+    assert_allclose(found.closing.sum(axis=(1, 2, 3)), 1100, rtol=0.005)
+
+
+def test_a_back_test_warns_where_later_counts_shaped_its_first_stock(country, tmp_path):
+    wide = stock(years=(2000, 2005, 2010), ages=("0-9", "10+"))
+    workspace = without_checks(
+        write_study(tmp_path, wide, years=(2000, 2010)), until="survivorship"
+    )
+    assert "set refit = false" in project(workspace, "start = 2005")[1]["back-test"].detail
+    assert "back-test" not in project(workspace)[1] | project(country, "start = 2005")[1]
+
+
 def test_a_file_replaces_the_base_from_its_year_and_in_its_cells(pair):
     rows = "year,region,age,count\n2010,B,10+,0.5"
     keys = supplied(pair.study.folder, "deaths", "probability", rows, age_at='"start"')
-    found, _ = project(pair, keys)
+    found, _ = project(pair, AS_OBSERVED + keys)
     assert_allclose(
         found.deaths[:3, 0, 3] / found.start[:3, 0, 3], [[0.1, 0], [0.1, 0.5], [0.1, 0.5]]
     )
@@ -200,9 +251,8 @@ def test_yearly_counts_add_up_to_the_period_and_national_ones_are_shared(pair):
 
 def test_counts_of_moves_between_regions_are_kept(pair):
     rows = "year,origin,destination,age,count\n2005,B,A,5-9,30"
-    found, _ = project(
-        pair, supplied(pair.study.folder, "migration", "count", rows, age_at='"start"')
-    )
+    keys = supplied(pair.study.folder, "migration", "count", rows, age_at='"start"')
+    found, _ = project(pair, AS_OBSERVED + keys)
     assert_allclose(found.closing[0, 0, 2], [1030, 970])
 
 
