@@ -1,6 +1,5 @@
 """A source's files as one tidy table of trimmed text."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,16 +9,13 @@ from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.formats import read_sheets
 from popaccounts.assets.reading.sheet import Sheet, quoted
 from popaccounts.data_contracts.errors import InputError, did_you_mean
+from popaccounts.data_contracts.labels.headers import names_measures, role_named
 from popaccounts.data_contracts.labels.words import plain
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.study.source import Source
 
 # A row's `place` is its sheet's number times this, plus its line: one value that sorts in order.
 LINES_IN_A_FILE = 2**40
-_IN_THOUSANDS = re.compile(
-    r"(?i)thousands|millions|milliers|tausend|migliaia|\bmiles de|\btusen|\btusind"
-    r"|\b(in|x|en) ?1[ ,.]?000\b|[('’]000s?\b|\(1[ ,.]?000( \w+)?\)"
-)
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Cells:
 
     def column(self, header: str, key: str) -> str:
         """The column under a header that the source's `key` names."""
-        for known in self.columns:
+        for known in sorted(self.columns, key=header.__ne__):  # SEX may lie beside Sex
             if plain(known) == plain(header):
                 return known
         remedy = did_you_mean(header, self.columns) + self.listing()
@@ -64,24 +60,36 @@ def read_cells(files: dict[str, Path], source: Source) -> tuple[Cells, list[Note
         for sheet in sheets
         for kind, step, detail in sheet.remarks
     ]
-    for sheet in sheets if "scale" not in source.model_fields_set else ():
-        if unit := _IN_THOUSANDS.search(" ".join(sheet.titles)):
-            detail = f'the title of {sheet.name} says "{unit[0]}"; set scale = 1000, or scale = 1'
-            notes.append(Note("warning", source.name, "scale", None, detail))
+    _add_facts(sheets, source)
     return _stacked(sheets), notes
+
+
+def _add_facts(sheets: list[Sheet], source: Source) -> None:
+    """A line such as "Age: 20 years" that differs from sheet to sheet is a column of theirs."""
+    given = {*source.constants, *source.columns, *map(role_named, sheets[0].columns)} - {None}
+    for name in sheets[0].facts:
+        labels = [sheet.facts.get(name, "") for sheet in sheets]
+        role = role_named(name)
+        if all(labels) and len(set(labels)) > 1 and role not in given:
+            for sheet, label in (
+                zip(sheets, labels, strict=True) if role or names_measures(name) else ()
+            ):
+                sheet.add(name, TextColumn.constant(label, len(sheet.lines)))
 
 
 def _stacked(sheets: list[Sheet]) -> Cells:
     first = sheets[0]
-    parts: dict[str, list[TextColumn]] = {plain(header): [] for header in first.columns}
+    parts: dict[str, list[TextColumn]] = {header: [] for header in first.columns}
+    spellings = {plain(header): header for header in first.columns}
     for sheet in sheets:
-        if set(map(plain, sheet.columns)) != parts.keys():
+        headers = [h if h in parts else spellings.get(plain(h), h) for h in sheet.columns]
+        if sorted(headers) != sorted(parts):
             problem = f"has the headers {quoted(list(sheet.columns))}, unlike {first.name}"
             remedy = f"Give every file of a source the same ones: {quoted(list(first.columns))}."
             raise InputError(problem, remedy, sheet.name, sheet.header_line or None)
-        for header, column in sheet.columns.items():
-            parts[plain(header)].append(column)
-    columns = {header: TextColumn.stacked(parts[plain(header)]) for header in first.columns}
+        for header, column in zip(headers, sheet.columns.values(), strict=True):
+            parts[header].append(column)
+    columns = {header: TextColumn.stacked(own) for header, own in parts.items()}
     places = np.concatenate([sheet.lines for sheet in sheets], dtype=np.int64)
     if len(sheets) > 1:
         places += np.repeat(

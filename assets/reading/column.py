@@ -152,6 +152,17 @@ def grouped(columns: Sequence[TextColumn], rows: int) -> tuple[Numbers, Numbers]
     return looked_up(groups, codes), firsts
 
 
+def distinct_count(columns: Sequence[TextColumn], rows: int) -> int:
+    """How many combinations of labels the rows have."""
+    codes, size = combined(columns, rows)
+    if size <= 16 * rows:
+        seen = np.zeros(size, bool)
+        seen[codes] = True
+        return int(np.count_nonzero(seen))
+    codes = np.sort(codes)
+    return int(np.count_nonzero(codes[1:] != codes[:-1])) + min(rows, 1)
+
+
 def _renumbered(codes: Numbers) -> tuple[Numbers, int]:
     used, codes = np.unique(codes, return_inverse=True)
     return codes, len(used)

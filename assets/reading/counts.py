@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
 from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, looked_up
 from popaccounts.assets.reading.extract import Extract
-from popaccounts.assets.reading.sheet import Sheet, toml
+from popaccounts.assets.reading.remedies import Option, RemediableError
+from popaccounts.assets.reading.sheet import COUNT, Sheet, toml
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.figures import (
     FLAG,
@@ -17,6 +18,7 @@ from popaccounts.data_contracts.labels.figures import (
     MISSING_MARKERS,
     number_pattern,
 )
+from popaccounts.data_contracts.labels.headers import names_measures, role_named, series_named
 
 MOST_PEOPLE = 9e9
 _OTHER_MARK = {".": ",", ",": "."}
@@ -60,7 +62,7 @@ def read_counts(extract: Extract, header: str, signed: bool) -> Numbers:
     for sheet, rows, whole in _by_sheet(extract, header, extract.places):
         figures = Figures(extract.columns[header].take(rows))
         every = figures if len(whole) == len(figures.column) else Figures(whole)
-        decimal = extract.source.decimal or sheet.decimal or _decimal(every, sheet.separator)
+        decimal = extract.source.decimal or sheet.decimal or _decimal(every, sheet)
         values = figures.values(decimal or ".")
         _refuse_faults(extract, header, figures, values, decimal, extract.places[rows], signed)
         parts.append(figures.by_row(values))
@@ -81,12 +83,10 @@ def rough_total(extract: Extract, header: str, chosen: Mask) -> float:
         column = column.recoded(meanings) if extract.cells.column(key, "") == header else column
     for sheet, rows, whole in _by_sheet(extract, header, extract.cells.places[chosen]):
         figures = Figures(column.take(rows))
-        decimal = (
-            extract.source.decimal or sheet.decimal or _decimal(Figures(whole), sheet.separator)
-        )
+        decimal = extract.source.decimal or sheet.decimal or _decimal(Figures(whole), sheet)
         people = figures.by_row(figures.values(decimal or "."))
         total += people[np.abs(people) <= MOST_PEOPLE].sum()
-    return total * extract.source.scale
+    return total * extract.scale
 
 
 def _by_sheet(
@@ -102,7 +102,7 @@ def _by_sheet(
             yield sheet, slice(*some[at : at + 2]), whole.take(slice(*every[at : at + 2]))
 
 
-def _decimal(figures: Figures, separator: str) -> str | None:
+def _decimal(figures: Figures, sheet: Sheet) -> str | None:
     """The decimal mark that a file's counts show; None if they could have either."""
     point, comma = (figures.matching(number_pattern(mark)) for mark in ".,")
     for_point = (point & ~comma).sum()
@@ -110,12 +110,13 @@ def _decimal(figures: Figures, separator: str) -> str | None:
     if for_point or for_comma:
         return "." if for_point >= for_comma else ","
     # Decimals are not written as 104,950 beside a bare 237, but thousands are.
-    mark = "." if separator == ";" else ","
+    mark = "." if sheet.separator == ";" else ","
+    in_persons = role_named(sheet.facts.get("unit", "")) == COUNT  # which come whole
     groups = figures.matching(rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}")
     if (
         groups.sum() == figures.matching(_EITHER).sum() >= _ENOUGH_TO_TELL
-        and (groups & figures.matching(".*0")).any()
-        and figures.matching(r"[-+]?[1-9][0-9]{2}").any()
+        and (in_persons or (groups & figures.matching(".*0")).any())
+        and (in_persons or figures.matching(r"[-+]?[1-9][0-9]{2}").any())
         and not figures.matching(r"[-+]?[0-9]{4,}").any()
     ):
         return _OTHER_MARK[mark]
@@ -147,7 +148,6 @@ def _refuse_faults(
 
 
 def _explain(extract: Extract, fault: str, text: str, header: str, place: int) -> InputError:
-    recode = f'recode = {{ {toml(header)} = {{ {toml(text)} = ".." }} }}'
     problem, remedy = {
         "negative": (
             "is negative",
@@ -163,6 +163,28 @@ def _explain(extract: Extract, fault: str, text: str, header: str, place: int) -
             "has another decimal mark than the file's",
             'Correct it, or give the mark, as in decimal = ",".',
         ),
-        "unread": ("is not a number", f"Correct it, or mark it as missing with {recode}."),
+        "unread": ("is not a number", "Correct it, or mark it as missing with `recode`."),
     }[fault]
-    return extract.cells.fault(place, f"the count {toml(text)} {problem}", remedy)
+    error = extract.cells.fault(place, f"the count {toml(text)} {problem}", remedy)
+    if fault != "unread":
+        return error
+    advice = "Correct it, or mark it as missing with {keys}."
+    options = [
+        *_other_measures(extract, header, text),
+        Option(advice, {"recode": {header: {text: ".."}}}),
+    ]
+    return RemediableError.of(error, options, len(extract))
+
+
+def _other_measures(extract: Extract, header: str, text: str) -> list[Option]:
+    """A word among rates is no fault in the counts beside them."""
+    faulty = extract.columns[header].among([text])
+    return [
+        Option(
+            "It is not among the people, so keep those, as in {keys}.", {"where": {name: [label]}}
+        )
+        for name, column in extract.written.items()
+        if names_measures(name)
+        for label in column.distinct(20)
+        if series_named(label) and not column.among([label])[faulty].any()
+    ]

@@ -4,9 +4,6 @@ from collections.abc import Sequence
 
 from popaccounts.assets.reading.cells import Cells
 from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, grouped
-from popaccounts.assets.reading.sheet import toml
-from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.labels.words import LabelError
 from popaccounts.data_contracts.notes import Kind, Note
 from popaccounts.data_contracts.study.source import Source
 
@@ -23,6 +20,7 @@ class Extract:
         self.columns = dict(cells.columns)
         self.written = dict(cells.columns)
         self.places = cells.places
+        self.scale = source.scale  # the people in one unit of a count
         self._groups: dict[tuple[TextColumn, ...], tuple[Numbers, Numbers]] = {}
 
     def __len__(self) -> int:
@@ -52,17 +50,7 @@ class Extract:
     def note(self, kind: Kind, step: str, detail: str, people: float | None = None) -> None:
         self.notes.append(Note(kind, self.source.name, step, people, detail))
 
-    def label_fault(
-        self, role: str, column: str, label: str, place: int, error: LabelError
-    ) -> InputError:
-        problem = f"the {role} {toml(label)} {error.problem}"
-        if column not in self.cells.columns:
-            remedy = f'Give the {role} in `constants`, in the source "{self.source.name}".'
-            return InputError(problem, remedy, self.cells.files[0])
-        header = toml(column)
-        written = toml(label)
-        remedy = (
-            f"Correct it, or say what it means, as in recode = {{ {header} = {{ {written} = "
-            f"{toml(error.meant)} }} }}, or leave it out with drop = {{ {header} = {written} }}."
-        )
-        return self.cells.fault(place, problem, remedy)
+    def in_people(self, counts: Numbers) -> Numbers:
+        """Rounded where the file multiplies them, so that 51.2 thousand is 51,200 exactly."""
+        people = counts * self.scale
+        return people if self.scale == self.source.scale else people.round(6)

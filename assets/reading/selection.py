@@ -4,7 +4,14 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, combined, tidied
+from popaccounts.assets.reading.column import (
+    Mask,
+    Numbers,
+    TextColumn,
+    combined,
+    distinct_count,
+    tidied,
+)
 from popaccounts.assets.reading.counts import rough_total
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.sheet import quoted
@@ -12,6 +19,8 @@ from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels.words import bare, is_total
 
 _NEVER_BLANK = ("year", "region", "origin", "destination", "sex", "age")
+_NEAR = 0.03  # of their people: repeated stocks that are this alike are two counts of the same
+_FEWEST = 200
 _MOST_COMPARED = 50_000  # a column with more labels than this holds counts or identifiers
 
 
@@ -63,7 +72,8 @@ def _check_matches(extract: Extract, key: str, header: str, values: list[str]) -
             held = sorted(known[:1000])
             remedy = f"{did_you_mean(unmatched[0], held)}The column holds {quoted(held)}."
             raise InputError(problem, remedy, extract.cells.files[0])
-        extract.note("warning", key, problem)
+        if unmatched != [""]:  # rows with blank labels may have gone already, as headings
+            extract.note("warning", key, problem)
     named = {bare(value).replace(" ", "") for value in values}
     if alike := sorted(x for x in set(known) - set(values) if bare(x).replace(" ", "") in named):
         detail = f'`{key}` does not match {quoted(alike)} under "{header}"; list each spelling'
@@ -92,24 +102,28 @@ def note_dropped(extract: Extract, dropped: Mask, count: str) -> None:
         extract.note("left_out", "drop", f"{dropped.sum():,} rows where {rules}", people)
 
 
-def warn_of_repeats(extract: Extract, count: str, people: Numbers) -> None:
+def check_repeats(extract: Extract, count: str, people: Numbers) -> None:
     """Judged before any recoding, which may merge rows on purpose."""
     if count not in extract.written:  # a row for each person, so rows do repeat
         return
     labels: list[TextColumn] = [c for header, c in extract.written.items() if header != count]
     labels += [c for header, c in extract.columns.items() if header not in extract.written]
-    keys = np.sort(combined(labels, len(extract))[0])
-    if not (keys[1:] == keys[:-1]).any():
+    if distinct_count(labels, len(extract)) == len(extract):
         return
     keys = combined(labels, len(extract))[0]
     again = np.ones(len(keys), bool)
-    again[np.unique(keys, return_index=True)[1]] = False
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    again[firsts] = False
     row = again.argmax()
     later, first = (
         extract.cells.locate(extract.places[r]) for r in (row, (keys == keys[row]).argmax())
     )
-    detail = (
-        f"{again.sum():,} rows repeat an earlier one in all but the count, and were added to it: "
-        f"{later} repeats {first}"
-    )
-    extract.note("warning", "repeated rows", detail, float(np.nansum(people[again])))
+    repeats = f"{again.sum():,} rows repeat an earlier one in all but the count"
+    added = float(np.nansum(people[again])) * extract.scale
+    gap = np.nansum(np.abs(people[again] - people[firsts[groups[again]]])) * extract.scale
+    if extract.source.series == "population" and added >= _FEWEST and gap <= _NEAR * added:
+        problem = f"{repeats}, and nearly in that, so people would be counted twice: see {first}"
+        remedy = "Remove one of each pair, or add a column that tells them apart and use `where`."
+        raise extract.cells.fault(extract.places[row], problem, remedy)
+    detail = f"{repeats}, and were added to it: {later} repeats {first}"
+    extract.note("warning", "repeated rows", detail, added)

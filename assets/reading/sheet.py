@@ -21,6 +21,7 @@ class Grid:
     decimal: str | None = None  # where the format fixes it
     separator: str = ""
     tab: str = ""  # a worksheet's name
+    remarks: list[Remark] = field(default_factory=list)
 
     def row(self, number: int) -> list[str]:
         return [column.at(number) for column in self.columns]
@@ -46,14 +47,20 @@ class Sheet:
     tab: str = ""
     hints: dict[str, str] = field(default_factory=dict)  # role to header, as the layout shows it
     remarks: list[Remark] = field(default_factory=list)
+    facts: dict[str, str] = field(default_factory=dict)  # from lines such as "Sex: Females"
+    footnotes: list[str] = field(default_factory=list)
 
     def add(self, header: str, column: TextColumn) -> str:
-        """Add a column under this header, or under the first like it that is free."""
-        taken = {known.casefold() for known in self.columns}
-        like = (header, *(f"{header} {number}" for number in range(2, len(taken) + 3)))
-        free = next(name for name in like if name.casefold() not in taken)
-        self.columns[free] = column
-        return free
+        return add_column(self.columns, header, column)
+
+
+def add_column(columns: dict[str, TextColumn], header: str, column: TextColumn) -> str:
+    """Add a column under this header, or under the first like it that is free."""
+    taken = {known.casefold() for known in columns}
+    like = (header, *(f"{header} {number}" for number in range(2, len(taken) + 3)))
+    free = next(name for name in like if name.casefold() not in taken)
+    columns[free] = column
+    return free
 
 
 def toml(text: str) -> str:

@@ -17,7 +17,9 @@ def source_stages(study: Study) -> list[Stage]:
 def _stage(name: str, position: int) -> Stage:
     def settings(workspace: Workspace, _part: str) -> object:
         source = workspace.study.sources[position]
-        return [source.model_dump(), [asdict(layer) for layer in layers_of(workspace, source)]]
+        layers = [asdict(layer) for layer in layers_of(workspace, source)]
+        # scale = 1 overrules a title's thousands, so a default that is given is a change too.
+        return [source.model_dump(), sorted(source.model_fields_set), layers]
 
     def build(workspace: Workspace, _part: str, folder: Path) -> Built:
         return read_accepted(workspace, workspace.study.sources[position], folder / "rows.parquet")

@@ -6,18 +6,25 @@ from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-from popaccounts.data_contracts.labels.words import BORN, OPEN, LabelError, bare, is_unknown
+from popaccounts.data_contracts.labels.words import (
+    BORN,
+    OPEN,
+    LabelError,
+    bare,
+    is_unknown,
+    without_footnote,
+)
 from popaccounts.data_contracts.labels.years import month_number
 
 _UNITS = re.compile(
     r"\b(aged?s?|of age|old|de edad|alter|alder|edad)(?![a-z])|-?(?<![a-z])(years?|yrs?|y|ans?"
-    r"|jahren?|jahr|jahrige?|anos?|ann[oi]|jaar|jarigen?|a?ar|ara|vuotta|v|lata?|roku?|let|eves)"
-    r"(?![a-z])\.?"
+    r"|jahren?|jahr|jahrige?|anos?|ann[oi]|jaar|jarigen?|a?ar|ara|vuotta|lata?|roku?|let|eves)"
+    r"(?![a-z])\.?|(?<=[0-9])[- ]?v\b\.?|[歳岁歲]|\b(лет|года?)\b"
 )
 _FROM = re.compile(r"^(from|de|von|da|van|od|entre) (?=[0-9])")
 _AGE = r"([0-9]{1,9})"
 _SINGLE = re.compile(rf"{_AGE}(?:[.,]0+)?")
-_RANGE = re.compile(rf"{_AGE} ?(?:-+|to|t|a|bis|til|till|tot en met|t/m|do|ate) ?{_AGE}")
+_RANGE = re.compile(rf"{_AGE} ?(?:-+|~|〜|to|t|a|bis|til|till|tot en met|t/m|do|ate) ?{_AGE}")
 _UP_TO = re.compile(
     rf"{_AGE} ?(?:bis unter|b\. ?u\.|- ?unter|to under|to less than|tot|- ?<) ?{_AGE}"
 )
@@ -27,7 +34,8 @@ _UNDER = re.compile(
 )
 _AT_MOST = re.compile(rf"(?:<=|≤|le|fino a) ?{_AGE}|{_AGE} (?:and|or) (?:under|less|younger)")
 _OPEN = re.compile(
-    rf"{_AGE} ?(?:\+|-|plus|(?:and|or|&|et|ou|und|oder|u\.|y|o|e|of|en|og|och|eller|i|a|lub)? ?"
+    rf"{_AGE} ?(?:\+|-|plus|以上|и старше"
+    r"|(?:and|or|&|et|ou|und|oder|u\.|y|o|e|of|en|og|och|eller|i|a|lub)? ?"
     r"(?:over|older|above|more|up|plus|\+|mehr|alter|mas|mais|piu|oltre|ouder|meer|derover|aldre"
     rf"|eldre|eldri|mer|wiecej|vice))|(?:>=|≥|ge|ab) ?{_AGE}"
 )
@@ -35,6 +43,7 @@ _INFANTS = ("in 1st year", "a 1. ari", "under one", "under one year", "moins d'u
 _OPEN_ENDED = ("y_open", "open-ended age class")
 _MONTH_AND_NUMBER = re.compile(r"(\d{1,2})[-./ ]+([a-z]{3,9})\.?|([a-z]{3,9})[-./ ]+(\d\d)")
 _DATE = re.compile(r"\d+[-/.](\d+|[a-z]{3})[-/.]\d+.*|[34]\d{4}")
+NOT_AN_AGE = "is not an age such as 0, 20-24, 90+, born or unknown"
 TURNED_INTO_A_DATE = "looks like an age group that a spreadsheet turned into a date"
 # Fewer multiples of five than this could be a sparse file of single ages.
 _RUNGS_BEYOND_CHANCE = 5
@@ -64,7 +73,7 @@ def is_open_ended(label: str) -> bool:
 
 def parse_age(label: str) -> AgeGroup | None:
     """None if unknown."""
-    text = bare(label)
+    text = re.sub(r"(?<=.) \([0-9a-z]\)$", "", without_footnote(bare(label)))
     if is_unknown(label):
         return None
     if text == "born":
@@ -79,7 +88,7 @@ def parse_age(label: str) -> AgeGroup | None:
     if group.lower >= OPEN or group.upper > OPEN:
         raise LabelError(f"is above the highest age, {OPEN - 1}", "unknown")
     if group.upper <= group.lower:
-        raise LabelError("ends before it starts", "20-24")
+        raise LabelError("ends before it starts", f"{group.upper - 1}-{group.lower}")
     return group
 
 
@@ -105,7 +114,19 @@ def _bounds(text: str) -> AgeGroup:
         return AgeGroup(0, int(match[1] or match[2]) + 1)
     if match := _OPEN.fullmatch(text):
         return AgeGroup(int(match[1] or match[2]), OPEN)
-    raise LabelError("is not an age such as 0, 20-24, 90+, born or unknown", "20-24")
+    raise LabelError(NOT_AN_AGE, _likely(text))
+
+
+def _likely(text: str) -> str:
+    """What the numbers in an unknown phrase suggest, for a remedy."""
+    numbers = [int(number) for number in re.findall(r"[0-9]{1,9}", text)]
+    if len(numbers) == 2 and numbers[0] < numbers[1]:
+        return f"{numbers[0]}-{numbers[1]}"
+    if len(numbers) == 1 and re.search(r"over|above|>|\+|plus|more", text):
+        return f"{numbers[0]}+"
+    if text == "-1":
+        return "born"
+    return str(numbers[0]) if len(numbers) == 1 else "unknown"
 
 
 def groups_from_lower_bounds(

@@ -1,30 +1,37 @@
 """Sexes, Lexis triangles and regions."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from popaccounts.data_contracts.labels.words import (
     UNKNOWN,
     LabelError,
     bare,
+    in_two_languages,
     is_total,
     is_total_of_anything,
     is_unknown,
+    without_remark,
 )
 
 _FEMALE = re.compile(
     r"f|w|k|females?|wom[ae]n|girls?|femmes?|filles?|feminin[oa]?|weiblich|frauen|frau|madchen"
     r"|mujer(es)?|femenino|mulher(es)?|femmin[ae]|donne|vrouwen|vrouw|meisjes|kvinder|kvinner"
     r"|kvinnor|kvinna|piger|jenter|flickor|naiset|tytot|konur|kobiety|zeny|nok|naised|zenske"
+    r"|kadin|zene|femei|moterys|sievietes|perempuan|женщины|жінки|жени|女性?|"
+    + unicodedata.normalize("NFKD", "여자|여성")
 )
 _MALE = re.compile(
     r"m|males?|m[ae]n|boys?|hommes?|garcons?|masculino?|ma(e)?nnlich|ma(e)?nner|mann|jungen|hombres?"
     r"|varon(es)?|homens|homem|maschio?|uomini|mannen|jongens|maend|menn|drenge|gutter|pojkar"
-    r"|miehet|pojat|karlar|mezczyzni|muzi|ferfiak|mehed|moski"
+    r"|miehet|pojat|karlar|mezczyzni|muzi|ferfiak|mehed|moski|erkek|muski|muskarci|barbati|vyrai"
+    r"|viriesi|laki-laki|мужчины|чоловіки|мъже|男性?|" + unicodedata.normalize("NFKD", "남자|남성")
 )
 _BOTH_SEXES = re.compile(
     r"t|both|persons?|people|(men|males?) and (women|females?)|(les )?deux sexes|ambos( los)? sexos"
     r"|hm|mf|beide geschlechter|mannen en vrouwen|begge (kjonn|kon)|bada konen|man och kvinnor"
+    r"|男女計|оба пола"
 )
 _TRIANGLES = {
     **dict.fromkeys(("l", "tl", "lower", "lower triangle"), "lower"),
@@ -42,7 +49,12 @@ _UNIONS = re.compile(
 
 
 def is_sex_total(label: str) -> bool:
-    return bool(_BOTH_SEXES.fullmatch(bare(label))) or is_total_of_anything(label)
+    return bool(_BOTH_SEXES.fullmatch(_unmarked(label))) or is_total_of_anything(label)
+
+
+def _unmarked(label: str) -> str:
+    """Without a unit, a footnote's number, or the plus of "Men+"."""
+    return re.sub(r"(?<=[a-z]{3}) ?[0-9+]$", "", without_remark(bare(label)))
 
 
 def is_union_of_countries(label: str) -> bool:
@@ -51,11 +63,12 @@ def is_union_of_countries(label: str) -> bool:
 
 def parse_sex(label: str) -> str | None:
     """Female or male; None if unknown."""
-    text = bare(label)
-    if _FEMALE.fullmatch(text):
-        return "female"
-    if _MALE.fullmatch(text):
-        return "male"
+    text = _unmarked(label)
+    for sex, words in (("female", _FEMALE), ("male", _MALE)):
+        if any(
+            all(map(words.fullmatch, same)) for same in (in_two_languages(text), text.split(" "))
+        ):
+            return sex
     if text == "u" or is_unknown(text):
         return None
     if text.isdecimal():

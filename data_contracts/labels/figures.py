@@ -5,11 +5,12 @@ import re
 MISSING_MARKERS = (
     *("", ".", "..", "...", "....", ".....", "......", "…", ":", "-", "–", "—", "*", "/", "·"),
     *("..c", "..s", "c", "s", "x", "[c]", "[x]", "[z]", "[u]", "(x)", "(d)", "(na)"),
-    *("na", "n/a", "n.a.", "#n/a", "null"),
+    *("na", "n/a", "n.a.", "#n/a", "null", "suppressed"),
+    *("..t", "..x", "..f", "...t"),
 )
 GROUPING = "[ '’\xa0\u2009\u202f]"
-# Eurostat's letters after a space, a letter in brackets, or a printer's mark.
-FLAG = r"(?: [bcdefinprsuz]{1,4}| ?[(\[][A-Za-z][)\]]| ?[*†]+)"
+# Eurostat's letters after a space (@C is confidential), a letter in brackets, or a printer's mark.
+FLAG = r"(?: [bcdefimnprsuvz]{1,4}(?: ?@[CNP])?| ?@[CNP]| ?[(\[][A-Za-z][)\]]| ?[*†]+)"
 
 
 def number_pattern(decimal: str) -> str:

@@ -6,17 +6,26 @@ from functools import lru_cache
 
 _DASHES = re.compile("[\u2010-\u2015\u2212]")
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ð": "d", "þ": "th", "ı": "i", "’": "'"})
+_SUPERSCRIPTS = re.compile("(?<=.)[⁰¹²³⁴-⁹⁽⁾]+")
+_FOOTNOTE = re.compile(
+    r"(?i)(?<=\S) ?([⁰¹²³⁴-⁹⁽⁾]+|\[(note )?[0-9a-z]{1,2}\]|[*†]+)$|^([^(]*[^(0-9 ]) ?[0-9]\)$"
+)
+_REMARK = re.compile(r"(?<=\S) ?(\([^()]*\)|\[[^\[\]]*\]|\*+| [0-9]\))$")
 _SUM = (
     "(grand |sub-? ?)?totals?|total[et]|totaal|totaux|insgesamt|gesamt|zusammen|ensemble|i ?alt"
     "|samtliga|yhteensa|samtals|ogolem|razem|celkem|spolu|osszesen|kokku|skupaj|ukupno|toplam"
+    "|jumlah|viso|kopa|всего|итого|всього|общо|укупно|συνολο|総数|総計|合計|合计|总计|總計"
 )
-_TOTAL = re.compile(rf"all|_t|tot|({_SUM})(\W.*)?|.*[ ,(-]({_SUM})\)?")
+# Korean letters are taken apart by `bare`, as accented ones are.
+_ALONE = unicodedata.normalize("NFKD", "all|_t|tot|計|계|합계|총계|소계")
+_TOTAL = re.compile(rf"{_ALONE}|({_SUM})(\W.*|[0-9])?|.*[ ,(-]({_SUM})\)?")
 _ALL_OF = re.compile(r"(all|alle|alla|tous|toutes|tod[oa]s|tutt[ie])( (?!others?\b).*)?|alls")
 _UNKNOWN = re.compile(
     r"((age|sex|sexe|alter|alder|edad) )?(unknown|unk|not (stated|known|specified|given|reported"
     r"|recorded)|unspecified|unstated|missing|_u|y_unk|inconnue?|non declare|unbekannt|ohne angabe"
     r"|onbekend|desconocid[oa]|no consta|ignorad[oa]|ignot[oa]|non indicat[oa]|uoplyst|ukendt"
-    r"|ukjent|uoppgitt|okand|uppgift saknas|tuntematon|nieznan[ya])( (age|sex))?"
+    r"|ukjent|uoppgitt|okand|uppgift saknas|tuntematon|nieznan[ya]|nepoznato|neznan[oa]"
+    r"|nezjisteno|ismeretlen|teadmata|bilinmeyen|no especificad[oa]|不詳)( (age|sex))?"
 )
 
 
@@ -39,8 +48,25 @@ def plain(label: str) -> str:
 def bare(label: str) -> str:
     """As `plain`, with no accents: the spelling of this package's vocabularies."""
     # No word of a vocabulary is this long, and the cut keeps every pattern quick.
-    text = unicodedata.normalize("NFKD", plain(label[:200]).translate(_LETTERS))
+    # A raised digit marks a footnote, and would otherwise join the number before it.
+    text = plain(_SUPERSCRIPTS.sub("", label[:200]))
+    text = unicodedata.normalize("NFKD", text.translate(_LETTERS))
     return "".join(letter for letter in text if not unicodedata.combining(letter))
+
+
+def without_footnote(label: str) -> str:
+    """Only marks that can be no part of a name: "Newton (2)" may be the second Newton."""
+    return _FOOTNOTE.sub(lambda found: found[3] or "", label) if len(label) < 200 else label
+
+
+def without_remark(text: str) -> str:
+    """Without a unit or a footnote at the end, as in "Male [Person]"."""
+    return _REMARK.sub("", text)
+
+
+def in_two_languages(text: str) -> list[str]:
+    """The halves of "Muži / Males" or "Toplam - Total"."""
+    return re.split(r" ?/ ?| - ", text)
 
 
 def is_total(label: str) -> bool:
@@ -53,7 +79,8 @@ def is_total_of_anything(label: str) -> bool:
 
 
 def is_unknown(label: str) -> bool:
-    return bool(_UNKNOWN.fullmatch(bare(label)))
+    text = without_remark(bare(label))
+    return bool(_UNKNOWN.fullmatch(text)) or all(map(_UNKNOWN.fullmatch, in_two_languages(text)))
 
 
 OPEN = 125  # `age_to` of an open age group

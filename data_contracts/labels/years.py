@@ -1,5 +1,6 @@
 """Years, periods, dates and birth cohorts."""
 
+import calendar
 import contextlib
 import datetime
 import re
@@ -8,13 +9,16 @@ from typing import NamedTuple
 
 from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown
 
-_YEAR = re.compile(r"(?:(?:year|annee|jahr|ano|anno|y) ?)?([0-9]{1,4})(?:[.,]0+|jj00)?")
-_PROVISIONAL = re.compile(r"(?<=[0-9]) ?(\*+|[(\[][a-z0-9][)\]]|[pr])$")
+_YEAR = re.compile(r"(?:(?:year|annee|jahr|ano|anno|y) ?)?([0-9]{1,4})(?:[.,]0+|jj00| year|年)?")
+_PROVISIONAL = re.compile(r"(?<=[0-9]) ?(\*+|[(\[][a-z0-9][)\]]|[pr]| [0-9]\))$")
 _MID_YEAR = re.compile(r"mid[- ]?([0-9]{4})")
 _RANGE = re.compile(
     r"(?:mid[- ]?)?([0-9]{4}) ?(?:-+|/|_|to|a|bis) ?(?:mid[- ]?)?([0-9]{4}|[0-9]{2})"
 )
 _PART = re.compile(r"([0-9]{4})[- ]?(q|k|t|kw|m|mm)([0-9]{1,2})")
+_WEEK = re.compile(r"([0-9]{4})[- ]?[wuv]([0-9]{2})")
+UNKNOWN_WEEK = 99  # Eurostat's
+_CHANGE_OF_TERRITORY = re.compile(r"([0-9]{4})([-+])")
 _TIME = r"(?:[ t]00:00(?::00(?:\.0+)?)?z?)?"
 _YEAR_FIRST = re.compile(rf"([0-9]{{4}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_TIME}")
 _YEAR_LAST = re.compile(rf"([0-9]{{1,2}})[-/.] ?([0-9]{{1,2}})[-/.] ?([0-9]{{4}}){_TIME}")
@@ -36,11 +40,24 @@ _IN_TEXT = re.compile(
     r"|[^\W\d]{3,10} [0-9]{1,2}, [0-9]{4}"
     r"|(?:1[7-9]|2[01])[0-9]{2}(?:-?[QKM][0-9]{1,2}| ?[-–/] ?(?:[0-9]{4}|[0-9]{2}))?)(?![0-9])"
 )
-YEAR_END = re.compile(r"(?i)\b31(st)?[./ ]+(de )?(12|d[eéi][czs])\w*|\bdec\w* 31\b|year[- ]end\b")
+_DAYS_IN_WORDS = {
+    (12, 31): r"year[- ]end\b|\bend of (the )?(year|period)|einde van (de|het) (periode|jaar)"
+    r"|jahresende|ende des jahres|fin d(e l)?'annee|fine (anno|periodo)|arets (slut|utgang)"
+    r"|\b31[./] ?12\b",
+    (6, 30): r"\bmid[- ]?year|jahresmitte|\b30[./] ?0?6\b",
+}
+_DAY_AND_MONTH = re.compile(
+    r"(?=\b(?P<day>[0-9]{1,2})(?:st|nd|rd|th|er|o|°|\.)? (?:de |of )?(?P<month>[a-z]{3,10})\b)"
+    r"|(?=\b(?P<name>[a-z]{3,9})\.? (?P<number>1|30|31)(?:st|th)?\b)"
+)
+_MONTH_NAME = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|sept|oct|nov|dec)|march|april|abril|mars|marz|marzo|mai"
+    r"|jun[eiy]o?|jul[iy]o?|ju[nl]ho|juin|juillet|giugno|luglio|august|\w+(uary?|uari|br[eo]|ber)"
+)
 _OPEN_COHORT = re.compile(
     r"(-|<=?|≤|before|pre-?|up to) ?[0-9]{4}|[0-9]{4} ?(-|\+|(and|or) (earlier|before))"
 )
-_LONGEST_RANGE = 50  # beyond it, 2011-01 is a month
+LONGEST_RANGE = 50  # beyond it, 2011-01 is a month
 
 
 class Period(NamedTuple):
@@ -74,8 +91,41 @@ def part_of_year(label: str) -> PartOfYear | None:
     return None
 
 
+def iso_week(label: str) -> tuple[int, int] | None:
+    """The ISO year and the week."""
+    match = _WEEK.fullmatch(_text(label))
+    if match and int(match[1]) > 1 and (1 <= int(match[2]) <= 53 or int(match[2]) == UNKNOWN_WEEK):
+        return int(match[1]), int(match[2])
+    return None
+
+
+def change_of_territory(label: str) -> tuple[int, str] | None:
+    """The Human Mortality Database's 1959- is the stock before a change, and 1959+ after it."""
+    match = _CHANGE_OF_TERRITORY.fullmatch(_text(label))
+    return (int(match[1]), match[2]) if match else None
+
+
+def day_named(text: str) -> tuple[str, tuple[int, int]] | None:
+    """The words that date a stock within its year, as "at 30 June" does, and that month and day."""
+    plain = bare(text)
+    for day, words in _DAYS_IN_WORDS.items():
+        if found := re.search(words, plain):
+            return found[0], day
+    for found in _DAY_AND_MONTH.finditer(plain):
+        name = found["month"] or found["name"]
+        number = int(found["day"] or found["number"])
+        month = month_number(name) if _MONTH_NAME.fullmatch(name) else None
+        if month and 1 <= number <= calendar.monthrange(2000, month)[1]:
+            return f"{number} {name.title()}", (month, number)
+    return None
+
+
 def standard_time(label: str) -> str:
-    """One spelling of a year, range, quarter, month or date, whatever the series or the frame."""
+    """One spelling of a year, range, part of a year or date, whatever the series or the frame."""
+    if week := iso_week(label):
+        return f"{week[0]}-W{week[1]:02}"
+    if change := change_of_territory(label):
+        return f"{change[0]}{change[1]}"
     if part := part_of_year(label):
         quarter = f"Q{part.first_month // 3 + 1}"
         return f"{part.year}{quarter if part.months == 3 else f'M{part.first_month:02}'}"
@@ -111,9 +161,15 @@ def parse_period(label: str) -> Period:
         last = int(match[2])
         if len(match[2]) == 2:
             last = first + (last - first) % 100
-        if 0 <= last - first <= _LONGEST_RANGE:
+        if 0 <= last - first <= LONGEST_RANGE:
             return Period(first, last)
-    raise LabelError("is not a year or a range of years such as 1966-71", "2015")
+    raise LabelError("is not a year or a range of years such as 1966-71", _likely(label))
+
+
+def _likely(label: str) -> str:
+    """The year that a phrase holds, for a remedy."""
+    years = re.findall(r"(?<![0-9])(?:1[7-9]|2[01])[0-9]{2}(?![0-9])", label)
+    return "-".join(years[:2]) or "Total"
 
 
 def span(period: Period, periods: Collection[Period], step: int) -> int:
@@ -139,9 +195,11 @@ def parse_stock_year(label: str, reference_date: str) -> int:
     """The frame year that a stock opens, from a year or from a date beside the reference date."""
     if match := _YEAR.fullmatch(_text(label)):
         return int(match[1])
+    if change := change_of_territory(label):
+        return change[0]
     dates = possible_dates(label)
     if not dates:
-        raise LabelError("is not a year or a date such as 2015-12-31", "2015")
+        raise LabelError("is not a year or a date such as 2015-12-31", _likely(label))
     for date in dates:
         for year in (date.year - 1, date.year, date.year + 1):
             reference = datetime.date.fromisoformat(f"{year:04}-{reference_date}")

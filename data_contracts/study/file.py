@@ -11,6 +11,12 @@ from pydantic import BaseModel, ValidationError
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.typing_slips import (
+    BACKSLASHES,
+    escaped_path,
+    misnamed,
+    mistyped,
+)
 
 STUDY_FILE = "study.toml"
 Location = Sequence[int | str]
@@ -27,17 +33,19 @@ def load_study(path: str | Path) -> Study:
         text = file.read_text(encoding="utf-8-sig")
         study = Study.model_validate(tomllib.loads(text))
     except OSError as error:
-        remedy = f"Name a folder that holds a {STUDY_FILE}."
-        raise InputError(f"cannot be read ({error.strerror})", remedy, str(file)) from None
+        raise InputError(f"cannot be read ({error.strerror})", misnamed(file), str(file)) from None
     except UnicodeDecodeError:
         raise InputError("is not UTF-8 text", "Save it as UTF-8.", str(file)) from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"is not valid TOML: {error}", "Correct that line.", str(file)) from None
+        remedy = mistyped(text, error)
+        raise InputError(f"is not valid TOML: {error}", remedy, str(file)) from None
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the spelling is the useful half.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
         problem, remedy = _explain(first)
         raise InputError(problem, remedy, str(file), _line_of(text, first["loc"])) from None
+    if found := escaped_path(text):
+        raise InputError(found[1], BACKSLASHES, str(file), found[0])
     study._folder = file.parent.resolve()
     return study
 
@@ -63,6 +71,12 @@ def _explain(found: Mapping[str, Any]) -> tuple[str, str]:
     if found["type"] == "value_error":
         return f"{key}: {found['ctx']['error']}", ""
     hint = ""
+    if found["type"] == "bool_type" and isinstance(value, str):
+        hint = "Write true or false, with no quotes. "
+    if found["type"] in ("int_type", "float_type") and isinstance(value, str):
+        hint = "Write a number with no quotes. "
+    if found["type"] == "list_type" and isinstance(value, dict):
+        hint = f"Write [[{names[-1]}]], with two brackets. "
     if found["type"] == "literal_error":
         hint = did_you_mean(str(value), re.findall(r"'([^']*)'", found["ctx"]["expected"]))
     return f"{key} cannot be {value!r}", f"{hint}{found['msg'].replace('Input', 'It', 1)}."

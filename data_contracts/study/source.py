@@ -48,6 +48,7 @@ class Source(Section):
     where: dict[str, Texts] = {}
     drop: dict[str, Texts] = {}
     recode: dict[str, dict[str, Text]] = {}
+    sum_over: Texts | None = None
     encoding: str | None = None
     sheet: Texts | None = None
     header_rows: Lines | None = None
@@ -60,6 +61,7 @@ class Source(Section):
     absent: Literal["zero", "missing"] = "zero"
     control: bool = False
     prior: bool = False
+    compare: bool = False
     conversion_ratio: float | None = Field(default=None, gt=0)
     error: DataModel | None = None
 
@@ -80,6 +82,10 @@ class Source(Section):
             raise ValueError("age_at is for flows; a stock's ages are those on its date")
         if self.prior and (self.series != "migration" or self.control):
             raise ValueError('prior is for series = "migration", and not with control')
+        if self.compare and (self.control or self.prior or self.error):
+            raise ValueError(
+                "compare keeps a source out of the accounts, so it has no control, prior or error"
+            )
         if self.conversion_ratio is not None and self.counts != "migrants":
             raise ValueError('conversion_ratio is for counts = "migrants"')
         return self
@@ -92,6 +98,11 @@ class Source(Section):
     def has_mothers_region(self) -> bool:
         """Only when asked for: a column headed "origin" may as well be the mother's descent."""
         return self.series == "births" and "origin" in self.columns
+
+    @property
+    def counts_people(self) -> bool:
+        """A file of assumptions may hold rates instead."""
+        return bool(getattr(self, "measure", "count") == "count")
 
     @property
     def is_net(self) -> bool:

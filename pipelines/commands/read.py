@@ -9,10 +9,11 @@ from typing import Any
 import click
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
+from popaccounts.data_contracts.series import SERIES
 
 _KEYS = (
     *("sheet", "header_rows", "stub_columns", "encoding", "decimal", "scale"),
-    *("columns", "constants", "where", "drop", "recode"),
+    *("columns", "constants", "where", "drop", "recode", "sum_over", "find_totals"),
 )
 sheet_option = click.option(
     "--sheet", "sheets", metavar="S", multiple=True, help="A workbook's sheet, or a zip's file."
@@ -31,18 +32,34 @@ set_option = click.option(
 @sheet_option
 @set_option
 @click.option("--lines", is_flag=True, help="Add the line that each figure is on.")
-def read(file: str, sheets: tuple[str, ...], settings: tuple[str, ...], lines: bool) -> None:
+@click.option("--detail", is_flag=True, help="Print only the rows that a study would take in.")
+@click.option("--series", type=click.Choice(list(SERIES)), help="What the file counts.")
+def read(
+    file: str,
+    sheets: tuple[str, ...],
+    settings: tuple[str, ...],
+    lines: bool,
+    detail: bool,
+    series: str | None,
+) -> None:
     """Print the tidy table that FILE is understood to be, as CSV.
 
-    Totals are shown among their parts, and a missing count is empty.
+    A missing count is empty. Totals are shown among their parts, or with --detail are checked
+    and set aside.
     """
-    from popaccounts.data_contracts.study.source import Source
+    from popaccounts.pipelines.drafting.detail import detail as read_detail
+    from popaccounts.pipelines.drafting.detail import source_of
     from popaccounts.pipelines.drafting.preview import preview
 
-    keys = {"series": "population", "file": file, **source_keys(sheets, settings)}
-    table = preview(Path(file), file, Source.model_validate(keys))
+    keys = {"file": file, **source_keys(sheets, settings)}
+    if detail:
+        table = read_detail(Path(file), file, series, keys)
+    else:
+        table = preview(Path(file), file, source_of(series or "population", keys))
     for note in table.extract.notes:
-        click.echo(f"{'Warning' if note.kind == 'warning' else 'Note'}: {note.detail}", err=True)
+        kind = "Warning" if note.kind == "warning" else "Note"
+        people = f" ({note.people:,.0f} people)" if note.people else ""
+        click.echo(f"{kind}: {note.detail}{people}", err=True)
     for number, batch in enumerate(table.batches(lines)):
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")

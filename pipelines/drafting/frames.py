@@ -10,6 +10,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from popaccounts.assets.reading.roles.dates import day_stated
 from popaccounts.assets.reading.sheet import quoted
 from popaccounts.assets.reading.source import read_source
 from popaccounts.data_contracts.errors import InputError
@@ -39,10 +40,12 @@ class Contents:
         return any(start <= year < start + self.span for start in starts)
 
 
-def draft_frame(folder: Path, drafts: list[Draft]) -> TomlTable:
+def draft_frame(folder: Path, drafts: list[Draft], faults: list[str]) -> TomlTable:
+    """`faults` say why the other files could not be used."""
     stocks = [draft for draft in drafts if draft.series == "population"]
     if not stocks:
         remedy = 'Add one, with "population" in its name or its title.'
+        remedy += "".join(f"\nNot used: {fault}" for fault in faults)
         raise InputError("none of the files was read as population stocks", remedy)
     frame = TomlTable("[frame]", {"first_year": 2000, "last_year": 2001, "step": 1, "open_age": 0})
     _set_reference_date(frame, stocks)
@@ -73,7 +76,11 @@ def draft_frame(folder: Path, drafts: list[Draft]) -> TomlTable:
 def _set_reference_date(frame: TomlTable, stocks: list[Draft]) -> None:
     dates = [possible_dates(label) for draft in stocks for label in draft.labels("year")]
     days = Counter(f"{readings[0]:%m-%d}" for readings in dates if readings)
-    if not days:
+    stated = next(filter(None, (day_stated(draft.seen.extract) for draft in stocks)), None)
+    if not days and stated and stated[1] not in ((1, 1), (12, 31), (2, 29)):
+        day = "{:02}-{:02}".format(*stated[1])
+        frame.ask("reference_date", f'The stocks say "{stated[0]}".', day)
+    elif not days:
         question = 'If stocks are not of 1 January, give their day, as in reference_date = "06-30".'
         frame.ask("reference_date", question)
     elif not days.keys() & {"01-01", "12-31"}:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from popaccounts.assets.reading.cells import LINES_IN_A_FILE, read_cells
 from popaccounts.assets.reading.column import Numbers, TextColumn
 from popaccounts.assets.reading.counts import read_counts
 from popaccounts.assets.reading.extract import Extract
+from popaccounts.assets.reading.multipliers import apply_multipliers
+from popaccounts.assets.reading.remedies import with_remedies
 from popaccounts.assets.reading.roles.assigning import (
     ROLES,
     Roles,
@@ -20,6 +23,8 @@ from popaccounts.assets.reading.roles.assigning import (
 )
 from popaccounts.assets.reading.roles.guessing import REGION_ROLES
 from popaccounts.assets.reading.roles.lookups import joined
+from popaccounts.assets.reading.roles.recodes import Faults, label_fault
+from popaccounts.assets.reading.roles.relabelling import relabel
 from popaccounts.assets.reading.selection import complete_totals, select_rows
 from popaccounts.data_contracts.labels.ages import TURNED_INTO_A_DATE
 from popaccounts.data_contracts.labels.categories import is_region_total
@@ -37,7 +42,7 @@ class Preview:
     extract: Extract
     roles: Roles
     labels: dict[str, TextColumn]
-    people: Numbers
+    counts: Numbers
 
     def batches(self, with_lines: bool) -> Iterator[pa.RecordBatch]:
         """As text: the roles, the other columns, and the count, which is empty where missing."""
@@ -51,7 +56,7 @@ class Preview:
             batch = {
                 name: column.labels.take(column.codes[rows]) for name, column in columns.items()
             }
-            values, at = np.unique(self.people[rows] * extract.source.scale, return_inverse=True)
+            values, at = np.unique(extract.in_people(self.counts[rows]), return_inverse=True)
             batch["count"] = pa.array(["" if np.isnan(v) else f"{v:.15g}" for v in values]).take(at)
             if with_lines:
                 batch["line"] = pa.array(extract.places[rows] % LINES_IN_A_FILE).cast(pa.string())
@@ -59,23 +64,32 @@ class Preview:
 
 
 def preview(path: Path, name: str, source: Source) -> Preview:
+    return with_remedies(partial(_preview, path, name), source)
+
+
+def _preview(path: Path, name: str, source: Source) -> Preview:
     extract = Extract(source, *read_cells({name: path}, source))
     select_rows(extract)
     roles = assign_roles(extract, ROLES)
     if "count" not in roles:
         raise missing_role(extract, "count")
+    relabel(extract, roles)
     complete_totals(extract, roles)
-    people = read_counts(extract, roles["count"][0], signed=True)
+    [count] = roles["count"]
+    counts = read_counts(extract, count, signed=True)
+    counts = apply_multipliers(extract, other_columns(extract, roles), count, counts)
     if len(roles) == 1 and not other_columns(extract, roles):
         raise missing_role(extract, "year")
     labelled = [role for role in ROLES if role in roles and role != "count"]
-    return Preview(extract, roles, {r: _standard(extract, r, roles[r]) for r in labelled}, people)
+    return Preview(
+        extract, roles, {r: standard_labels(extract, r, roles[r]) for r in labelled}, counts
+    )
 
 
-def _standard(extract: Extract, role: str, headers: list[str]) -> TextColumn:
+def standard_labels(extract: Extract, role: str, headers: list[str]) -> TextColumn:
     """A label that a study would refuse stays as written, with the same message as a warning."""
     labels = []
-    faults = []
+    faults = Faults()
     for key, place in extract.labels(headers).items():
         label = joined(key)
         try:
@@ -84,10 +98,12 @@ def _standard(extract: Extract, role: str, headers: list[str]) -> TextColumn:
             elif all(map(is_region_total, key)):
                 label = "total"
         except LabelError as error:
-            faults.append(extract.label_fault(role, headers[0], label, place, error))
-            if error.problem == TURNED_INTO_A_DATE:
-                raise faults[-1] from None
+            faults[label] = place, error
         labels.append(label)
-    for fault in faults[:3]:
-        extract.note("warning", "labels", str(fault))
+    if dates := {x: fault for x, fault in faults.items() if fault[1].problem == TURNED_INTO_A_DATE}:
+        raise label_fault(extract, role, headers[0], dates)
+    for label in list(faults)[:3]:
+        extract.note(
+            "warning", "labels", str(label_fault(extract, role, headers[0], {label: faults[label]}))
+        )
     return TextColumn.of(labels).take(extract.groups(headers)[0])

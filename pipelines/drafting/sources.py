@@ -61,7 +61,9 @@ def draft_sources(
         for series, where in found.items():
             _add(drafts, Draft(_table(seen, series, {**given, **where}, path), seen))
     if not drafts:
-        raise faults[0]
+        first, *others = faults
+        remedy = first.remedy + "".join(f"\nNot used: {fault}" for fault in others)
+        raise InputError(first.problem, remedy, first.file, first.line)
     drafts.sort(key=lambda draft: draft.series != "population")
     _name(drafts)
     return drafts, unread

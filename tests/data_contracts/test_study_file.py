@@ -43,3 +43,28 @@ def test_the_kind_of_account_follows_what_migration_counts(tmp_path):
     assert load_study(study).kind == "transition"
     edit(study / "study.toml", '"migrants"', '"moves"')
     assert load_study(study).kind == "movement"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("file = “a.csv”", "curly quotes"),
+        (r'file = "C:\Users\a.csv"', "backslash"),
+        (r'file = "data\new.csv"', "backslash"),
+        ('file = "a.csv"\nfind_totals = False', "lower case"),
+        ("file = a.csv", "in quotes"),
+        ('file = "a.csv"\nfile = "b.csv"', "once"),
+    ],
+)
+def test_a_slip_in_typing_is_named(tmp_path, line, cause):
+    frame = "[frame]\nfirst_year = 2000\nlast_year = 2001\nstep = 1\nopen_age = 0\n"
+    text = f'{frame}[[source]]\nseries = "population"\n{line}\n'
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        load_study(tmp_path)
+
+
+def test_a_study_file_saved_as_text_is_found(tmp_path):
+    (tmp_path / "study.toml.txt").touch()
+    with pytest.raises(InputError, match=r'Rename "study\.toml\.txt" to study\.toml'):
+        load_study(tmp_path)

@@ -40,6 +40,14 @@ def cube_sheet(
     return sheet
 
 
+def add_multipliers(sheet: Sheet, header: str | None, factors: Sequence[float]) -> None:
+    """A column of powers of ten, from each label's factor under a header, or from one for all."""
+    if any(factor != 1 for factor in factors):
+        codes = sheet.columns[header].codes if header else np.zeros(len(sheet.lines), np.uint8)
+        powers = TextColumn.of([str(round(math.log10(factor))) for factor in factors])
+        sheet.add("multiplier", powers.take(codes))
+
+
 def _kept_apart(dimension: CubeDimension) -> list[str]:
     """Two places may share a name, and then their codes tell them apart."""
     uses = Counter(dimension.labels)

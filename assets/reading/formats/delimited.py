@@ -172,6 +172,7 @@ def _read(text: bytes, separator: str, width: int, name: str) -> tuple[pa.Table,
         )
     except pa.ArrowInvalid:
         limits.check(len(skipped), limits.UNEVEN_ROWS, "rows of uneven length", name)
+        limits.check(max(map(len, text.split(b"\n"))), limits.LINE_BYTES, "bytes in a line", name)
         raise InputError("cannot be read as CSV", "Close any open quote.", name) from None
     limits.check(len(skipped) * width, limits.HELD_CELLS, "cells in rows of uneven length", name)
     return table, skipped

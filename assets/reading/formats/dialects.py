@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from popaccounts.assets.reading.column import TextColumn
+from popaccounts.assets.reading.formats.actions import with_actions_taken
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.headers import role_named
@@ -35,7 +36,7 @@ def as_plain_table(grid: Grid) -> Grid:
         return _eurostat(grid, corner)
     for row, cells in enumerate(grid.rows(slice(_TITLE_ROWS))):
         if any(cell.upper().startswith("OBS_VALUE") for cell in cells):
-            return _sdmx(grid, row)
+            return _sdmx(with_actions_taken(grid, row), row)
     return grid
 
 
@@ -71,6 +72,8 @@ def _sdmx(grid: Grid, top: int) -> Grid:
             # With labels=both, a header or a cell reads "code: name".
             codes = pc.replace_substring_regex(column.labels, r"^([\w.-]+) ?: .*", r"\1")
             columns[at] = TextColumn.coded(codes, column.codes)
+            if header[at].upper().startswith("OBS_VALUE"):  # SDMX's mark for a missing figure
+                columns[at] = columns[at].recoded({"NaN": ""})
     uneven = {
         row: [cell for at, cell in enumerate(cells) if at in columns or at >= len(header)]
         for row, cells in grid.uneven.items()

@@ -8,9 +8,15 @@ import numpy as np
 
 from popaccounts.assets.reading import limits
 from popaccounts.assets.reading.column import TextColumn
-from popaccounts.assets.reading.formats.cube import CubeDimension, cube_sheet, cube_size
+from popaccounts.assets.reading.formats.cube import (
+    CubeDimension,
+    add_multipliers,
+    cube_sheet,
+    cube_size,
+)
 from popaccounts.assets.reading.sheet import Sheet, quoted
 from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.units import multiplier_of_unit
 
 _ROLES = {"time": "year", "geo": "region", "metric": "measure"}
 _REMEDY = "Download one table as JSON-stat, or as CSV."
@@ -53,6 +59,11 @@ def _sheet(dataset: dict[str, Any], name: str) -> Sheet:
         raise InputError(problem, _REMEDY, name)
     sheet = cube_sheet(name, dimensions, _column(dataset["value"], size), np.arange(1, size + 1))
     sheet.titles = [str(dataset.get("label", ""))]
+    for key, dimension, header in zip(
+        shape["id"], dimensions, list(sheet.columns)[1:], strict=True
+    ):
+        if units := dataset["dimension"][key]["category"].get("unit"):
+            add_multipliers(sheet, header, [_factor(units.get(c) or {}) for c in dimension.codes])
     if status := dataset.get("status"):
         every = [status] if isinstance(status, str) else status
         flags = _column(
@@ -60,6 +71,13 @@ def _sheet(dataset: dict[str, Any], name: str) -> Sheet:
         )
         sheet.add("status", flags)
     return sheet
+
+
+def _factor(unit: dict[str, Any]) -> float:
+    if power := int(unit.get("multiplier") or 0):
+        return float(10 ** max(-9, min(power, 9)))
+    named = (multiplier_of_unit(str(unit.get(key, ""))) for key in ("label", "base"))
+    return next(filter(None, named), 1)
 
 
 def _dimension(key: str, dimension: dict[str, Any], roles: dict[str, str]) -> CubeDimension:

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from popaccounts.assets.reading import limits
+from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels.words import plain
@@ -106,8 +107,9 @@ def choose(names: list[str], wanted: Sequence[str] | None, kind: str, name: str)
     if not names:
         raise InputError("is empty", "It needs a header and a row for each count.", name)
     if not wanted:
-        remedy = f"Name one, as in sheet = {toml(names[0])}, or list several."
-        raise InputError(f"holds the {kind} {quoted(names, 60)}", remedy, name)
+        fault = InputError(f"holds the {kind} {quoted(names, 60)}", "Name one with `sheet`.", name)
+        advice = "Name one, as in {keys}, or list several."
+        raise RemediableError.of(fault, [Option(advice, {"sheet": [one]}) for one in names[:5]])
     known = {plain(other): other for other in names}
     for one in wanted:
         if plain(one) not in known:

@@ -105,7 +105,7 @@ class Text:
 def _is_mostly_legacy(raw: bytes) -> bool:
     """A pair such as É and a no-break space is valid UTF-8 by chance."""
     text = raw.decode(errors="replace")
-    invalid = text.count("\ufffd")
+    invalid = text.count("\ufffd") - raw.count("\ufffd".encode())  # less an earlier bad save's
     return invalid > 20 * (len(text) - len(text.encode("ascii", "ignore")) - invalid)
 
 

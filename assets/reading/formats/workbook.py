@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,12 +11,12 @@ import numpy as np
 
 from popaccounts.assets.reading import limits
 from popaccounts.assets.reading.column import TextColumn
-from popaccounts.assets.reading.formats.packing import Content, choose, unpacking
+from popaccounts.assets.reading.formats.extent import closed_up
+from popaccounts.assets.reading.formats.packing import Content, choose
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.figures import is_figure
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _SEPARATED = re.compile(r"\s*[-+]?[\d ]+[.,][\d.,]+\s*")
 _MOST_LOOKED_INTO = 10
 
@@ -30,13 +29,12 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
     from python_calamine import CalamineWorkbook
 
     data = content.whole()
-    if data.startswith(b"PK"):
-        _check_size(data, content.name)
+    data, moved = closed_up(data, content.name) if data.startswith(b"PK") else (data, {})
     with _calamine(content.name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
-        if not wanted and 1 < len(names) < _MOST_LOOKED_INTO:  # an empty sheet or a "Read me"
-            names = [tab for tab in names if _has_table(book.get_sheet_by_name(tab))] or names
+        if not wanted and len(names) > 1:
+            names = _with_tables(book, names)
     for tab in (
         names if len(names) == 1 and not wanted else choose(names, wanted, "sheets", content.name)
     ):
@@ -44,16 +42,24 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
         with _calamine(name):
             sheet = book.get_sheet_by_name(tab)
             limits.check(sheet.height * sheet.width, limits.HELD_CELLS, "cells", name)
-            rows = sheet.to_python()
-            start = (sheet.start or (0, 0))[0]
+            rows = _filled_rows(sheet)
         if not rows:
             raise InputError("is empty", "Name another with `sheet`.", name)
-        yield _grid(rows, start + 1, name, tab)
+        true = moved.get(tab)
+        lines = [true.get(row) or true[row - 1] + 1 for row in rows] if true else list(rows)
+        yield _grid(list(rows.values()), lines, name, tab)
 
 
-def _has_table(sheet: Any) -> bool:
+def _with_tables(book: Any, names: list[str]) -> list[str]:
+    """Not an empty sheet or a "Read me". A list of contents has few figures, and comes last."""
+    figures = {tab: _figures_in(book.get_sheet_by_name(tab)) for tab in names[:_MOST_LOOKED_INTO]}
+    tables = [tab for tab in names if figures.get(tab, 1)] or names
+    return sorted(tables, key=lambda tab: 10 * figures.get(tab, 0) < max(figures.values()))
+
+
+def _figures_in(sheet: Any) -> int:
     rows = [[text for text in map(_text, row) if text] for row in sheet.to_python(nrows=100)]
-    return any(is_figure(text) for row in rows if len(row) > 1 for text in row)
+    return sum(is_figure(text) for row in rows if len(row) > 1 for text in row[:10])
 
 
 @contextmanager
@@ -68,32 +74,23 @@ def _calamine(name: str) -> Iterator[None]:
         raise InputError(problem, remedy, name) from None
 
 
-def _check_size(data: bytes, name: str) -> None:
-    """Calamine allots the whole rectangle, so one cell in a far corner would exhaust the memory."""
-    with unpacking(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check_unpacked(size, len(data), limits.HELD_BYTES, name)
-        for member in archive.namelist():
-            if "worksheets/" in member and member.endswith(".xml"):
-                letters = set()
-                height = 0
-                for cell in _FILLED_CELL.finditer(archive.read(member)):
-                    letters.add(cell[1])
-                    height = max(height, int(cell[2]))
-                width = max(map(_column_number, letters), default=0)
-                limits.check(width * height, limits.HELD_CELLS, "cells in a sheet", name)
+def _filled_rows(sheet: Any) -> dict[int, list[Any]]:
+    """By number. One empty row stands for each run of them."""
+    rows = {}
+    was_filled = False
+    for number, row in enumerate(sheet.iter_rows() if sheet.start else (), 1):
+        is_filled = row.count("") < len(row)
+        if is_filled or was_filled:
+            rows[number] = row
+        was_filled = is_filled
+    return rows
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _grid(rows: list[list[Any]], first_line: int, name: str, tab: str) -> Grid:
+def _grid(rows: list[list[Any]], lines: list[int], name: str, tab: str) -> Grid:
     columns = [TextColumn.of([_text(cell) for cell in cells]) for cells in zip(*rows, strict=True)]
     # A number is exact, but one typed as text is as doubtful as in CSV.
     typed = any(type(cell) is str and _SEPARATED.fullmatch(cell) for row in rows for cell in row)
-    lines = np.arange(first_line, first_line + len(rows))
-    return Grid(name, columns, lines, decimal=None if typed else ".", tab=tab)
+    return Grid(name, columns, np.array(lines), decimal=None if typed else ".", tab=tab)
 
 
 def _text(cell: Any) -> str:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.reading.column import Mask, TextColumn
+from popaccounts.assets.reading.column import Mask, Numbers, TextColumn
 from popaccounts.assets.reading.extract import Extract, Labels
 from popaccounts.assets.reading.roles.lookups import Lookup, joined, parse_labels
 from popaccounts.assets.reading.roles.lower_bounds import read_lower_bounds
@@ -18,7 +18,9 @@ AGE_FIELDS = {"age": "age", "mother_age": "mother"}  # how each role's output co
 Seen = dict[AgeGroup, tuple[str, int]]  # a label and a place for each group
 
 
-def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup, step: int) -> Lookup:
+def age_lookup(
+    extract: Extract, role: str, columns: list[str], years: Lookup, places: list[str], step: int
+) -> Lookup:
     """Bounds for each year and label, and whether the group is a subtotal of finer ones."""
     groups = _groups(extract, role, columns)
     rows: dict[int | None, list[tuple[Labels, AgeGroup, int]]] = defaultdict(list)
@@ -38,7 +40,29 @@ def age_lookup(extract: Extract, role: str, columns: list[str], years: Lookup, s
         wide = {group for group in seen if any(map(group.holds, seen))}
         _check_neighbours(extract, role, {g: seen[g] for g in sorted(seen.keys() - wide)})
         lookup.values.update({key: (*group, group in wide) for key, group, _ in meant})
-    return lookup
+    has_wide_end = any(upper == OPEN and wide for _, upper, wide in lookup.values.values())
+    return (
+        _by_place(extract, lookup, len(years.columns), places)
+        if places and has_wide_end
+        else lookup
+    )
+
+
+def _by_place(extract: Extract, lookup: Lookup, dated: int, places: list[str]) -> Lookup:
+    """Where a place's ages stop at 85+, that is no subtotal of the ages that others go on to."""
+    by_place = Lookup([*places, *lookup.columns], lookup.fields)
+    keys = defaultdict[Labels, list[Labels]](list)
+    for key in extract.labels(by_place.columns):
+        if key[len(places) :] in lookup.values:
+            keys[key[: len(places) + dated]].append(key)
+    for own in keys.values():
+        values = [lookup.values[key[len(places) :]] for key in own]
+        last = max(lower for lower, _, _ in values)
+        ends = {upper for _, upper, _ in values if upper < OPEN}
+        for key, (lower, upper, wide) in zip(own, values, strict=True):
+            is_the_end = upper == OPEN and lower == last == max(ends, default=None)
+            by_place.values[key] = lower, upper, wide and not is_the_end
+    return by_place
 
 
 def _groups(extract: Extract, role: str, columns: list[str]) -> dict[Labels, AgeGroup | None]:
@@ -82,11 +106,7 @@ def close_open_class(extract: Extract, header: str, within: list[str], counted: 
     is_open = column.rows(np.array(list(map(is_open_ended, labels))))
     if not is_open.any():
         return ~is_open
-    bounds = np.zeros((len(labels), 2), int)
-    for at, label in enumerate(labels):
-        with suppress(LabelError):
-            bounds[at] = parse_age(label) or (0, 0)
-    lower, upper = bounds[column.codes].T
+    lower, upper = _bounds(column)
     groups, firsts = extract.groups(within)
     starts = np.zeros(len(firsts), int)
     has_class = np.zeros(len(firsts), bool)
@@ -118,6 +138,30 @@ def in_their_years(extract: Extract, years: list[str], ages: list[str], counted:
             for at in empty:
                 applies[at] = not any(g.holds(found[at]) or found[at].holds(g) for g in finest)
     return applies[groups]
+
+
+def below_the_open_age(extract: Extract, within: list[str], header: str, counted: Mask) -> Mask:
+    """The rows to keep: not the blanks above the age at which a place's own open group starts."""
+    if counted.all():
+        return counted
+    lower, upper = _bounds(extract.columns[header])
+    groups, firsts = extract.groups(within)
+    ends = np.zeros(len(firsts), int)
+    opens = np.zeros(len(firsts), int)
+    np.maximum.at(ends, groups, np.where(counted & (upper < OPEN), upper, 0))
+    np.maximum.at(opens, groups, np.where(counted & (upper == OPEN), lower, 0))
+    is_whole = ((ends == opens) & (opens > 0))[groups]
+    is_other = (upper > opens[groups]) & ~((upper == OPEN) & (lower == opens[groups]))
+    return counted | ~(is_whole & is_other)
+
+
+def _bounds(column: TextColumn) -> Numbers:
+    """Each row's lower and upper age, or zeros."""
+    bounds = np.zeros((len(column.labels), 2), int)
+    for at, label in enumerate(column.labels.to_pylist()):
+        with suppress(LabelError):
+            bounds[at] = parse_age(label) or (0, 0)
+    return np.asarray(bounds[column.codes].T)
 
 
 def check_mothers(extract: Extract, ages: list[str], mothers: list[str]) -> None:

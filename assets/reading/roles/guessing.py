@@ -6,23 +6,34 @@ from itertools import combinations
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
 from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.extract import Extract
-from popaccounts.assets.reading.sheet import Sheet, quoted, toml
+from popaccounts.assets.reading.remedies import Option, RemediableError
+from popaccounts.assets.reading.shapes.captions import DATELINE
+from popaccounts.assets.reading.sheet import Sheet, quoted
+from popaccounts.data_contracts.labels.ages import parse_age
 from popaccounts.data_contracts.labels.categories import is_sex_total
 from popaccounts.data_contracts.labels.figures import is_figure
-from popaccounts.data_contracts.labels.headers import role_named, role_shown, share_read
+from popaccounts.data_contracts.labels.headers import (
+    names_an_alternative,
+    role_named,
+    role_shown,
+    share_read,
+)
+from popaccounts.data_contracts.labels.words import OPEN, bare, is_total_of_anything, is_unknown
 from popaccounts.data_contracts.labels.years import times_in
 
 REGION_ROLES = ("region", "origin", "destination")
 SAMPLE = 200
-UNNAMED = re.compile(r"(column|header) \d+")
-_DATELINE = re.compile(
-    r"(?i)update|publish|releas|extract|export|generat|creat|download|source|©|stand:|modified"
-    r"|revis|edition|bound|geograph|as of|printed|version|tab(le|elle)\W*\d{4}"
+UNNAMED = re.compile(r"(column|header|part) \d+( \d+)?")
+_NO_PLACES = re.compile(
+    r"urban|rural|single|(never |un)?married|divorced|widow(ed|ers?|s)?|nationals?|(non-)?citizens?"
+    r"|foreign(ers|[- ]born)?|natives?([- ]born)?|estimates?|final|actual|projected|census"
 )
 _OLD_ENOUGH = 40  # bands that stop short of this may be durations
 
 
-def guess_columns(extract: Extract, role: str, free: list[str]) -> list[str]:
+def guess_columns(
+    extract: Extract, role: str, free: list[str], taken: list[list[str]]
+) -> list[str]:
     """The columns, among those that are free, that hold a role; none if nothing shows it."""
     hinted = extract.cells.sheets[0].hints.get(role)
     if hinted in free and hinted:
@@ -32,17 +43,24 @@ def guess_columns(extract: Extract, role: str, free: list[str]) -> list[str]:
         if [header.casefold() for header in named] == ["code"]:  # of what, it does not say
             return []
         unnamed = [h for h in free if UNNAMED.fullmatch(h) and role == "region"]
+        unnamed = [h for h in unnamed if _may_be_places(extract, h, taken)]
         if not named and len(unnamed) > 1 and not _name_the_same(extract, unnamed):
             return []
         return finest_key(extract, named or unnamed)
     found = [h for h in named if _could_hold(role, extract.columns[h].distinct(SAMPLE))]
     found = found or [h for h in free if not role_named(h) and _shows(extract, role, h)]
+    if role == "year":  # beside 1920, the ninth year of an era is no year
+        found = [
+            h for h in found if role_shown(extract.columns[h].distinct(SAMPLE)) == role
+        ] or found
     if role == "age":  # beside "0-4", plain numbers are its code, its start or its width
         worded = [h for h in found if not all(map(is_figure, extract.columns[h].distinct(SAMPLE)))]
         found = worded or found
     if len(found) > 1 and role != "count" and not _name_the_same(extract, found):
-        remedy = f"Name one, as in columns = {{ {role} = {toml(found[0])} }}."
-        raise extract.cells.header_fault(f"the {role} could be any of {quoted(found)}", remedy)
+        problem = f"the {role} could be any of {quoted(found)}"
+        fault = extract.cells.header_fault(problem, "Name one in `columns`.")
+        options = [Option("Name one, as in {keys}.", {"columns": {role: [h]}}) for h in found]
+        raise RemediableError.of(fault, options, len(extract))
     if role == "count":
         return found if len(found) == 1 else []
     return sorted(found, key=lambda h: -_merit(role, extract.columns[h].distinct(SAMPLE)))[:1]
@@ -78,18 +96,35 @@ def _name_the_same(extract: Extract, headers: list[str]) -> bool:
     return all(_distinct(extract, [header]) == _distinct(extract, headers) for header in headers)
 
 
+def is_code(labels: list[str]) -> bool:
+    return all(re.search(r"\d|^[A-Z]{1,3}$", label) for label in labels)
+
+
+def _may_be_places(extract: Extract, header: str, taken: list[list[str]]) -> bool:
+    """Not another role's labels over again, nor ages, orders, measures or kinds of people."""
+    labels = [x for x in extract.columns[header].distinct(SAMPLE) if not is_total_of_anything(x)]
+    if len(labels) > 1 and any(_name_the_same(extract, [header, *other]) for other in taken):
+        return False
+    if any(re.fullmatch(r"\d+ ?\+", label) for label in labels):
+        return False
+    odd = sum(
+        bool(_NO_PLACES.fullmatch(bare(label)) or names_an_alternative(label))
+        or (bool(share_read("age", [label])) and not label.isdecimal() and not is_unknown(label))
+        or bool(re.search(r"\d ?(-|to) ?\d+ |\d years", label))
+        for label in labels
+    )
+    return 4 * odd < len(labels) or not labels
+
+
 def finest_key(extract: Extract, headers: list[str]) -> list[str]:
     """The fewest of these columns that tell all their places apart, and names before codes."""
     if len(headers) < 2:
         return headers
     places = _distinct(extract, headers)
 
-    def is_code(header: str) -> bool:  # SDMX's `geo` is the one that other formats have too
-        labels = extract.columns[header].distinct(SAMPLE)
-        return header != "geo" and all(re.search(r"\d|^[A-Z]{1,3}$", label) for label in labels)
-
     def awkwardness(key: tuple[str, ...]) -> tuple[int, int, bool]:
-        codes = list(map(is_code, key))
+        # SDMX's `geo` is the one that other formats have too.
+        codes = [h != "geo" and is_code(extract.columns[h].distinct(SAMPLE)) for h in key]
         return len(set(codes)), sum(codes), "geo" not in key
 
     for size in (1, 2):
@@ -100,8 +135,8 @@ def finest_key(extract: Extract, headers: list[str]) -> list[str]:
 
 
 def implied_column(extract: Extract, role: str) -> tuple[TextColumn, list[str]] | None:
-    """The year or the sex that each sheet's name or title gives to all its rows."""
-    read = {"year": _year_of, "sex": _sex_of}[role]
+    """The year, sex or age that each sheet's name or title gives to all its rows."""
+    read = {"year": _year_of, "sex": _sex_of}.get(role, lambda _: "")
     labels = [read(sheet) or _stated(sheet, role) for sheet in extract.cells.sheets]
     if not all(labels):
         return None
@@ -110,16 +145,17 @@ def implied_column(extract: Extract, role: str) -> tuple[TextColumn, list[str]] 
 
 def _stated(sheet: Sheet, role: str) -> str:
     """From a line above the table such as "Sex: Females" or "Date, 2020"."""
-    for title in sheet.titles:
-        name, _, label = title.replace(":", " ").partition(" ")
-        label = re.sub(r"\[\w+\]", "", label).strip()
-        if role_named(name) == role and role_shown([label]) == role and " " not in label:
-            return label
+    spaced = (title.replace(":", " ").split() for title in sheet.titles)
+    facts = {words[0]: words[1] for words in spaced if len(words) == 2} | sheet.facts
+    for name, label in facts.items():
+        if role_named(name) == role and role_shown([label]) == role and not DATELINE.search(name):
+            # "Ages: 0-90+" is what the table covers, and no group of its own.
+            return label if role != "age" or parse_age(label) != (0, OPEN) else ""
     return ""
 
 
 def _year_of(sheet: Sheet) -> str:
-    titles = [title for title in sheet.titles if not _DATELINE.search(title)]
+    titles = [title for title in sheet.titles if not DATELINE.search(title)]
     in_tab = set(times_in(sheet.tab))
     in_titles = {time for title in titles for time in times_in(title)}
     # A title's "31 December 2019" says more than a sheet's "2019".

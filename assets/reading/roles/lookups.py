@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from popaccounts.assets.reading.column import Numbers
 from popaccounts.assets.reading.extract import Extract, Labels
+from popaccounts.assets.reading.roles.recodes import Faults, label_fault
 from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.data_contracts.labels.categories import (
     is_region_total,
@@ -55,12 +56,15 @@ def parse_labels(
 ) -> dict[Labels, tuple[Value, int]]:
     """The value and first place of each label that is not a total."""
     parsed = {}
+    faults = Faults()
     for labels, place in extract.labels(columns).items():
         if not any(map(is_total, labels)):
             try:
                 parsed[labels] = parse(joined(labels)), place
             except LabelError as error:
-                raise extract.label_fault(role, columns[0], joined(labels), place, error) from None
+                faults[joined(labels)] = place, error
+    if faults:
+        raise label_fault(extract, role, columns[0], faults)
     return parsed
 
 
@@ -80,7 +84,7 @@ def region_lookups(extract: Extract, roles: dict[str, list[str]]) -> dict[str, L
                 lookups[role].values[labels] = (parse_region(labels, joiner),)
             except LabelError as error:
                 column = roles[role][labels.index("")]
-                raise extract.label_fault(role, column, "", place, error) from None
+                raise label_fault(extract, role, column, {"": (place, error)}) from None
     return lookups
 
 
@@ -88,7 +92,7 @@ def _refuse_unions(extract: Extract, header: str, keys: dict[Labels, int]) -> No
     unions = {key[0]: place for key, place in keys.items() if is_union_of_countries(key[0])}
     if unions and len(keys) > 1 and extract.source.find_totals:
         problem = f"{quoted(list(unions))} would count the people of other rows again"
-        remedy = f'Keep the places that you need, as in where = {{ {toml(header)} = ["..."] }}.'
+        remedy = f"List the places that you need under {toml(header)} in `where`."
         raise extract.cells.fault(min(unions.values()), problem, remedy)
 
 

@@ -20,7 +20,7 @@ _ONE_VALUE = {
 }
 
 
-def parse_roles(extract: Extract, roles: Roles, frame: Frame) -> dict[str, Lookup]:
+def parse_roles(extract: Extract, roles: Roles, frame: Frame | None) -> dict[str, Lookup]:
     """The lookups of the roles that the rows distinguish."""
     lookups = _lookups(extract, roles, frame)
     lookups = {role: lookup for role, lookup in lookups.items() if lookup.distinguishes}
@@ -31,12 +31,14 @@ def parse_roles(extract: Extract, roles: Roles, frame: Frame) -> dict[str, Looku
     return lookups
 
 
-def _lookups(extract: Extract, roles: Roles, frame: Frame) -> dict[str, Lookup]:
+def _lookups(extract: Extract, roles: Roles, frame: Frame | None) -> dict[str, Lookup]:
     lookups = {"year": year_lookup(extract, roles["year"], frame)}
     lookups |= region_lookups(extract, {r: roles[r] for r in REGION_ROLES if r in roles})
     for role in AGE_FIELDS:
         if role in roles:
-            lookups[role] = age_lookup(extract, role, roles[role], lookups["year"], frame.step)
+            step = frame.step if frame else 1
+            places = roles.get("region", []) if role == "age" else []
+            lookups[role] = age_lookup(extract, role, roles[role], lookups["year"], places, step)
     if "mother_age" in roles and extract.source.series != "births":
         check_mothers(extract, roles.get("age", []), roles["mother_age"])
     for role, (parse, is_total, kind) in _ONE_VALUE.items():

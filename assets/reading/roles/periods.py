@@ -1,92 +1,78 @@
 """The year and span of each row."""
 
+import datetime
 from collections import defaultdict
-from functools import partial
 from itertools import combinations
 
-import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.reading.column import Mask, Numbers
 from popaccounts.assets.reading.extract import Extract, Labels
+from popaccounts.assets.reading.roles.dates import stock_years
 from popaccounts.assets.reading.roles.lookups import Lookup, joined, parse_labels
 from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
 from popaccounts.data_contracts.labels.years import (
-    YEAR_END,
-    OffDateError,
+    UNKNOWN_WEEK,
     PartOfYear,
+    iso_week,
     parse_period,
-    parse_stock_year,
     part_of_year,
-    possible_dates,
     span,
 )
 from popaccounts.data_contracts.study.model import Frame
 
+_WEEK = datetime.timedelta(7)
 
-def year_lookup(extract: Extract, columns: list[str], frame: Frame) -> Lookup:
-    read = _stock_years if extract.source.series == "population" else _flow_years
+
+def year_lookup(extract: Extract, columns: list[str], frame: Frame | None) -> Lookup:
+    read = stock_years if extract.source.series == "population" else _flow_years
     return Lookup(columns, {"year": pa.int32(), "years": pa.int32()}, read(extract, columns, frame))
 
 
-def _stock_years(
-    extract: Extract, columns: list[str], frame: Frame
+def _years_of_weeks(
+    extract: Extract, columns: list[str], frame: Frame | None
 ) -> dict[Labels, tuple[int, ...]]:
-    parse = partial(parse_stock_year, reference_date=frame.reference_date)
-    parsed = parse_labels(extract, "year", columns, parse, is_total_of_anything)
-    offset = extract.source.year_offset
-    dated = [labels for labels in parsed if possible_dates(joined(labels))]
-    if parts := [joined(labels) for labels in dated if part_of_year(joined(labels))]:
-        extract.note("info", "dates", f'a stock of "{parts[0]}" is taken to be of its first day')
-    if not dated and frame.reference_date == "01-01":
-        _question_year_end(extract)
-    if offset and dated:
-        year = parsed[dated[0]][0]
-        detail = f'"{joined(dated[0])}" opens {year}, and year_offset makes that {year + offset}'
-        extract.note("warning", "dates", detail)
-    return {labels: (year + offset, 0) for labels, (year, _) in parsed.items()}
+    """A week belongs to the year that its Thursday is in, as in ISO 8601."""
+    opening = tuple(map(int, frame.reference_date.split("-"))) if frame else (1, 1)
 
+    def year_of(day: datetime.date) -> int:
+        return day.year - ((day.month, day.day) < opening) + extract.source.year_offset
 
-def _question_year_end(extract: Extract) -> None:
-    sheet = extract.cells.sheets[0]
-    measures = sheet.columns["measure"].distinct(5) if "measure" in sheet.columns else []
-    found = YEAR_END.search(" ".join([*sheet.titles, *sheet.columns, *measures]))
-    if found and "year_offset" not in extract.source.model_fields_set:
-        detail = (
-            f'{sheet.name} says "{found[0]}", and its years were read as 1 January. '
-            "Set year_offset = 1 if a stock ends the year that it names, or else year_offset = 0"
-        )
-        extract.note("warning", "dates", detail)
-
-
-def on_reference_date(extract: Extract, columns: list[str], frame: Frame, people: Numbers) -> Mask:
-    """The rows to keep of a quarterly or monthly stock. If no date fits, parsing will say so."""
-    labels = [joined(key) for key in extract.labels(columns)]
-    off = np.zeros(len(labels), bool)
-    for at, label in enumerate(labels):
+    def parse(label: str) -> tuple[int, datetime.date | None]:
+        if not (week := iso_week(label)):
+            raise LabelError("is among weeks, so it would be counted twice", "Total")
+        if week[1] == UNKNOWN_WEEK and opening == (1, 1):
+            return week[0] + extract.source.year_offset, None
         try:
-            parse_stock_year(label, frame.reference_date)
-        except LabelError as error:
-            off[at] = isinstance(error, OffDateError)
-    if not off.any() or off.all():
-        return np.ones(len(extract), bool)
-    rows = off[extract.groups(columns)[0]]
-    detail = f'stocks that are not of the reference date, such as "{labels[off.argmax()]}"'
-    extract.note("left_out", "dates", detail, float(np.nansum(people[rows])) * extract.source.scale)
-    return ~rows
+            thursday = datetime.date.fromisocalendar(*week, 4)
+        except ValueError:
+            raise LabelError("is no week that the frame's years can place", "Total") from None
+        return year_of(thursday), thursday
+
+    parsed = parse_labels(extract, "year", columns, parse, is_total_of_anything)
+    thursdays = {thursday for (_, thursday), _ in parsed.values() if thursday}
+    for labels, ((year, day), place) in parsed.items():
+        if frame and day and frame.first_year <= year < frame.last_year:
+            for other in (day - _WEEK, day + _WEEK):
+                if year_of(other) == year and other not in thursdays:
+                    problem = f'"{joined(labels)}" has no row for the week of {other} beside it'
+                    remedy = "Add the rest of the year's weeks, or shorten the frame."
+                    raise extract.cells.fault(place, problem, remedy)
+    detail = "weeks were added up into ISO years, of 52 or 53 weeks, which are not calendar years"
+    extract.note("warning", "periods", detail)
+    return {labels: (year, 1) for labels, ((year, _), _) in parsed.items()}
 
 
 def _years_of_parts(
-    extract: Extract, columns: list[str], frame: Frame
+    extract: Extract, columns: list[str], frame: Frame | None
 ) -> dict[Labels, tuple[int, ...]]:
     """Quarters or months are added up into the frame's years, each of which must be whole."""
 
     def parse(label: str) -> PartOfYear:
         if part := part_of_year(label):
             return part
-        raise LabelError("is among quarters or months, so it would be counted twice", "2015Q1")
+        raise LabelError("is among quarters or months, so it would be counted twice", "Total")
 
-    month, day = map(int, frame.reference_date.split("-"))
+    month, day = map(int, frame.reference_date.split("-")) if frame else (1, 1)
     opening = month + (day > 15)
     values: dict[Labels, tuple[int, ...]] = {}
     months = defaultdict[int, list[int]](list)
@@ -99,7 +85,9 @@ def _years_of_parts(
         months[year] += range(start, start + part.months)
         first.setdefault(year, (joined(labels), place))
     for year, (label, place) in first.items():
-        if frame.first_year <= year < frame.last_year and sorted(months[year]) != list(range(12)):
+        is_framed = frame is not None and frame.first_year <= year < frame.last_year
+        overlaps = frame is None and len(set(months[year])) < len(months[year])
+        if overlaps or (is_framed and sorted(months[year]) != list(range(12))):
             problem = f'"{label}" and the rest of {year} do not cover its twelve months once each'
             remedy = "Add the rest, leave out any overlap with `drop`, or shorten the frame."
             raise extract.cells.fault(place, problem, remedy)
@@ -108,9 +96,11 @@ def _years_of_parts(
 
 
 def _flow_years(
-    extract: Extract, columns: list[str], frame: Frame
+    extract: Extract, columns: list[str], frame: Frame | None
 ) -> dict[Labels, tuple[int, ...]]:
     source = extract.source
+    if any(iso_week(joined(labels)) for labels in extract.labels(columns)):
+        return _years_of_weeks(extract, columns, frame)
     if any(part_of_year(joined(labels)) for labels in extract.labels(columns)):
         return _years_of_parts(extract, columns, frame)
     parsed = parse_labels(extract, "year", columns, parse_period, is_total_of_anything)
@@ -118,7 +108,7 @@ def _flow_years(
     values: dict[Labels, tuple[int, ...]] = {}
     both_ends = []
     for labels, (period, _) in parsed.items():
-        years = source.interval or span(period, periods, frame.step)
+        years = source.interval or span(period, periods, frame.step if frame else 1)
         values[labels] = period.first + source.year_offset, years
         if not source.interval and period.last == period.first + years - 1:
             both_ends.append(f'"{joined(labels)}" as {years} years')
@@ -132,13 +122,16 @@ def _flow_years(
 
 
 def _refuse_overlaps(
-    extract: Extract, values: dict[Labels, tuple[int, ...]], places: dict[Labels, int], frame: Frame
+    extract: Extract,
+    values: dict[Labels, tuple[int, ...]],
+    places: dict[Labels, int],
+    frame: Frame | None,
 ) -> None:
     """Annual rows taken for five-year ones, or a sum of years among them, would be miscounted."""
     framed = {
         (start, start + years): labels
         for labels, (start, years) in values.items()
-        if start < frame.last_year and start + years > frame.first_year
+        if not frame or (start < frame.last_year and start + years > frame.first_year)
     }
     for earlier, later in combinations(sorted(framed), 2):
         if later[0] < earlier[1]:

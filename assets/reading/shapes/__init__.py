@@ -20,10 +20,14 @@ def tidy(grid: Grid, source: Source) -> Sheet:
         grid.separator,
         header.titles,
         grid.tab,
-        remarks=body.remarks,
+        remarks=[*grid.remarks, *body.remarks],
+        facts=header.facts,
+        footnotes=body.notes,
     )
+    if len(set(body.units)) == 1:
+        sheet.facts["unit"] = body.units[0]
     if header.is_wide:
-        return unpivot(sheet, header, body.figures)
+        return unpivot(sheet, header, body, source)
     for position, figures in zip(header.figures, body.figures, strict=True):
         name = sheet.add(header.names[position] or COUNT, figures)
         if not names_no_count(name):

@@ -1,16 +1,25 @@
 """The rows below the header: data, headings and notes, and blanks in the stub."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from popaccounts.assets.reading.column import Mask, Numbers, TextColumn
-from popaccounts.assets.reading.shapes.header import NOTE, Header
-from popaccounts.assets.reading.shapes.stub import place_labels, stub_columns
-from popaccounts.assets.reading.sheet import Grid, Remark, toml
+from popaccounts.assets.reading.shapes.blocks import find_blocks
+from popaccounts.assets.reading.shapes.captions import sex_in
+from popaccounts.assets.reading.shapes.header import NOTE, Header, spread
+from popaccounts.assets.reading.shapes.headings import take_headings, without_figures
+from popaccounts.assets.reading.shapes.stub import (
+    first_as_total,
+    place_labels,
+    rows_repeat,
+    stub_columns,
+)
+from popaccounts.assets.reading.sheet import Grid, Remark, add_column, quoted, toml
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.figures import is_figure, is_figure_or_marker
+from popaccounts.data_contracts.labels.headers import names_measures, role_shown
 
 _MOST_NOTES = 5000
 _UNIT = re.compile(r"|-|[(\[].*[)\]]")
@@ -22,7 +31,9 @@ class Body:
     stubs: dict[str, TextColumn]
     figures: list[TextColumn]
     lines: Numbers
-    remarks: list[Remark] = field(default_factory=list)
+    remarks: list[Remark]
+    units: list[str]  # of each column of figures, where a row gives them
+    notes: list[str]
 
 
 def read_body(grid: Grid, header: Header) -> Body:
@@ -31,17 +42,30 @@ def read_body(grid: Grid, header: Header) -> Body:
         filled += ~column.among([""])
     kept = filled > 0
     kept[: header.rows[-1] + 1] = False
-    remarks = _leave_out_notes(grid, header, kept, filled)
-    _leave_out_repeated_headers(grid, header, kept)
-    _leave_out_units(grid, header, kept)
-    lone = _lone_labels(grid, header, kept, filled)
+    units = _take_units(grid, header, kept)
+    blocks = find_blocks(grid, header, kept)
+    notes = _take_notes(grid, header, kept, filled)
+    remarks = _told_of_notes(grid, notes)
+    headings = take_headings(grid, header, kept, filled)
+    lone = without_figures(grid, header, kept) & (filled == 1)
     if not (kept & ~lone).any():
         problem = "has a header and no rows"
         line = grid.line(header.rows[-1])
         raise InputError(problem, "Add a row for each count.", grid.name, line)
     rows = _selection(kept)
+    outer = {name: column.take(rows) for name, column in blocks.labels.items()}
     stubs = stub_columns(grid, header, rows)
-    is_data = place_labels(stubs, lone[rows], header.is_wide, grid.name, remarks)
+    is_data = place_labels(
+        stubs, list(outer.values()), lone[rows], header.is_wide, grid.name, remarks
+    )
+    for name, column in outer.items():
+        add_column(stubs, name, column)
+    for heading in filter(None, (headings, blocks.other)):
+        if rows_repeat(list(stubs.values()), is_data):
+            add_column(stubs, "heading", first_as_total(heading.take(rows)))
+    if headings:
+        named = quoted(list(filter(None, headings.distinct(5))), 3)
+        remarks.append(("info", "headings", f"in {grid.name}, rows such as {named} are headings"))
     kept[rows] = is_data
     _refuse_uneven(grid, header, kept)
     data = _selection(is_data)
@@ -50,6 +74,8 @@ def read_body(grid: Grid, header: Header) -> Body:
         [grid.columns[at].take(rows).take(data) for at in header.figures],
         grid.lines[rows][data],
         remarks,
+        units,
+        [" ".join(filter(None, grid.row(row))) for row in notes],
     )
 
 
@@ -60,7 +86,7 @@ def _selection(kept: Mask) -> slice | Numbers:
     return slice(start, start + count) if kept[start : start + count].all() else kept.copy()
 
 
-def _leave_out_notes(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> list[Remark]:
+def _take_notes(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> list[int]:
     """Notes follow the last row of figures. A comment alone on its row may be anywhere."""
     alone = np.flatnonzero(kept & (filled == 1))[:_MOST_NOTES].tolist()
     notes = [row for row in alone if NOTE.match(grid.columns[0].at(row))]
@@ -71,13 +97,15 @@ def _leave_out_notes(grid: Grid, header: Header, kept: Mask, filled: Numbers) ->
         if _is_note(grid, header, row, end, not filled[row - 1]):
             notes += below[count:]
             break
+    kept[notes] = False
+    return sorted(set(notes))
+
+
+def _told_of_notes(grid: Grid, notes: list[int]) -> list[Remark]:
     if not notes:
         return []
-    kept[notes] = False
-    first = next(filter(None, grid.row(min(notes))))
-    detail = (
-        f"{len(set(notes))} row(s) of notes, from line {grid.line(min(notes))}: {toml(first[:60])}"
-    )
+    first = next(filter(None, grid.row(notes[0])))
+    detail = f"{len(notes)} row(s) of notes, from line {grid.line(notes[0])}: {toml(first[:60])}"
     return [("info", "notes", f"{grid.name} has {detail}")]
 
 
@@ -106,36 +134,18 @@ def _is_note(grid: Grid, header: Header, row: int, end: int, after_gap: bool) ->
     return is_alone or (after_gap and not any(map(is_figure, cells)))
 
 
-def _leave_out_repeated_headers(grid: Grid, header: Header, kept: Mask) -> None:
-    """Joined files and printed pages repeat the header. A different one starts another table."""
-    written = header.cells[-1]
-    at = next(
-        (at for at in header.stubs if written[at]), header.figures[0] if header.figures else 0
-    )
-    for row in np.flatnonzero(grid.columns[at].among(filter(None, [written[at]])) & kept).tolist():
-        if grid.row(row) == written:
-            kept[row] = False
-        elif header.is_wide and at < header.figures[0]:
-            remedy = "Put each table in a file or a sheet of its own, and list them in one source."
-            raise InputError("a second table starts here", remedy, grid.name, grid.line(row))
-        else:
-            return
-
-
-def _leave_out_units(grid: Grid, header: Header, kept: Mask) -> None:
-    """A row right under the header that has neither a label nor a figure."""
+def _take_units(grid: Grid, header: Header, kept: Mask) -> list[str]:
+    """The unit of each column of figures, from a row under the header that has no figure."""
+    kept[header.descriptions] = False
+    rows = [row for row in header.descriptions if names_measures(grid.columns[0].at(row))]
     row = int(kept.argmax())
     cells = grid.row(row)
-    if not any(map(is_figure, cells)) and all(_UNIT.fullmatch(cells[at]) for at in header.stubs):
+    has_no_label = all(_UNIT.fullmatch(cells[at]) for at in header.stubs)
+    is_a_heading = role_shown([sex_in(" ".join(cells), 3)]) == "sex"
+    if has_no_label and not is_a_heading and not any(map(is_figure, cells)):
         kept[row] = False
-
-
-def _lone_labels(grid: Grid, header: Header, kept: Mask, filled: Numbers) -> Mask:
-    """In a wide table, the rows that have a label and nothing else."""
-    lone = kept & (filled == 1) & header.is_wide
-    for at in header.figures if lone.any() else ():
-        lone &= grid.columns[at].among([""])
-    return lone
+        rows.append(row)
+    return spread([[grid.columns[at].at(rows[0]) for at in header.figures]])[0] if rows else []
 
 
 def _is_uneven(cells: list[str], header: Header) -> bool:

@@ -1,4 +1,4 @@
-"""Finding the header: its rows, and which columns hold labels (the stub) and which figures."""
+"""Finding the rows of the header."""
 
 import re
 from dataclasses import dataclass
@@ -6,21 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
+from popaccounts.assets.reading.shapes.captions import facts_in
+from popaccounts.assets.reading.shapes.columns import Rows, count_column, divide, has_figures
 from popaccounts.assets.reading.sheet import COUNT, Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.figures import is_figure, is_figure_or_marker
-from popaccounts.data_contracts.labels.headers import role_named, role_shown
-from popaccounts.data_contracts.labels.words import is_total_of_anything, plain
+from popaccounts.data_contracts.labels.headers import names_measures, role_named, role_shown
 from popaccounts.data_contracts.labels.years import is_time, times_in
 from popaccounts.data_contracts.study.source import Source
 
-Rows = list[list[str]]
 _SAMPLE_ROWS = 200
-_CODE = re.compile(r"(.*[ _])?(code|id|no|nr|fips|level|sumlev|flags?|status|notes?)")
-_FLAG = re.compile(r"[(\[]?[bcdeinprsuz*]{1,3}[)\]]?")
+_FEWEST_DESCRIPTIONS = 3
 NOTE = re.compile(
     r"(?i)#|©|\*|_{3}|(sources?|notes?|nb|footnotes?|quelle|stand|fuente|fonte|bron|kilde|källa"
-    r"|champ|last updated?|(data )?(extracted|exported|generated|created)( on| at)?) ?:"
+    r"|champ|kaynak|zdroj|źródło|lähde|last updated?"
+    r"|(data )?(extracted|exported|generated|created)( on| at)?) ?:"
 )
 
 
@@ -33,21 +33,27 @@ class Header:
     figures: list[int]
     is_wide: bool
     titles: list[str]
+    facts: dict[str, str]
+    descriptions: list[int]  # rows below the header that describe its columns
 
 
 def find_header(grid: Grid, source: Source) -> Header:
     rows = grid.rows(slice(_SAMPLE_ROWS + max(source.header_rows or [0])))
     if not any(map(any, rows)):
         raise InputError("is empty", "It needs a header and a row for each count.", grid.name)
+    descriptions = _descriptions(rows)
     if source.header_rows:
         chosen = [_row_on(grid, line) for line in sorted(set(source.header_rows))]
     elif grid.line(0) == 0:  # the format names its columns
         chosen = [0]
+    elif descriptions:
+        chosen = [descriptions[0] - 1]
     else:
         chosen = _header_rows(grid, rows, source)
+    descriptions = descriptions if descriptions[:1] == [chosen[-1] + 1] else []
     cells = [rows[row] for row in chosen]
     names = ["" if name == "Row Labels" else name for name in _names(cells)]  # a pivot table's
-    stubs, figures = _divide(names, cells, rows[chosen[-1] + 1 :], source)
+    stubs, figures = divide(grid, names, cells, rows[max(chosen + descriptions) + 1 :], source)
     is_wide = len(figures) > 1 or any(
         len(cells) > 1 or times_in(names[at]) or role_shown([names[at]]) for at in figures
     )
@@ -55,9 +61,25 @@ def find_header(grid: Grid, source: Source) -> Header:
     if is_figure(names[0]) and not role_shown(numbers) and not source.header_rows:
         remedy = "Add a row that names the columns, or give its line, as in header_rows = 3."
         raise InputError("has figures and no header", remedy, grid.name, grid.line(chosen[-1]))
-    is_wide &= not _count_column(names, source)
-    titles = [" ".join(filter(None, grid.uneven.get(n, rows[n]))) for n in range(chosen[0])]
-    return Header(chosen, cells, names, stubs, figures, is_wide, list(filter(None, titles)))
+    is_wide &= not count_column(names, source)
+    above = [grid.uneven.get(n, rows[n]) for n in range(chosen[0])]
+    titles = [" ".join(filter(None, row)) for row in above if any(row)]
+    return Header(
+        chosen, cells, names, stubs, figures, is_wide, titles, facts_in(above), descriptions
+    )
+
+
+def _descriptions(rows: Rows) -> list[int]:
+    """A table of time series may give each one's unit, frequency and so on before the dates."""
+    full = [number for number, row in enumerate(rows) if len(row) > 1 and all(row[1:])]
+    first = next((number for number in full if is_time(rows[number][0])), 0)
+    found = [number for number in full if number < first][1:]
+    if len(found) < _FEWEST_DESCRIPTIONS or found != list(range(found[0], first)):
+        return []
+    heads = rows[found[0] - 1][1:]
+    labels = [rows[number][0] for number in found]
+    is_whole = len(set(heads)) == len(heads) and all(heads) and not any(map(is_figure, heads))
+    return found if is_whole and all(labels) and any(map(names_measures, labels)) else []
 
 
 def _row_on(grid: Grid, line: int) -> int:
@@ -87,7 +109,7 @@ def _header_rows(grid: Grid, rows: Rows, source: Source) -> list[int]:
         row = rows[number]
         if any(map(is_figure, row)) and sum(map(bool, row)) >= usual:
             break
-        if _count_column(row, source) and len(_roles(row)) > 1:
+        if count_column(row, source) and len(_roles(row)) > 1 and 2 * filled[number] > usual:
             if not _is_spanning(row):
                 return [number]
             break
@@ -95,14 +117,23 @@ def _header_rows(grid: Grid, rows: Rows, source: Source) -> list[int]:
     above = [number for number in tabular if number < first]
     if not above:
         return tabular[:1]
+    while len(above) > 1 and _is_heading(rows[above[-1]], usual):
+        above.pop()
     chosen = above[-1:]
     # Eurostat's workbooks name the stub on a row of its own, below the years.
     below = [n for n in range(chosen[0] + 1, first) if filled[n] == 1 and role_named(rows[n][0])]
     body = rows[first:]
-    figures = _divide(rows[chosen[0]], [rows[chosen[0]]], body, source)[1]
+    figures = divide(grid, rows[chosen[0]], [rows[chosen[0]]], body, source)[1]
     while figures and chosen[0] and _spans(rows, chosen, figures, grid):
         chosen.insert(0, chosen[0] - 1)
     return chosen + below[:1]
+
+
+def _is_heading(row: list[str], usual: float) -> bool:
+    """A code and a name, such as "900, World", above the first row that has figures."""
+    cells = list(filter(None, row[:3]))
+    is_short = 2 * len(cells) < usual and not any(row[3:])
+    return is_short and bool(re.search(r"\d", row[0])) and not _roles(cells[:1])
 
 
 def _roles(row: list[str]) -> set[str]:
@@ -118,16 +149,12 @@ def _first_data_row(rows: Rows, tabular: list[int], usual: float) -> int:
     above: list[str] | None = None
     for number in tabular:
         row = rows[number]
-        if above is not None and _has_figures(row) and not _heads_columns(row, above):
+        if above is not None and has_figures(row) and not _heads_columns(row, above):
             return number
         # Lines such as "Year, 2020" above a wider table are titles.
         if 2 * sum(map(bool, row)) > usual or _heads_columns(row, above or row[::-1]):
             above = row
     return len(rows) if len(tabular) < 2 else tabular[1]
-
-
-def _has_figures(row: list[str]) -> bool:
-    return any(map(is_figure_or_marker, row[1:] or row))
 
 
 def _heads_columns(row: list[str], above: list[str]) -> bool:
@@ -139,6 +166,8 @@ def _heads_columns(row: list[str], above: list[str]) -> bool:
         if row[0] and role_shown(above[1:]) == "year":
             return False
         return len(numbers) > 1 or not row[0]
+    if numbers == [str(order) for order in range(1, len(numbers) + 1)] and len(numbers) > 2:
+        return not above[0] and not all(is_figure_or_marker(cell) for cell in row[2:] if cell)
     if role_shown(numbers) != "age":
         return False
     ages = [int(re.split("[.,]", number)[0]) for number in numbers]
@@ -154,6 +183,8 @@ def _spans(rows: Rows, chosen: list[int], figures: list[int], grid: Grid) -> boo
         return any(over)
     if not any(over) or NOTE.match(next(filter(None, row))) or len(figures) < 2:
         return False
+    if role_named(row[0]) and len(row[0]) < 30 and not any(rows[number][0] for number in chosen):
+        return True  # the stub is named on the header's top row
     if row[0]:  # a title that has a separator in it is not as long as a header
         return chosen[0] - 1 not in grid.uneven and all(over)
     return bool(over[0])
@@ -169,65 +200,3 @@ def spread(rows: Rows) -> Rows:
             row.append(cell or (row[-1] if goes_on else ""))
         filled.append(row)
     return filled
-
-
-def _count_column(names: list[str], source: Source) -> list[int]:
-    """The column that is named as the counts', in a table that has one."""
-    if COUNT in source.constants:
-        return []
-    wanted = [plain(header) for header in source.columns.get("count", [COUNT])]
-    named = [at for at, name in enumerate(names) if plain(name) in wanted]
-    if named or "count" in source.columns:
-        return named[:1]
-    alike = [at for at, name in enumerate(names) if role_named(name) == COUNT]
-    alike = [at for at in alike if len(alike) == 1 or plain(names[at]) != "freq"]
-    has_levels = any(times_in(name) or role_shown([name]) for name in names if name)
-    return alike if len(alike) == 1 and not has_levels else []
-
-
-def _divide(
-    names: list[str], cells: Rows, body: Rows, source: Source
-) -> tuple[list[int], list[int]]:
-    """The columns of the stub, and those of the figures."""
-    every = range(len(names))
-    if COUNT in source.constants:  # a row for each person
-        return list(every), []
-    if source.stub_columns:
-        return list(every[: source.stub_columns]), list(every[source.stub_columns :])
-    if count := _count_column(names, source):
-        return [at for at in every if at not in count], count
-    body = [row for row in body if _has_figures(row)]
-    texts = [[row[at] for row in body if row[at]] for at in every]
-    keyed = {*source.where, *source.drop, *source.recode}
-    keyed = set(map(plain, keyed.union(*source.columns.values())))
-    stubs = {at for at in every if plain(names[at]) in keyed or _is_stub(names[at], texts[at])}
-    figures = [at for at in every if at not in stubs and (names[at] or texts[at])]
-    # Numbers among the labels, with no header or an unknown one, are codes.
-    last = max((at for at in stubs if figures and at < figures[-1] and names[at]), default=-1)
-    early = [at for at in figures if at < last and not _names_a_level(names[at])]
-    if len(figures) > 1 and (not stubs or not names[figures[0]]):
-        early += (
-            [] if (stubs and len(cells) > 1) or _names_a_level(names[figures[0]]) else figures[:1]
-        )
-    stubs.update(early, range(min(set(figures) - set(early), default=0)))
-    figures = [at for at in figures if at not in stubs]
-    # A column with no header among the figures holds their flags.
-    flags = {at for at in stubs if figures and at > figures[0] and not names[at]}
-    flags = {at for at in flags if all(_FLAG.fullmatch(text) for text in texts[at])}
-    return sorted(stubs - flags), figures
-
-
-def _names_a_level(name: str) -> bool:
-    return bool(times_in(name) or role_shown([name]) or is_total_of_anything(name))
-
-
-def _is_stub(name: str, texts: list[str]) -> bool:
-    figures = sum(map(is_figure_or_marker, texts))
-    if 2 * figures < len(texts) or (texts and not name and not any(map(is_figure, texts))):
-        return True
-    if not name or _names_a_level(name) or re.search(r"\d", name):
-        return False
-    role = role_named(name)
-    # "Capital region" heads figures, but "Region" and "Region code" head labels.
-    is_a_place = role == "region" and len(name.split()) > 1 and not _CODE.fullmatch(plain(name))
-    return (role not in (None, COUNT) and not is_a_place) or bool(_CODE.fullmatch(plain(name)))

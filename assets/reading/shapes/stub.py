@@ -6,7 +6,7 @@ from popaccounts.assets.reading.column import Mask, Numbers, TextColumn, grouped
 from popaccounts.assets.reading.shapes.header import Header
 from popaccounts.assets.reading.sheet import Grid, Remark
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.labels.headers import role_named
+from popaccounts.data_contracts.labels.headers import role_named, role_shown
 from popaccounts.data_contracts.labels.words import plain
 
 _MAY_BE_BLANK = ("mother_age", "cohort", "triangle")
@@ -19,11 +19,10 @@ def stub_columns(grid: Grid, header: Header, rows: slice | Numbers) -> dict[str,
     for at in header.stubs:
         name = header.names[at]
         column = grid.columns[at].take(rows)
-        if name and plain(name) in taken:
+        if name and (name in stubs or plain(name) in taken):  # SEX may be the code of Sex
             problem = f'two columns have the header "{name}"'
             line = grid.line(header.rows[-1])
             raise InputError(problem, "Rename or remove one.", grid.name, line)
-        taken.add(plain(name))
         if name or any(column.distinct(2)):
             stubs[name or f"column {at + 1}"] = column
     if _is_row_number(stubs):
@@ -37,11 +36,16 @@ def _is_row_number(stubs: dict[str, TextColumn]) -> bool:
     if "column 1" not in stubs or not others or len(first.firsts) < len(first):
         return False
     every = np.ones(len(first), bool)
-    return all(map(str.isdecimal, first.distinct(1000))) and not _repeats(others, every)
+    return all(map(str.isdecimal, first.distinct(1000))) and not rows_repeat(others, every)
 
 
 def place_labels(
-    stubs: dict[str, TextColumn], lone: Mask, is_wide: bool, name: str, remarks: list[Remark]
+    stubs: dict[str, TextColumn],
+    blocks: list[TextColumn],
+    lone: Mask,
+    is_wide: bool,
+    name: str,
+    remarks: list[Remark],
 ) -> Mask:
     """Give each row the labels that stand above it. Returns the rows that are not headings."""
     data = np.ones(len(lone), bool)
@@ -51,7 +55,7 @@ def place_labels(
     for position, header in enumerate(names):
         column = stubs[header]
         blank = column.among([""])
-        outer = [stubs[other] for other in names[:position]]
+        outer = [*blocks, *(stubs[other] for other in names[:position])]
         inner = [stubs[other] for other in names[position + 1 :]]
         headings = lone & ~blank
         if blank.any() and role_named(header) not in _MAY_BE_BLANK:
@@ -60,15 +64,27 @@ def place_labels(
                 data = data & ~headings
                 detail = f'in {name}, a blank under "{header}" was read as the label above it'
                 told.append(("info", "blank labels", detail))
-        elif is_wide and headings[0] and _repeats([*outer, column, *inner], ~lone):
-            stubs["heading"] = _filled_down(column, headings)
+        elif _are_headings(column, headings) and rows_repeat([*outer, column, *inner], ~lone):
+            above = TextColumn.of(["", *column.texts(np.flatnonzero(headings))])
+            stubs["heading"] = first_as_total(above.take(np.cumsum(headings)))
             data = data & ~headings
     # A blank that would make two rows alike means something else, such as "not stated".
-    if told and not is_wide and _repeats(list(stubs.values()), data):
+    if told and not is_wide and rows_repeat([*blocks, *stubs.values()], data):
         stubs.update(written)
     else:
         remarks += told
     return data
+
+
+def _are_headings(column: TextColumn, lone: Mask) -> bool:
+    """Below the first row, a label with no figures may as well be a place that has none."""
+    return bool(lone[0] or (lone.any() and role_shown(column.take(lone).distinct(10)) == "sex"))
+
+
+def first_as_total(headings: TextColumn) -> TextColumn:
+    """Rows above the first of the headings Males and Females are checked as their total."""
+    is_sex = role_shown(headings.distinct(10)) == "sex"
+    return headings.recoded({"": "Total"}) if is_sex else headings
 
 
 def _is_staircase(
@@ -88,6 +104,6 @@ def _filled_down(column: TextColumn, written: Mask) -> TextColumn:
     return column.take(np.maximum.accumulate(np.where(written, np.arange(len(written)), 0)))
 
 
-def _repeats(columns: list[TextColumn], rows: Mask) -> bool:
+def rows_repeat(columns: list[TextColumn], rows: Mask) -> bool:
     count = int(rows.sum())
     return len(grouped([column.take(rows) for column in columns], count)[1]) < count

@@ -1,49 +1,65 @@
 """Wide tables: the labels in their headers become columns, and each figure a row."""
 
-import re
-from collections.abc import Iterator
-
 import numpy as np
 
 from popaccounts.assets.reading import limits
 from popaccounts.assets.reading.column import TextColumn
+from popaccounts.assets.reading.shapes.body import Body
+from popaccounts.assets.reading.shapes.captions import without_continued
 from popaccounts.assets.reading.shapes.header import Header, spread
+from popaccounts.assets.reading.shapes.levels import PART, Named, levels
 from popaccounts.assets.reading.sheet import COUNT, Sheet, toml
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.labels.categories import is_sex_total
-from popaccounts.data_contracts.labels.headers import (
-    role_named,
-    role_shown,
-    series_named,
-    share_read,
-)
-from popaccounts.data_contracts.labels.words import is_total, plain
-from popaccounts.data_contracts.labels.years import times_in
-
-Level = tuple[str | None, list[str]]  # what a level of the header holds, and each column's label
-_JOINS = " _-.,:;/()\n"
-_WORD = re.compile(r"(?i)both sexes|[^\W\d_]+")
+from popaccounts.data_contracts.labels.headers import names_an_alternative, role_named
+from popaccounts.data_contracts.labels.units import multiplier_of_unit
+from popaccounts.data_contracts.study.source import Source
 
 
-def unpivot(sheet: Sheet, header: Header, figures: list[TextColumn]) -> Sheet:
+def unpivot(sheet: Sheet, header: Header, body: Body, source: Source) -> Sheet:
     height = len(sheet.lines)
-    width = len(figures)
+    width = len(body.figures)
     limits.check(height * width, limits.STREAMED_CELLS // 10, "figures in a wide table", sheet.name)
-    rows = spread([[cells[at] for at in header.figures] for cells in header.cells])
-    _refuse_repeats(sheet, rows)
+    rows = spread([[without_continued(row[at]) for at in header.figures] for row in header.cells])
+    units = body.units if _tell_apart(body.units, header) else []
+    _refuse_repeats(sheet, [*rows, units] if units else rows)
     stubs = sheet.columns
     sheet.columns = {name: TextColumn(c.labels, c.codes.repeat(width)) for name, c in stubs.items()}
     sheet.lines = sheet.lines.repeat(width)
+
+    def add(name: str, labels: list[str]) -> None:
+        level = TextColumn.of(labels)
+        sheet.add(name, TextColumn(level.labels, np.tile(level.codes, height)))
+
     for number, row in enumerate(filter(any, rows), 1):
-        for role, labels in _levels(row, stubs):
-            level = TextColumn.of(labels)
-            taken = role is None or role in map(role_named, sheet.columns)
-            name = f"header {number}" if taken or role is None else role
-            sheet.add(name, TextColumn(level.labels, np.tile(level.codes, height)))
-    stacked = TextColumn.stacked(figures)
+        for role, labels in levels(row, stubs, _named(source, f"header {number}")):
+            roles = set(map(role_named, sheet.columns))
+            is_taken = role in roles or (role == "age" and _has_mothers(source, roles))
+            name = f"header {number}" if role is None or is_taken else role
+            add(f"part {number}" if role == PART else name, labels)
+    if units:
+        add("unit", units)
+    stacked = TextColumn.stacked(body.figures)
     by_row = stacked.codes.reshape(width, height).T.ravel()
     sheet.hints[COUNT] = sheet.add(COUNT, TextColumn(stacked.labels, by_row))
     return sheet
+
+
+def _tell_apart(units: list[str], header: Header) -> bool:
+    """Whether some columns are in thousands or in percent, and others are not."""
+    is_odd = any(multiplier_of_unit(unit) or names_an_alternative(unit) for unit in units)
+    return len(set(units)) > 1 and bool(is_odd or header.descriptions)
+
+
+def _has_mothers(source: Source, roles: set[str | None]) -> bool:
+    return source.series == "births" and "mother_age" in roles
+
+
+def _named(source: Source, header: str) -> Named:
+    """Whether the source's keys speak of some labels as wholes."""
+    given = {name for headers in source.columns.values() for name in headers}
+    keys = (*source.where.values(), *source.drop.values(), *source.recode.values())
+    values = {value for key in keys for value in key}
+    return lambda name, labels: (name or header) in given or not values.isdisjoint(labels)
 
 
 def _refuse_repeats(sheet: Sheet, rows: list[list[str]]) -> None:
@@ -58,51 +74,3 @@ def _refuse_repeats(sheet: Sheet, rows: list[list[str]]) -> None:
             problem = problem if any(labels) else "a column of figures has no header"
             raise InputError(problem, remedy, sheet.name, sheet.header_line)
         seen.add(labels)
-
-
-def _levels(labels: list[str], stubs: dict[str, TextColumn]) -> Iterator[Level]:
-    """One row of the header may hold several levels, as "1998 Males" and "births_2002" do."""
-    if end := _other_end(labels, stubs):
-        yield (None if end == "?" else end), labels
-        return
-    if role := role_shown(labels):
-        yield role, labels
-        return
-    times = [sorted(set(times_in(label))) for label in labels]
-    if 2 * sum(len(found) == 1 for found in times) > len(labels):
-        years = [found[0] if len(found) == 1 else "" for found in times]
-        yield "year", years
-        labels = [_without(label, year) for label, year in zip(labels, years, strict=True)]
-    spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) for label in labels]
-    sexes = [_sex_in(label) for label in spaced]
-    if all(sexes) and role_shown(sexes) == "sex":
-        yield "sex", sexes
-        labels = [_without(label, sex) for label, sex in zip(spaced, sexes, strict=True)]
-    if not all(is_total(label) for label in labels if label):
-        is_measure = len(set(labels)) == 1 or any(
-            series_named(label) or role_named(label) == COUNT for label in labels
-        )
-        yield role_shown(labels) or ("measure" if is_measure else None), labels
-
-
-def _other_end(labels: list[str], stubs: dict[str, TextColumn]) -> str | None:
-    """A matrix has origins down its side and destinations along its top, or the reverse."""
-    roles = {role_named(name): column for name, column in stubs.items()}
-    ends = [end for end in ("origin", "destination") if end in roles]
-    for role, column in roles.items() if len(ends) < 2 else ():
-        shared = set(map(plain, labels)) & set(map(plain, column.distinct(10_000)))
-        if role in (*ends, "region", None) and 2 * len(shared) > len(set(labels)):
-            return {"origin": "destination", "destination": "origin"}.get(role or "", "?")
-    return None
-
-
-def _sex_in(label: str) -> str:
-    words = [word for word in _WORD.findall(label) if share_read("sex", [word])]
-    parts = [word for word in words if not is_sex_total(word)]
-    return "" if len(parts) > 1 else next(iter(parts or words), "")
-
-
-def _without(label: str, part: str) -> str:
-    letters = r"[^\W\d_]" if part[:1].isalpha() else r"\d"
-    rest = re.sub(rf"(?<!{letters}){re.escape(part)}(?!{letters})", "", label)
-    return " ".join(rest.strip(_JOINS).split()) if part else label

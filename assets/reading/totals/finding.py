@@ -1,6 +1,8 @@
 """Totals among the parts: each is checked against the finest rows, then set aside."""
 
+import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +13,17 @@ from popaccounts.assets.reading.roles.age_groups import AGE_FIELDS
 from popaccounts.assets.reading.roles.assigning import Roles, other_columns
 from popaccounts.assets.reading.roles.guessing import REGION_ROLES
 from popaccounts.assets.reading.roles.lookups import Lookup
-from popaccounts.assets.reading.sheet import quoted, toml
+from popaccounts.assets.reading.sheet import quoted
+from popaccounts.assets.reading.totals.mismatch import mismatch
 from popaccounts.assets.reading.totals.plain import without_plain_totals
 from popaccounts.assets.storage.database import Database, sql_file
-from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.categories import is_region_total, is_sex_total
 from popaccounts.data_contracts.labels.words import is_total_of_anything, plain
 
 _MOST_LABELS = 100_000  # a column with more holds identifiers
 _USUAL_BASES = (3, 5, 10, 50, 100)
+_HIDDEN_ROWS = re.compile(r"(?i)suppress.*(hidden|omitted|not shown|left out)")
+_MOST_HIDDEN = 0.05  # of the people
 _MOST_KINDS_OF_TOTAL = 62  # the bits of `margin`
 
 
@@ -109,9 +113,7 @@ def _check_margins(
         headers = quoted([dimension.column.strip("\0") for dimension in over])
         detail = f"{rows:,} totals over {headers}, checked against their parts"
         rounding = f"; the largest difference, {gap:,.6g}, is within rounding" if gap else ""
-        extract.note(
-            "left_out", "totals", detail + rounding, people and people * extract.source.scale
-        )
+        extract.note("left_out", "totals", detail + rounding, people and people * extract.scale)
 
 
 def _dimensions(extract: Extract, roles: Roles, lookups: dict[str, Lookup]) -> list[Dimension]:
@@ -174,45 +176,24 @@ def _check(
         bounds="".join(f"{r}_from, {r}_to, " for r in ranges),
         within=" AND ".join(within) or "true",
     )
-    [(wrong, row, total, parts, part_row, gap)] = database.records(
-        query, margin=margin, base=base, signed=extract.source.is_net
-    )
+    ask = partial(database.records, query, margin=margin, base=base, signed=extract.source.is_net)
+    [(wrong, row, total, parts, part_row, gap, _, _)] = ask(hidden=False)
+    if wrong and _hides_rows(extract):
+        [(still_wrong, *_, short, stated)] = ask(hidden=True)
+        if not still_wrong and short <= _MOST_HIDDEN * stated:
+            detail = (
+                "the file says that it hides suppressed rows, and its totals exceed their parts"
+            )
+            extract.note("warning", "hidden rows", detail, short * extract.scale)
+            return 0.0
     if wrong:
         if ranges and part_row is None:
             part_row = database.value(sql_file(__file__, "finer_group", bounds=ranges[0]), row=row)
-        raise _mismatch(extract, over, row, total, parts, part_row)
+        dimension = next((dimension for dimension in over if dimension.bounds), over[0])
+        raise mismatch(extract, dimension.column, bool(ranges), (row, total), (part_row, parts))
     return float(gap or 0)
 
 
-def _mismatch(
-    extract: Extract,
-    over: list[Dimension],
-    row: int,
-    total: float | None,
-    parts: float,
-    part_row: int | None,
-) -> InputError:
-    def label_at(row: int) -> str:
-        return extract.columns[dimension.column].at(row)
-
-    dimension = next((dimension for dimension in over if dimension.bounds), over[0])
-    header = toml(dimension.column.strip("\0"))
-    label = toml(label_at(row))
-    drop = f"leave it out with drop = {{ {header} = {label} }}"
-    if part_row is None:
-        problem = f"the total {label} under {header} has no parts"
-        remedy = f'Add its parts, or change it to "unknown" to spread it pro rata, or {drop}.'
-        return extract.cells.fault(extract.places[row], problem, remedy)
-    part = f"{toml(label_at(part_row))} ({extract.cells.locate(extract.places[part_row])})"
-    stated = "missing" if total is None else f"{total:,.12g}"
-    if dimension.bounds:
-        problem = f"the age group {label} overlaps {part}, and is not a subtotal: it is {stated}"
-        problem += f", and the finer groups add up to {parts:,.12g}"
-    else:
-        problem = f"the total {label} under {header} is {stated}"
-        problem += f", but its parts, from {part} on, add up to {parts:,.12g}"
-    if total is not None and total > parts:
-        remedy = f'Add a row labelled "unknown" for the other {total - parts:,.12g}, or {drop}.'
-    else:
-        remedy = f"Look for a subtotal or a repeated row among the parts, or {drop}."
-    return extract.cells.fault(extract.places[row], problem, remedy)
+def _hides_rows(extract: Extract) -> bool:
+    texts = (text for sheet in extract.cells.sheets for text in (*sheet.titles, *sheet.footnotes))
+    return any(_HIDDEN_ROWS.search(text[:500]) for text in texts)

@@ -6,16 +6,17 @@ import numpy as np
 
 from popaccounts.assets.reading.column import Mask, Numbers
 from popaccounts.assets.reading.extract import Extract
+from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.roles.assigning import Roles, other_columns
 from popaccounts.assets.reading.roles.guessing import REGION_ROLES
 from popaccounts.assets.reading.roles.lookups import joined
 from popaccounts.assets.reading.sheet import quoted, toml
-from popaccounts.assets.reading.totals.hierarchy import (
-    Profiles,
-    find_totals,
-    judge_largest,
-    suspects,
-)
+from popaccounts.assets.reading.totals.hierarchy import find_totals, suspects
+from popaccounts.assets.reading.totals.largest import judge_largest
+from popaccounts.assets.reading.totals.levels import coarser_levels
+from popaccounts.assets.reading.totals.profiles import Found, Profiles
+from popaccounts.assets.reading.totals.proof import prove_by_the_largest, without_other_end
+from popaccounts.data_contracts.labels.categories import is_region_total
 
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
 _MOST_LABELS = 100_000
@@ -47,16 +48,23 @@ def without_plain_totals(
         labels = [joined(label) for label in extract.labels(key)]
         cells = [header for header in beside if header not in key]
         profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
-        totals = find_totals(profiles)
-        totals += _largest(extract, key, profiles, totals, firsts)
+        texts = [extract.columns[h].texts(firsts) for [h] in others if key in keys]
+        totals = find_totals(profiles, coarser_levels(profiles, texts))
+        totals |= _largest(extract, key, profiles, totals, firsts)
         _question_suspects(extract, key, profiles, totals, firsts)
         if totals:
-            rows = np.isin(np.arange(len(labels)), totals).take(groups)
+            rows = np.isin(np.arange(len(labels)), list(totals)).take(groups)
             named = quoted([labels[at] for at in sorted(totals)], 8)
             detail = f"{named} under {quoted(key)}: each is the sum of others; see `find_totals`"
-            total = float(np.nansum(people[rows & kept])) * extract.source.scale
+            total = float(np.nansum(people[rows & kept])) * extract.scale
             extract.note("left_out", "plain totals", detail, total)
             kept &= ~rows
+            if not any(map(is_region_total, labels)):  # which is checked with the other totals
+                outside = prove_by_the_largest(
+                    extract, key, profiles, totals, extract.places[firsts]
+                )
+                if one_sided := without_other_end(extract, roles, key, profiles, outside):
+                    kept &= ~np.isin(np.arange(len(labels)), one_sided).take(groups)
     return kept
 
 
@@ -93,7 +101,7 @@ def _profiles(
 
 
 def _question_suspects(
-    extract: Extract, key: list[str], profiles: Profiles, totals: list[int], firsts: Numbers
+    extract: Extract, key: list[str], profiles: Profiles, totals: Found, firsts: Numbers
 ) -> None:
     found, chance = suspects(profiles, totals)
     named = quoted([profiles.labels[at] for at in found], 8)
@@ -107,33 +115,46 @@ def _question_suspects(
 
 
 def _largest(
-    extract: Extract, key: list[str], profiles: Profiles, totals: list[int], firsts: Numbers
-) -> list[int]:
+    extract: Extract, key: list[str], profiles: Profiles, totals: Found, firsts: Numbers
+) -> Found:
     """The largest label left, if it is a total of the rest. A doubtful one is never let pass."""
     largest, verdict = judge_largest(profiles, totals)
-    if verdict in ("total", None):
-        return [largest] if verdict else []
-    label = toml(extract.columns[key[-1]].at(firsts[largest]))
+    if verdict is None:
+        return {}
+    rest = np.setdiff1d(profiles.left(totals), largest)
+    written = extract.written.get(key[-1], extract.columns[key[-1]]).at(firsts[largest])
+    label = toml(written)
     header = toml(key[-1])
     drop = f"drop = {{ {header} = {label} }}"
+    if verdict == "all but a few":
+        gaps = (profiles.sums[largest] - profiles.sums[rest].sum(axis=0)) * extract.scale
+        detail = (
+            f"{label} under {header} was set aside as the total of the others, though it differs "
+            f"from their sum by up to {np.abs(gaps).max():,.12g}: some people may be in no row"
+        )
+        extract.note("warning", "inexact total", detail, float(np.abs(gaps).sum()))
+    if verdict in ("total", "all but a few"):
+        return {largest: rest}
     if verdict == "possible":
         detail = (
-            f"{label} under {header} has as many people as all the others together; if it is "
-            f"their total, leave it out with {drop}"
+            f"{label} under {header} may be the total of the others, by its size; if it "
+            f"is, leave it out with {drop}"
         )
         extract.note("warning", "possible total", detail, float(profiles.sums[largest].sum()))
-        return []
+        return {}
     problem, remedy = {
         "nearly": (
-            "is the total of the others in most cells, but not all",
-            f"Correct it, or add {drop}",
+            "is the total of the others in most cells, or nearly, but not in all",
+            "Correct it, or leave it out",
         ),
         "levels": (
             "is a total of several levels of areas",
             "Keep one level with `where` or `drop`",
         ),
     }[verdict]
-    remedy += ". If it is no total, set find_totals = false."
-    raise extract.cells.fault(
-        extract.places[firsts[largest]], f"{label} under {header} {problem}", remedy
-    )
+    doubt = "If it is no total, set find_totals = false."
+    place = extract.places[firsts[largest]]
+    fault = extract.cells.fault(place, f"{label} under {header} {problem}", f"{remedy}. {doubt}")
+    option = Option(f"{remedy} with {{keys}}. {doubt}", {"drop": {key[-1]: [written]}})
+    options = [option] if verdict == "nearly" and key[-1] in extract.written else []
+    raise RemediableError.of(fault, options, len(extract), breaks_totals=True)

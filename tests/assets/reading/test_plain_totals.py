@@ -64,8 +64,39 @@ def test_a_total_that_is_wrong_in_one_cell_is_refused(read, refusal):
     assert "X" in read(text, find_totals=False).region
 
 
+def test_subtotals_whose_parts_are_scattered_are_set_aside(read):
+    rows = read(table(X=ALL, P=a + d, a=a, Q=b + c + e, b=b, c=c, d=d, e=e))
+    assert (set(rows.region), sum(rows.count)) == (set(PARTS), ALL.sum())
+
+
+def one_figure(**by_region):
+    return "year,region,count\n" + "".join(f"2000,{r},{n}\n" for r, n in by_region.items())
+
+
 def test_levels_that_cannot_be_told_apart_are_refused(refusal):
-    assert "several levels" in refusal(table(X=ALL, P=a + d, a=a, Q=b + c + e, b=b, c=c, d=d, e=e))
+    sizes = {name: int(people.sum()) * 41 + len(people) for name, people in PARTS.items()}
+    p, q, r, s, t = sizes.values()
+    text = one_figure(x=p + q + r + s + t, a=p, m=q + s, c=r, b=q, e=t, n=p + r + t, d=s)
+    assert '"x" under "region"' in refusal(text)
+
+
+def test_two_sets_of_areas_with_no_nation_are_not_added(read):
+    councils = {f"C{n}": people for n, people in enumerate(areas(12, 3))}
+    boards = {f"B{n}": sum(list(councils.values())[n::3]) for n in range(3)}
+    assert set(read(table(**councils, **boards)).region) == set(councils)
+
+
+def test_a_place_outside_the_total_is_kept_with_a_warning(read):
+    rows = read(table(X=ALL, **PARTS, isle=areas(1, 9, 300)[0]))
+    assert "isle" in rows.region and '"isle"' in rows.notes["outside the total"].detail
+
+
+def test_a_total_with_people_in_no_region_is_never_a_region(read, refusal):
+    parts = {f"r{n}": people for n, people in enumerate(areas(8, 4))}
+    whole = sum(parts.values())
+    rows = read(table(X=whole + 31, **parts))
+    assert "X" not in rows.region and rows.notes["inexact total"].people == 310
+    assert 'drop = { "region" = "X" }' in refusal(table(X=whole + 400, **parts))
 
 
 def test_unions_of_countries_are_refused(refusal):

@@ -136,7 +136,8 @@ def test_blocks_may_end_anywhere(read, monkeypatch, block):
 
 def test_each_limit_is_refused_by_name(refusal, monkeypatch):
     far = openpyxl.Workbook()
-    far.active["A1"], far.active["XFD1048576"] = 1, 1
+    for step in range(1, 4000):
+        far.active.cell(2 * step, 2 * step, 1)
     far.save(stream := io.BytesIO())
     assert "50,000,000 cells" in refusal(stream.getvalue())
     labels = {"category": {"index": list(map(str, range(1000)))}}

@@ -144,3 +144,13 @@ def test_the_residual_of_the_us_counties_is_the_offices(tmp_path):
     office.index = office["STATE"].astype(str) + "-" + office["COUNTY"].astype(str)
     theirs = office.loc[ours.index, [f"RESIDUAL{year + 1}" for year in ours]].to_numpy()
     assert ours.shape == (3142, 9) and (ours - theirs).abs().max(axis=None) < 1e-6
+
+
+def test_init_says_why_it_could_not_use_a_file_and_proposes_its_sheet(tmp_path):
+    (tmp_path / "births.csv").write_text("year,count\n2000,5\n")
+    with pd.ExcelWriter(tmp_path / "population.xlsx") as book:
+        pd.DataFrame({"Table": [1], "Title": ["People"]}).to_excel(book, sheet_name="Contents")
+        table = pd.DataFrame({"year": range(2000, 2020), "count": 7})
+        table.to_excel(book, sheet_name="Data", index=False)
+    refused = command("init", tmp_path / "new", *sorted(tmp_path.iterdir()))
+    assert refused.exit_code == 2 and 'sheet = "Data"' in refused.stderr

@@ -47,7 +47,7 @@ allowed AS (
 judged AS (
     SELECT *, CASE
         WHEN total_is_missing THEN part_row_at IS NULL
-        WHEN part_is_missing THEN gap <= -rounding AND NOT $signed
+        WHEN part_is_missing OR $hidden THEN gap <= -rounding AND NOT $signed
         ELSE abs(gap) >= rounding
     END AS wrong
     FROM allowed
@@ -55,7 +55,9 @@ judged AS (
 
 SELECT
     wrong, row_at, stated, added, part_row_at,
-    (SELECT round(max(abs(gap)), 6) FROM judged WHERE NOT (part_is_missing OR total_is_missing))
+    (SELECT round(max(abs(gap)), 6) FROM judged WHERE NOT (part_is_missing OR total_is_missing)),
+    (SELECT fsum(greatest(gap, 0)) FROM judged),
+    (SELECT fsum(stated) FROM judged)
 FROM judged
 ORDER BY wrong DESC, row_at
 LIMIT 1

@@ -1,0 +1,121 @@
+"""The date of each stock."""
+
+from functools import partial
+
+import numpy as np
+
+from popaccounts.assets.reading.column import Mask, Numbers
+from popaccounts.assets.reading.extract import Extract, Labels
+from popaccounts.assets.reading.roles.lookups import joined, parse_labels
+from popaccounts.assets.reading.shapes.captions import DATELINE
+from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
+from popaccounts.data_contracts.labels.years import (
+    OffDateError,
+    change_of_territory,
+    day_named,
+    parse_stock_year,
+    part_of_year,
+    possible_dates,
+)
+from popaccounts.data_contracts.study.model import Frame
+
+_NEW_YEAR = "01-01"
+
+
+def stock_years(
+    extract: Extract, columns: list[str], frame: Frame | None
+) -> dict[Labels, tuple[int, ...]]:
+    parse = partial(parse_stock_year, reference_date=frame.reference_date) if frame else _any_date
+    parsed = parse_labels(extract, "year", columns, parse, is_total_of_anything)
+    offset = extract.source.year_offset
+    dated = [labels for labels in parsed if possible_dates(joined(labels))]
+    if parts := [joined(labels) for labels in dated if part_of_year(joined(labels))]:
+        extract.note("info", "dates", f'a stock of "{parts[0]}" is taken to be of its first day')
+    if not dated:
+        _question_day(extract, frame.reference_date if frame else _NEW_YEAR)
+    if offset and dated and frame:
+        year = parsed[dated[0]][0]
+        detail = f'"{joined(dated[0])}" opens {year}, and year_offset makes that {year + offset}'
+        extract.note("warning", "dates", detail)
+    return {labels: (year + offset, 0) for labels, (year, _) in parsed.items()}
+
+
+def _any_date(label: str) -> int:
+    """With no frame, a date's number keeps its stock apart from the others of its year."""
+    dates = possible_dates(label)
+    return dates[0].toordinal() if dates else parse_stock_year(label, _NEW_YEAR)
+
+
+def day_stated(extract: Extract) -> tuple[str, tuple[int, int]] | None:
+    """The day that a header, a label on every row, or a title gives to the stocks."""
+    sheet = extract.cells.sheets[0]
+    labels = [c.at(0) for c in extract.written.values() if len(c.firsts) == 1]
+    titles = [title for title in sheet.titles if not DATELINE.search(title)]
+    found = [day for text in (*sheet.columns, *labels, *titles) if (day := day_named(text))]
+    # The end of the year moves a stock by a whole year, so it is never passed over.
+    ends = [day for day in map(day_named, sheet.titles) if day and day[1] == (12, 31)]
+    return next(iter(found + ends), None)
+
+
+def _question_day(extract: Extract, reference_date: str) -> None:
+    stated = day_stated(extract)
+    if not stated or "year_offset" in extract.source.model_fields_set:
+        return
+    words, (month, day) = stated
+    said = f'{extract.cells.sheets[0].name} says "{words}"'
+    own_month, own_day = map(int, reference_date.split("-"))
+    if (month, day) == (12, 31) and reference_date == _NEW_YEAR:
+        detail = (
+            f"{said}, and its years were read as 1 January. "
+            "Set year_offset = 1 if a stock ends the year that it names, or else year_offset = 0"
+        )
+    elif abs(31 * (month - own_month) + day - own_day) > 2:  # 30 June and 1 July are one date
+        detail = (
+            f"{said}, and its years were read as of {reference_date}. Give the frame "
+            f'reference_date = "{month:02}-{day:02}", or accept the difference with year_offset = 0'
+        )
+    else:
+        return
+    extract.note("warning", "dates", detail)
+
+
+def on_reference_date(extract: Extract, columns: list[str], frame: Frame, counts: Numbers) -> Mask:
+    """The rows to keep of a quarterly or monthly stock. If no date fits, parsing will say so."""
+    labels = [joined(key) for key in extract.labels(columns)]
+    off = np.zeros(len(labels), bool)
+    for at, label in enumerate(labels):
+        try:
+            parse_stock_year(label, frame.reference_date)
+        except LabelError as error:
+            off[at] = isinstance(error, OffDateError)
+    if not off.any() or off.all():
+        return np.ones(len(extract), bool)
+    rows = off[extract.groups(columns)[0]]
+    detail = f'stocks that are not of the reference date, such as "{labels[off.argmax()]}"'
+    extract.note("left_out", "dates", detail, float(np.nansum(counts[rows])) * extract.scale)
+    return ~rows
+
+
+def on_the_right_territory(
+    extract: Extract, columns: list[str], frame: Frame | None, counts: Numbers
+) -> Mask:
+    """The rows to keep: 1959+ opens 1959, but 1959- closes a frame that ends in 1959."""
+    labels = [joined(key) for key in extract.labels(columns)]
+    changes = {label: change for label in labels if (change := change_of_territory(label))}
+    kept = np.ones(len(extract), bool)
+    for label, (year, side) in changes.items():
+        closes = frame is not None and year + extract.source.year_offset == frame.last_year
+        used = "-" if closes else "+"
+        if side != used and (year, used) in changes.values():
+            rows = extract.groups(columns)[0] == labels.index(label)
+            kept &= ~rows
+            people = float(np.nansum(counts[rows])) * extract.scale
+            detail = f'"{label}" is of another territory than "{year}{used}", which is the stock'
+            extract.note("left_out", "territory", detail, people)
+            if not frame or frame.first_year < year + extract.source.year_offset < frame.last_year:
+                detail = (
+                    f"the territory changed in {year}, between {year}- and {year}+. The people "
+                    f"gained or lost will be in the residual of {year - 1}, and are not migrants"
+                )
+                extract.note("warning", "change of territory", detail)
+    return kept

@@ -1,0 +1,66 @@
+"""What to propose for labels that cannot be read."""
+
+from popaccounts.assets.reading.extract import Extract
+from popaccounts.assets.reading.remedies import Option, RemediableError
+from popaccounts.assets.reading.sheet import toml
+from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.headers import share_read, standard_label
+from popaccounts.data_contracts.labels.words import UNKNOWN, LabelError
+
+Faults = dict[str, tuple[int, LabelError]]  # by label, its first place and what is wrong
+_SEX_CODES = {"1": "male", "2": "female"}  # ISO 5218
+_MOST_RECODED = 130
+_MOST_GUESSED = 3
+
+
+def label_fault(extract: Extract, role: str, column: str, faults: Faults) -> InputError:
+    label, (place, error) = next(iter(faults.items()))
+    problem = f"the {role} {toml(label)} {error.problem}"
+    if column not in extract.cells.columns:
+        remedy = f'Give the {role} in `constants`, in the source "{extract.source.name}".'
+        return InputError(problem, remedy, extract.cells.files[0])
+    remedy = f"Correct it, or say what it means under {toml(column)} with `recode`."
+    options = [
+        Option(_advice(meanings), {"recode": {column: meanings}})
+        for meanings in (
+            _guesses(extract, role, column, faults) if len(faults) <= _MOST_RECODED else ()
+        )
+    ]
+    return RemediableError.of(extract.cells.fault(place, problem, remedy), options, len(extract))
+
+
+def _advice(meanings: dict[str, str]) -> str:
+    totals = [label for label, meant in meanings.items() if meant == "Total"]
+    proof = f"{toml(totals[0])} fits as the total. " if totals else ""
+    return f"{proof}Correct it, or check this against the office's own list and add it: {{keys}}."
+
+
+def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[dict[str, str]]:
+    """A label that says nothing is tried first as a total, which the figures can disprove."""
+    meant = {label: error.meant for label, (_, error) in faults.items()}
+    read = [label for label in extract.columns[column].distinct(200) if label not in faults]
+    if role == "sex":
+        meant = _sexes(list(faults), read)
+    vague = [label for label, guess in meant.items() if guess in (UNKNOWN, "Total")]
+    if len(vague) > _MOST_GUESSED or (len(vague) == len(meant) > 1 and not read):
+        return []
+    guesses = [meant | {label: "Total"} for label in vague if meant[label] != "Total"]
+    sexes = {standard_label(role, x) for x in (*read, *meant.values())} if role == "sex" else set()
+    if len(sexes & {"female", "male"}) < 2 and role == "sex" and vague:
+        return guesses if not read and len(meant) == 1 else []
+    # "Over 85" starts at 86 where there is a row for 85.
+    later = {
+        x: f"{int(g[:-1]) + 1}+" for x, g in meant.items() if g[-1:] == "+" and g[:-1].isdigit()
+    }
+    return [*guesses, meant, *([meant | later] if later else [])]
+
+
+def _sexes(unread: list[str], read: list[str]) -> dict[str, str]:
+    coded = _SEX_CODES.keys() & set(unread)
+    if len(coded) > ("0" in unread):  # beside 0, a lone 1 could be either sex
+        return {label: _SEX_CODES.get(label, UNKNOWN) for label in unread}
+    known = {standard_label("sex", label) for label in read if share_read("sex", [label])}
+    lacking = sorted({"female", "male"} - known)
+    if len(lacking) == len(unread) == 1:
+        return {unread[0]: lacking[0]}
+    return dict.fromkeys(unread, UNKNOWN)

@@ -1,0 +1,71 @@
+"""Each label's people in many cells, and how surely some are the sum of others."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from popaccounts.assets.reading.column import Mask, Numbers
+
+SURE = 12  # bits of evidence, beyond those that the number of trials uses up
+Found = dict[int, Numbers]  # each total's parts
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Arrays of labels by cells: the people, the rows, and the rows whose count is missing."""
+
+    labels: list[str]
+    sums: Numbers
+    rows: Numbers
+    missing: Numbers
+    base: int  # that the counts are rounded to
+
+    @cached_property
+    def weighted(self) -> Numbers:
+        """Any weights will do that make two profiles unlikely to have the same weighted sum."""
+        return self.sums @ np.random.default_rng(0).uniform(1, 2, self.sums.shape[1])
+
+    def left(self, totals: Found) -> Numbers:
+        """The labels that have people, and are not known to be totals."""
+        return np.setdiff1d(np.flatnonzero(self.sums.any(axis=1)), list(totals))
+
+    def agreement(self, total: int | Numbers, parts: Numbers, times: int = 1) -> tuple[Mask, float]:
+        """The cells where one label or several equal the parts, and the bits of evidence there."""
+        whole = self.sums[np.atleast_1d(total)].sum(axis=0)
+        stated = times * whole
+        added = self.sums[parts].sum(axis=0)
+        gap = np.abs(stated - added)
+        terms = self.rows[parts].sum(axis=0) + times * self.rows[np.atleast_1d(total)].sum(axis=0)
+        # As in check_totals.sql. Offices that round to 10 round large counts to 100.
+        unit = 100 if self.base in (10, 50) and stated.max() >= 10_000 else self.base
+        agrees = gap <= unit * np.minimum((0.8 if unit in (3, 5) else 0.5) * terms, 2 * terms**0.5)
+        # A cell that is repeated shows nothing new.
+        sizes, at = np.unique(np.abs(whole[agrees]), return_index=True)
+        if not sizes.any():
+            return agrees, 0.0
+        near = 2 * gap[agrees][at] + self._grain(parts)
+        bits = np.log2(max(1, sizes[-1] / len(parts) / near[-1]))
+        if not in_proportion(self.sums[parts]):
+            # Two true counts differ by their square root at the least, and a miss counts against.
+            bits += np.log2(np.maximum(sizes[:-1], 1) ** 0.5 / near[:-1]).clip(-1).sum()
+        return agrees, float(bits)
+
+    def evidence(self, total: int | Numbers, parts: Numbers) -> float:
+        """None at all if they differ in a cell that has every figure."""
+        agrees, bits = self.agreement(total, parts)
+        excused = self.missing[np.append(parts, total)].any(axis=0)
+        return bits if (agrees | excused).all() else 0.0
+
+    def is_sure(self, total: int, parts: Numbers, trials: float) -> bool:
+        return bool(self.evidence(total, parts) >= SURE + np.log2(trials))
+
+    def _grain(self, parts: Numbers) -> int:
+        return max(1, int(np.gcd.reduce(self.sums[parts].astype(np.int64), axis=None)))
+
+
+def in_proportion(parts: Numbers) -> bool:
+    """Made-up regions may be multiples of one another, and so be sums in every cell at once."""
+    first = parts[0]
+    rest = parts[1:]
+    return len(rest) > 0 and np.allclose(rest * first.sum(), np.outer(rest.sum(axis=1), first))

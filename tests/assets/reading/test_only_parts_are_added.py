@@ -1,0 +1,85 @@
+import pytest
+
+
+def kinds(header, **labels):
+    rows = (f"2000,r{n},{x},{c}\n" for x, counts in labels.items() for n, c in enumerate(counts))
+    return f"year,region,{header},count\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        kinds("vintage", V1=(5, 9), V2=(70, 2)),
+        kinds("run", spring=(10010, 20030), autumn=(10042, 19987)),
+        kinds("kind", provisional=(100, 300), final=(150, 220)),
+        kinds("kind", people=(100, 300, 470, 20, 9), other=(1.5, 2.25, 0.7, 0.1, 9.1)),
+        "year,age,kind,count\n2000,0,a,900\n2000,1,a,100\n2000,0,b,700\n2000,1,b,300\n",
+    ],
+    ids=["by header", "by figures", "by labels", "a ratio", "two definitions of age"],
+)
+def test_alternatives_are_refused_until_one_is_chosen(refusal, text):
+    assert "Keep one, as in where = {" in refusal(text)
+
+
+def test_what_may_be_parts_is_added_with_a_warning_until_that_is_meant(read, refusal):
+    text = kinds("cause", heart=(400, 900), lungs=(150, 220))
+    assert '"heart", "lungs" under "cause"' in read(text).notes["added together"].detail
+    assert "added together" not in read(text, sum_over="cause").notes
+    assert "added together" not in read(text + "2000,r0,Total,550\n2000,r1,Total,1120\n").notes
+    assert sum(read(kinds("vintage", a=(500,), b=(500,)), sum_over="vintage").count) == 1000
+    assert 'Did you mean "cause"' in refusal(text, sum_over="causes")
+
+
+def test_flags_and_codes_add_nothing(read):
+    assert "added together" not in read("year,region,flag,count\n2000,A,p,5\n2005,A,,7\n").notes
+
+
+def test_a_stock_that_is_counted_twice_is_refused(refusal):
+    text = "year,region,count\n2000,A,5010\n2000,A,5032\n"
+    assert "line 3" in refusal(text, series="population")
+
+
+AGES = "year,age,count\n2000,0,1010\n2000,1,1040\n2000,2+,52000\n"
+
+
+def test_a_code_for_the_total_is_not_taken_for_unknown(read, refusal):
+    assert '"999" = "Total"' in refusal(AGES + "2000,999,54050\n")
+    assert '"999" = "unknown"' in refusal(AGES + "2000,999,17\n")
+    rows = read(AGES + "2000,999,54050\n", recode={"age": {"999": "unknown"}})
+    assert sum(rows.count) == 54050 and "999" in rows.notes["unknown is the total"].detail
+
+
+def test_a_recode_is_proposed_from_the_files_own_labels(refusal):
+    text = "year,age,count\n2000,band 0 thru 84,9\n2000,85,4\n2000,over 85,2\n"
+    assert '{ "band 0 thru 84" = "0-84", "over 85" = "86+" }' in refusal(text)
+
+
+def test_a_remedy_keeps_the_keys_that_the_source_has(refusal):
+    text = "year,unit,way,count\n2000,NR,a,5\n2000,PC,a,1\n2000,NR,b,7\n"
+    assert 'where = { "way" = "a", "unit" = "NR" }' in refusal(text, where={"way": "a"})
+
+
+SDMX = "TIME_PERIOD,REF_AREA,OBS_VALUE,UNIT_MULT\n2000,AA,51.2,3\n"
+
+
+def test_a_multiplier_is_applied_once(read, refusal):
+    assert read(SDMX).count == read(SDMX, scale=1000).count == [51200]
+    assert read(SDMX + "2000,BB,20400,0\n").count == [51200, 20400]
+    assert "Remove `scale`" in refusal(SDMX + "2000,BB,20400,0\n", scale=1000)
+    assert "line 3" in refusal(SDMX + "2000,BB,20400,many\n")
+
+
+@pytest.mark.parametrize(
+    ("title", "count"),
+    [
+        ("Deaths (thousands)", 2000),
+        ("Deaths in millions", 2_000_000),
+        ("Deaths ('000)", 2000),
+        ("Deaths per 1,000", 2),
+        ("Deaths in towns of over 25,000", 2),
+        ("Deaths (rounded to thousands)", 2),
+    ],
+)
+def test_a_title_multiplies_only_if_it_gives_the_unit(read, title, count):
+    text = f"{title}\nyear;count\n2000;2\n"
+    assert (read(text).count, read(text, scale=1).count) == ([count], [2])
