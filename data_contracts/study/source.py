@@ -82,13 +82,16 @@ class Source(Section):
             raise ValueError("age_at is for flows; a stock's ages are those on its date")
         if self.prior and (self.series != "migration" or self.control):
             raise ValueError('prior is for series = "migration", and not with control')
-        if self.compare and (self.control or self.prior or self.error):
-            raise ValueError(
-                "compare keeps a source out of the accounts, so it has no control, prior or error"
-            )
+        if self.compare and (self.control or self.prior):
+            raise ValueError("a source with compare is never used, so it is no control or prior")
         if self.conversion_ratio is not None and self.counts != "migrants":
             raise ValueError('conversion_ratio is for counts = "migrants"')
         return self
+
+    @property
+    def is_measurement(self) -> bool:
+        """Whether the account is made from its counts."""
+        return not (self.control or self.prior or self.compare)
 
     @property
     def is_migration(self) -> bool:
