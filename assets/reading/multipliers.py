@@ -17,7 +17,7 @@ from popaccounts.data_contracts.labels.units import (
 )
 
 _MENTIONED = re.compile(
-    r"(?i)thousands|millions|milliers|tausend|migliaia|\bmiles de|\btusen|\btusind"
+    r"(?i)thousands|millions|milliers|tausend|migliaia|\bmiles de|\btusen|\btusind|\bтыс|[千万萬]人"
     r"|\b(in|x|en) ?1[ ,.]?000\b|[('’]000s?\b|\(1[ ,.]?000( \w+)?\)"
 )
 _MOST_UNITS = 200

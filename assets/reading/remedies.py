@@ -86,6 +86,8 @@ class _Trials:
         found = (
             self._solve(source, _joined(keys, option.keys), [*met, fault.problem])
             for option in fault.options
+            # Recoding can make any sheet read, so it is no sign of the one that holds the table.
+            if "sheet" not in keys or "recode" not in option.keys
         )
         return next(filter(None, found), None)
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -90,6 +91,16 @@ def parse_age(label: str) -> AgeGroup | None:
     if group.upper <= group.lower:
         raise LabelError("ends before it starts", f"{group.upper - 1}-{group.lower}")
     return group
+
+
+def age_groups(labels: Collection[str]) -> dict[str, AgeGroup]:
+    """Of those labels that are ages."""
+    groups = {}
+    for label in labels:
+        with suppress(LabelError):
+            if group := parse_age(label):
+                groups[label] = group
+    return groups
 
 
 def _refuse_date(text: str) -> None:

@@ -83,6 +83,7 @@ _SERIES = {
 
 
 _HIGHEST_ORDER = 15
+_MOST_SPELLINGS_OF_SEX = 20
 
 
 def _words(header: str) -> str:
@@ -100,7 +101,7 @@ def names_measures(header: str) -> bool:
 
 
 def names_an_alternative(label: str) -> bool:
-    return bool(_ALTERNATIVE.search(_words(label))) or "%" in label
+    return bool(_ALTERNATIVE.search(_words(label)) or re.search("[%‰]", label))
 
 
 def names_times(header: str) -> bool:
@@ -160,9 +161,10 @@ def role_shown(labels: Sequence[str]) -> str | None:
         return None
     if all(map(is_time, _meant("year", parts))):
         return "year"
-    if share_read("sex", parts) == 1 and any(map(parse_sex, _meant("sex", parts))):
+    is_few = len(parts) <= _MOST_SPELLINGS_OF_SEX
+    if is_few and share_read("sex", parts) == 1 and any(map(parse_sex, _meant("sex", parts))):
         return "sex" if len(parts) > 1 or len(parts[0]) > 1 else None
-    if share_read("age", parts) < 0.6 or not any(re.search(r"\d", part) for part in parts):
+    if not any(re.search(r"\d", part) for part in parts) or share_read("age", parts) < 0.6:
         return None
     if _is_an_order(parts):
         return None

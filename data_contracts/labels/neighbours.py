@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 
-from popaccounts.data_contracts.labels.ages import AgeGroup, parse_age
+from popaccounts.data_contracts.labels.ages import AgeGroup, age_groups
 from popaccounts.data_contracts.labels.categories import is_sex_total, parse_sex
 from popaccounts.data_contracts.labels.words import (
     OPEN,
@@ -69,18 +69,9 @@ def shared_words(labels: Sequence[str]) -> tuple[str, list[str]]:
     return " ".join([*shared[0], *reversed(shared[-1])]), [" ".join(own) for own in words]
 
 
-def _groups(labels: Sequence[str]) -> dict[str, AgeGroup]:
-    groups = {}
-    for label in labels:
-        with suppress(LabelError):
-            if group := parse_age(label):
-                groups[label] = group
-    return groups
-
-
 def _ages(labels: Sequence[str]) -> Meanings:
     aged = [label for label in labels if not (is_total_of_anything(label) or is_unknown(label))]
-    groups = _groups(aged)
+    groups = age_groups(aged)
     meanings = Meanings()
     if not groups:
         shared, rest = shared_words(aged)
@@ -88,7 +79,7 @@ def _ages(labels: Sequence[str]) -> Meanings:
         is_short = re.search(r"\b(hours?|days?|weeks?|months?)\b", bare(shared))
         if is_short or times_in(shared) or any(_is_sex(w) for w in shared.split() if len(w) > 2):
             return {}
-        found = _groups(rest)
+        found = age_groups(rest)
         meanings = {label: own for label, own in zip(aged, rest, strict=True) if own in found}
         groups = {label: found[own] for label, own in meanings.items()}
     # "5-" runs to the next group, and only the last of them is open.

@@ -1,19 +1,27 @@
 """Units that multiply a figure, such as thousands."""
 
 import re
+import unicodedata
 
 from popaccounts.data_contracts.labels.words import bare
 
 _WORDS = {
     10**3: r"thousands?|milliers?|tausend|tsd|migliaia|miles|milhares|tusen(tal)?|tusind|tuhatta"
-    r"|duizend|tys|ths(_per)?|1[ ,.']?000s?|'?000s?|千人",
-    10**6: r"millions?|millionen|milioni|millones|milhoes|miljoen|mio(_per)?|1[ ,.']?000[ ,.']?000",
-    10**4: r"万人",
+    r"|duizend|tys|tis|tisic\w*|tukst|ezer|тыс|тысяч\w*|тис|хил|ths(_per)?|1[ ,.']?000s?|'?000s?"
+    r"|千人|" + unicodedata.normalize("NFKD", "천 ?명"),
+    10**6: r"millions?|millionen|milioni|millones|milhoes|miljoen|mio(_per)?|mln|млн"
+    r"|1[ ,.']?000[ ,.']?000|百[万萬]人",
+    10**4: r"[万萬]人",
 }
-_PEOPLE = r"(of |de |di )?(persons?|people|personen|personnes|personas|personer|inhabitants)"
-_UNIT = rf"(in |en |i |x ?|em |number in )?({{0}})\.?( {_PEOPLE})?|{_PEOPLE},? (in |x ?)?({{0}})"
-_LEADS = r"[(\[,:;] ?|\b(?:in|en|em|i|x) ?"
-_RATES = re.compile(r"\b(per|pour|por|je|pro|pr|nearest|rounded|rates?)\b")
+_PEOPLE = (
+    r"(of |de |di )?(persons?|people|personen|personnes|personas|personer|inhabitants|osob|fo"
+    r"|человек|чел\.?|осіб|души)"
+)
+_UNIT = (
+    rf"(in |en |i |x ?|em |[wvв] |number in )?({{0}})\.?( {_PEOPLE})?|{_PEOPLE},? (in |x ?)?({{0}})"
+)
+_LEADS = r"[(\[,:;] ?|\b(?:in|en|em|i|x|w|v|в) ?"
+_RATES = re.compile(r"\b(per|pour|por|je|pro|pr|na|на|nearest|rounded|rates?)\b")
 _POWERS = re.compile(
     r"unit[ _]?mult(iplier)?|scalar[ _]?(id|factor)|power ?code( code)?|multiplier"
 )

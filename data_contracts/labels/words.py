@@ -25,7 +25,8 @@ _UNKNOWN = re.compile(
     r"|recorded)|unspecified|unstated|missing|_u|y_unk|inconnue?|non declare|unbekannt|ohne angabe"
     r"|onbekend|desconocid[oa]|no consta|ignorad[oa]|ignot[oa]|non indicat[oa]|uoplyst|ukendt"
     r"|ukjent|uoppgitt|okand|uppgift saknas|tuntematon|nieznan[ya]|nepoznato|neznan[oa]"
-    r"|nezjisteno|ismeretlen|teadmata|bilinmeyen|no especificad[oa]|不詳)( (age|sex))?"
+    r"|nezjisteno|ismeretlen|teadmata|bilinmeyen|no (especifica|indica|declara)d[oa]|不詳)"
+    r"( (age|sex))?"
 )
 
 

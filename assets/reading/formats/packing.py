@@ -102,14 +102,17 @@ def _open_member(path: Path, member: str) -> IO[bytes]:
         return archive.open(member)
 
 
-def choose(names: list[str], wanted: Sequence[str] | None, kind: str, name: str) -> list[str]:
+def choose(
+    names: list[str], wanted: Sequence[str] | None, kind: str, name: str, likely: Sequence[str] = ()
+) -> list[str]:
     """The sheets of a workbook, or the files of an archive, that the key `sheet` names."""
     if not names:
         raise InputError("is empty", "It needs a header and a row for each count.", name)
     if not wanted:
         fault = InputError(f"holds the {kind} {quoted(names, 60)}", "Name one with `sheet`.", name)
         advice = "Name one, as in {keys}, or list several."
-        raise RemediableError.of(fault, [Option(advice, {"sheet": [one]}) for one in names[:5]])
+        options = [Option(advice, {"sheet": [one]}) for one in (likely or names)[:5]]
+        raise RemediableError.of(fault, options)
     known = {plain(other): other for other in names}
     for one in wanted:
         if plain(one) not in known:

@@ -33,11 +33,12 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
     with _calamine(content.name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
+        likely = names
         if not wanted and len(names) > 1:
-            names = _with_tables(book, names)
-    for tab in (
-        names if len(names) == 1 and not wanted else choose(names, wanted, "sheets", content.name)
-    ):
+            names, likely = _with_tables(book, names)
+    if wanted or len(names) != 1:
+        names = choose(names, wanted, "sheets", content.name, likely)
+    for tab in names:
         name = content.name if len(book.sheet_names) == 1 else f"{content.name} [{tab}]"
         with _calamine(name):
             sheet = book.get_sheet_by_name(tab)
@@ -50,11 +51,12 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
         yield _grid(list(rows.values()), lines, name, tab)
 
 
-def _with_tables(book: Any, names: list[str]) -> list[str]:
-    """Not an empty sheet or a "Read me". A list of contents has few figures, and comes last."""
+def _with_tables(book: Any, names: list[str]) -> tuple[list[str], list[str]]:
+    """Not an empty sheet or a "Read me"; and of those, not a list of contents, with few figures."""
     figures = {tab: _figures_in(book.get_sheet_by_name(tab)) for tab in names[:_MOST_LOOKED_INTO]}
     tables = [tab for tab in names if figures.get(tab, 1)] or names
-    return sorted(tables, key=lambda tab: 10 * figures.get(tab, 0) < max(figures.values()))
+    most = max(figures.values())
+    return tables, [tab for tab in tables if 10 * figures.get(tab, most) >= most]
 
 
 def _figures_in(sheet: Any) -> int:

@@ -24,6 +24,7 @@ _FEWEST_PEOPLE = 200  # fewer are alike by chance
 # How near two labels are, as a share of their people: cell by cell, and in one cell or in sum.
 _NEAR = 0.02
 _VERY_NEAR = 0.003
+_FEW_NAMESAKES = 1.25  # true parts of each place would multiply its rows by more
 
 
 def added_columns(extract: Extract, roles: Roles) -> list[str]:
@@ -109,14 +110,21 @@ def check_added(
     extract: Extract, roles: Roles, added: list[str], counts: Numbers, parts: Mask
 ) -> None:
     """Where neither a total nor the source says that labels are parts, judge by their figures."""
+    [place, *_] = roles.get("region", [""])
+    is_guessed = UNNAMED.fullmatch(place) and "region" not in extract.source.columns
+    if is_guessed and _has_a_ratio(extract.columns[place], counts, parts & ~np.isnan(counts)):
+        raise not_parts(extract, place, "some of which are no counts of people")
     for header in added:
         column = extract.columns[header]
         labels = column.take(parts).distinct()
         has_total = len(labels) < len(column.firsts)
-        if len(labels) < 2 or has_total or header in _meant(extract) or names_times(header):
+        if len(labels) < 2 or header in _meant(extract) or names_times(header):
             continue
         others = [h for role in roles if role != "count" for h in roles[role]]
         others += [other for other in added if other != header]
+        if has_total:
+            _question_namesakes(extract, roles, header, others, parts)
+            continue
         if len(labels) <= _MOST_COMPARED:
             rows = parts & ~np.isnan(counts)
             wide = [*roles["year"], *roles.get("region", ()), *roles.get("origin", ())]
@@ -129,6 +137,26 @@ def check_added(
             f"{quoted(labels, 8)} under {toml(header)} were added together, with no total to show "
             f"that they are parts. If they are, add sum_over = [{toml(header)}]; if not, keep one "
             "with `where`"
+        )
+        extract.note("warning", "added together", detail)
+
+
+def _question_namesakes(
+    extract: Extract, roles: Roles, header: str, others: list[str], parts: Mask
+) -> None:
+    """Totals hold just as well where two places of one name, in two provinces, are merged."""
+    if "region" not in roles:
+        return
+    columns = [extract.columns[other].take(parts) for other in others]
+    rows = int(parts.sum())
+    merged = distinct_count(columns, rows)
+    apart = distinct_count([*columns, extract.columns[header].take(parts)], rows)
+    if merged < apart < _FEW_NAMESAKES * merged:
+        key = ", ".join(map(toml, [header, *roles["region"]]))
+        detail = (
+            f"{apart - merged:,} rows differ from another only under {toml(header)}, and were "
+            f"added to it. If they are other places, set columns = {{ region = [{key}] }}; if "
+            f"not, add sum_over = [{toml(header)}]"
         )
         extract.note("warning", "added together", detail)
 
@@ -184,7 +212,9 @@ def not_parts(extract: Extract, header: str, reason: str) -> RemediableError:
         f"add them up with sum_over = [{toml(header)}], or give {toml(header)} a role in `columns`."
     )
     options = [
-        Option(f"Keep one, as in {{keys}}, {rest}", {"where": {header: [x]}}) for x in likely[:4]
+        Option(f"Keep one, as in {{keys}}, {rest}", {"where": {header: [x]}})
+        for x in likely[:4]
+        if x
     ]
     problem = f"has figures for {quoted(labels)} under {toml(header)}, {reason}"
     fault = extract.cells.header_fault(problem, f"Keep one with `where`, {rest}")

@@ -17,6 +17,7 @@ from popaccounts.data_contracts.labels.headers import (
     series_named,
 )
 from popaccounts.data_contracts.labels.words import plain
+from popaccounts.data_contracts.labels.years import times_in
 from popaccounts.data_contracts.study.source import Role, Source
 
 ROLES: tuple[str, ...] = get_args(Role)
@@ -136,6 +137,8 @@ def check_roles(extract: Extract, roles: Roles, needs_year: bool) -> None:
             continue
         for header, labels in samples.items():
             shown = None if all(map(str.isdecimal, labels)) else role_shown(labels)
+            if len(labels) > 1 and all(not x.isdecimal() and times_in(x) for x in labels):
+                shown = shown or "year"  # dates in words that are not known
             only_totals = all(not label or is_sex_total(label) for label in labels)
             if role in (role_named(header), shown) and not only_totals and header not in summed:
                 problem = f'has no {meant} column, but "{header}" looks like one'

@@ -25,8 +25,9 @@ REGION_ROLES = ("region", "origin", "destination")
 SAMPLE = 200
 UNNAMED = re.compile(r"(column|header|part) \d+( \d+)?")
 _NO_PLACES = re.compile(
-    r"urban|rural|single|(never |un)?married|divorced|widow(ed|ers?|s)?|nationals?|(non-)?citizens?"
-    r"|foreign(ers|[- ]born)?|natives?([- ]born)?|estimates?|final|actual|projected|census"
+    r"urban[ao]?|urbain|rural|single|(never |un)?married|divorced|widow(ed|ers?|s)?|nationals?"
+    r"|(non-)?citizens?|foreign(ers|[- ]born)?|natives?([- ]born)?|estimates?|final|actual"
+    r"|projected|census"
 )
 _OLD_ENOUGH = 40  # bands that stop short of this may be durations
 
@@ -43,7 +44,13 @@ def guess_columns(
         if [header.casefold() for header in named] == ["code"]:  # of what, it does not say
             return []
         unnamed = [h for h in free if UNNAMED.fullmatch(h) and role == "region"]
-        unnamed = [h for h in unnamed if _may_be_places(extract, h, taken)]
+        # A header's translation, on a row of its own, holds no more places than it does.
+        others = [[h] for h in unnamed if not _may_be_places(extract, h, taken)]
+        others = [[h] for [h] in others if h.startswith("header")]
+        unnamed = [h for h in unnamed if _may_be_places(extract, h, [*taken, *others])]
+        # One label on every row is a unit or a title, beside a column that varies.
+        unnamed = [h for h in unnamed if _distinct(extract, [h]) > 1] or unnamed
+        named = [h for h in named if not _holds_kinds(extract, h)] or named
         if not named and len(unnamed) > 1 and not _name_the_same(extract, unnamed):
             return []
         return finest_key(extract, named or unnamed)
@@ -100,12 +107,18 @@ def is_code(labels: list[str]) -> bool:
     return all(re.search(r"\d|^[A-Z]{1,3}$", label) for label in labels)
 
 
+def _holds_kinds(extract: Extract, header: str) -> bool:
+    """Urban and rural, under a header such as "Area"."""
+    labels = [x for x in extract.columns[header].distinct(SAMPLE) if not is_total_of_anything(x)]
+    return len(labels) > 1 and all(_NO_PLACES.fullmatch(bare(label)) for label in labels)
+
+
 def _may_be_places(extract: Extract, header: str, taken: list[list[str]]) -> bool:
     """Not another role's labels over again, nor ages, orders, measures or kinds of people."""
     labels = [x for x in extract.columns[header].distinct(SAMPLE) if not is_total_of_anything(x)]
     if len(labels) > 1 and any(_name_the_same(extract, [header, *other]) for other in taken):
         return False
-    if any(re.fullmatch(r"\d+ ?\+", label) for label in labels):
+    if any(re.fullmatch(r"\d+ ?\+|.*[%‰].*", label) for label in labels):
         return False
     odd = sum(
         bool(_NO_PLACES.fullmatch(bare(label)) or names_an_alternative(label))

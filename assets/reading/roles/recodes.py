@@ -4,8 +4,9 @@ from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.sheet import toml
 from popaccounts.data_contracts.errors import InputError
+from popaccounts.data_contracts.labels.ages import AgeGroup, age_groups
 from popaccounts.data_contracts.labels.headers import share_read, standard_label
-from popaccounts.data_contracts.labels.words import UNKNOWN, LabelError
+from popaccounts.data_contracts.labels.words import UNKNOWN, LabelError, is_total_of_anything
 
 Faults = dict[str, tuple[int, LabelError]]  # by label, its first place and what is wrong
 _SEX_CODES = {"1": "male", "2": "female"}  # ISO 5218
@@ -41,10 +42,14 @@ def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[d
     read = [label for label in extract.columns[column].distinct(200) if label not in faults]
     if role == "sex":
         meant = _sexes(list(faults), read)
+    if role in ("age", "mother_age"):
+        meant = _ages(meant, read)
     vague = [label for label, guess in meant.items() if guess in (UNKNOWN, "Total")]
     if len(vague) > _MOST_GUESSED or (len(vague) == len(meant) > 1 and not read):
         return []
-    guesses = [meant | {label: "Total"} for label in vague if meant[label] != "Total"]
+    # Beside a total, another would pass wherever a count is missing, and its people be lost.
+    may_be_totals = [] if any(map(is_total_of_anything, read)) else vague
+    guesses = [meant | {label: "Total"} for label in may_be_totals if meant[label] != "Total"]
     sexes = {standard_label(role, x) for x in (*read, *meant.values())} if role == "sex" else set()
     if len(sexes & {"female", "male"}) < 2 and role == "sex" and vague:
         return guesses if not read and len(meant) == 1 else []
@@ -53,6 +58,19 @@ def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[d
         x: f"{int(g[:-1]) + 1}+" for x, g in meant.items() if g[-1:] == "+" and g[:-1].isdigit()
     }
     return [*guesses, meant, *([meant | later] if later else [])]
+
+
+def _ages(meant: dict[str, str], read: list[str]) -> dict[str, str]:
+    """One number among unknown words is "under" at the foot of the ages, and "over" at the top."""
+    groups = age_groups(read).values()
+    ends = {}
+    for label, guess in meant.items():
+        if groups and guess.isdecimal():
+            if 0 < int(guess) == min(group.lower for group in groups):
+                ends[label] = str(AgeGroup(0, int(guess)))
+            elif int(guess) == max(group.upper for group in groups):
+                ends[label] = f"{guess}+"
+    return meant | ends
 
 
 def _sexes(unread: list[str], read: list[str]) -> dict[str, str]:

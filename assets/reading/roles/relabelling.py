@@ -29,13 +29,13 @@ def relabel(extract: Extract, roles: Roles) -> None:
             written, meant = next(iter(meanings.items()))
             detail = f"beside the other labels, {toml(written)} was read as {toml(meant)}"
             extract.note("info", f"{role} labels", detail + ", and so on" * (len(meanings) > 1))
-    if len(roles.get("region", ())) == 1:
+    if "region" in roles:
         _part_namesakes(extract, roles)
 
 
 def _part_namesakes(extract: Extract, roles: Roles) -> None:
     """Places with one name and two codes in the same year are two places."""
-    [header] = roles["region"]
+    header, *wider = sorted(roles["region"], key=lambda h: -len(extract.columns[h].firsts))
     meant = {*extract.source.recode, *(extract.source.sum_over or ())}
     names = extract.columns[header]
     for code in other_columns(extract, roles):
@@ -52,8 +52,9 @@ def _part_namesakes(extract: Extract, roles: Roles) -> None:
         written = extract.written.get(header, names)
         seen: dict[tuple[int, ...], int] = {}
         shared = set()
-        years = extract.groups(roles.get("year", []))[0]
-        for row in extract.groups([code, *roles.get("year", [])])[1].tolist():
+        within = [*wider, *roles.get("year", [])]
+        years = extract.groups(within)[0]
+        for row in extract.groups([code, *within])[1].tolist():
             if seen.setdefault((int(written.codes[row]), int(years[row])), row) != row:
                 shared.add(names.at(row))
         if not shared or 2 * len(shared) > len(names.firsts) + 1:

@@ -54,11 +54,19 @@ def find_header(grid: Grid, source: Source) -> Header:
     cells = [rows[row] for row in chosen]
     names = ["" if name == "Row Labels" else name for name in _names(cells)]  # a pivot table's
     stubs, figures = divide(grid, names, cells, rows[max(chosen + descriptions) + 1 :], source)
+    # One column of figures is never headed by a figure, so that row is the first of the data.
+    lone = names[figures[0]] if len(figures) == 1 and not source.header_rows else ""
+    is_data = (
+        is_figure(lone) and not is_time(lone) and len(chosen) == 1 and "count" not in source.columns
+    )
+    if is_data and chosen[0] and rows[chosen[0] - 1][figures[0]]:
+        above_it = {"header_rows": [grid.line(chosen[0] - 1)]}
+        return find_header(grid, source.model_copy(update=above_it))
     is_wide = len(figures) > 1 or any(
         len(cells) > 1 or times_in(names[at]) or role_shown([names[at]]) for at in figures
     )
     numbers = list(filter(is_figure, names))
-    if is_figure(names[0]) and not role_shown(numbers) and not source.header_rows:
+    if is_data or (is_figure(names[0]) and not role_shown(numbers) and not source.header_rows):
         remedy = "Add a row that names the columns, or give its line, as in header_rows = 3."
         raise InputError("has figures and no header", remedy, grid.name, grid.line(chosen[-1]))
     is_wide &= not count_column(names, source)

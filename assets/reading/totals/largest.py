@@ -46,7 +46,10 @@ def judge_largest(profiles: Profiles, totals: Found) -> tuple[int, Verdict | Non
     varies = len(np.unique(profiles.sums[largest])) > 5 and agrees.all()
     # A nation is listed first or last, and dwarfs the rest, whatever levels they are of.
     dwarfs = max(sizes.sum() / 4.2, 2 * np.sort(sizes)[-2]) <= sizes.max() <= 0.55 * sizes.sum()
-    dwarfs &= is_apart and not totals and len(rest) >= _MANY and sizes.min() > 0
+    dwarfs &= is_apart and top == largest and len(rest) >= _MANY and sizes.min() > 0
+    # Above the subtotals too, it is their nation, and the rest hold some of its people twice.
+    if dwarfs and totals and sizes.max() > 2 * profiles.sums[list(totals)].sum(axis=1).max():
+        return largest, "levels"
     return largest, "possible" if dwarfs or (is_half and (len(rest) > 1 or varies)) else None
 
 

@@ -16,6 +16,7 @@ from popaccounts.assets.reading.totals.largest import judge_largest
 from popaccounts.assets.reading.totals.levels import coarser_levels
 from popaccounts.assets.reading.totals.profiles import Found, Profiles
 from popaccounts.assets.reading.totals.proof import prove_by_the_largest, without_other_end
+from popaccounts.assets.reading.totals.shifting import shifting_totals
 from popaccounts.data_contracts.labels.categories import is_region_total
 
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
@@ -50,6 +51,8 @@ def without_plain_totals(
         profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
         texts = [extract.columns[h].texts(firsts) for [h] in others if key in keys]
         totals = find_totals(profiles, coarser_levels(profiles, texts))
+        if not any(map(is_region_total, labels)):
+            _refuse_shifting(extract, key, profiles, totals, firsts)
         totals |= _largest(extract, key, profiles, totals, firsts)
         _question_suspects(extract, key, profiles, totals, firsts)
         if totals:
@@ -112,6 +115,23 @@ def _question_suspects(
         raise extract.cells.fault(extract.places[firsts[found[0]]], problem, remedy)
     if chance < _WORTH_A_WARNING and all(note.step != "possible total" for note in extract.notes):
         extract.note("warning", "possible total", f"{problem}. {remedy}")
+
+
+def _refuse_shifting(
+    extract: Extract, key: list[str], profiles: Profiles, totals: Found, firsts: Numbers
+) -> None:
+    if not (found := shifting_totals(profiles, totals)):
+        return
+    named = quoted([profiles.labels[at] for at in found], 8)
+    problem = f"{named} under {quoted(key)}: each is the sum of others in some cells, but not all"
+    doubt = "If they are no totals, set find_totals = false."
+    remedy = f"Leave out every subtotal with `drop`. {doubt}"
+    fault = extract.cells.fault(extract.places[firsts[found[0]]], problem, remedy)
+    options = []
+    if len(key) == 1 and key[0] in extract.written:
+        labels = extract.written[key[0]].texts(firsts[found])
+        options = [Option(f"Leave them out with {{keys}}. {doubt}", {"drop": {key[0]: labels}})]
+    raise RemediableError.of(fault, options, len(extract))
 
 
 def _largest(

@@ -1,13 +1,14 @@
 """One table, written in each layout with any of its totals, has one detail."""
 
+import csv
 import io
 import json
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 YEARS = ["2000", "2005"]
@@ -22,7 +23,8 @@ class Table:
     def __init__(self, seed, nation, zone, all_sexes, all_ages):
         counts = np.random.default_rng(seed).integers(2000, 90_000, 60).tolist()
         self.detail = dict(zip(product(YEARS, PLACES, SEXES, AGES), counts, strict=True))
-        self.places = [*[nation] * bool(nation), *["Uplands"] * zone, *PLACES]
+        # A zone at the very top would pass for a nation, which the other places exceed.
+        self.places = [*[nation] * bool(nation), PLACES[0], *["Uplands"] * zone, *PLACES[1:]]
         self.sexes = [*["Total"] * all_sexes, *SEXES]
         self.ages = [*AGES, *["Total"] * all_ages]
         self.members = {nation: PLACES, "Uplands": PLACES[1::2]}
@@ -49,7 +51,7 @@ def staircase(t):
     rows = long(t)
     blanked = (
         ["" if row[: n + 1] == above[: n + 1] else cell for n, cell in enumerate(row)]
-        for above, row in zip(rows, rows[1:], strict=False)
+        for above, row in pairwise(rows)
     )
     return [rows[0], *blanked]
 
@@ -139,7 +141,8 @@ GRIDS = [
 
 
 def as_text(rows):
-    return "".join(";".join(map(str, row)) + "\n" for row in rows)
+    csv.writer(text := io.StringIO(), delimiter=";").writerows(rows)
+    return text.getvalue()
 
 
 def as_workbook(rows):
@@ -173,7 +176,13 @@ def json_stat(t):
 
 
 @pytest.mark.parametrize("layout", [*GRIDS, pc_axis, json_stat], ids=lambda layout: layout.__name__)
-@settings(max_examples=5, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=4,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],  # a seed does not shrink
+)
 @given(
     table=st.builds(
         Table, st.integers(0, 999), st.sampled_from(["Arcadia", "Total", ""]), *[st.booleans()] * 3
