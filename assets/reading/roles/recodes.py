@@ -44,6 +44,11 @@ def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[d
         meant = _sexes(list(faults), read)
     if role in ("age", "mother_age"):
         meant = _ages(meant, read)
+    # Months add up to a year's flow. Any other labels that became one would be counted twice.
+    meanings = [guess for guess in meant.values() if guess not in (UNKNOWN, "Total")]
+    merges = len(set(meanings)) < len(meanings) or (role == "year" and set(meanings) & set(read))
+    if merges and (role != "year" or extract.source.series == "population"):
+        return []
     vague = [label for label, guess in meant.items() if guess in (UNKNOWN, "Total")]
     if len(vague) > _MOST_GUESSED or (len(vague) == len(meant) > 1 and not read):
         return []

@@ -12,6 +12,7 @@ Candidate = tuple[int, Numbers, float]  # a total, its parts, and how many such 
 _MOST_SOUGHT = 200  # the largest labels
 _MOST_SOLVED = 400
 _LONGEST_RUN = 300
+_MOST_OUTSIDE = 5
 _NEAR = 1e-4
 
 
@@ -20,7 +21,7 @@ def find_scattered(profiles: Profiles, totals: Found) -> Found:
     sums = profiles.sums[left]
     if len(left) < 3 or sums.min() < 0 or (sums.shape[1] > 1 and in_proportion(sums)):
         return {}
-    for search in (_solved, _of_the_uncovered, _with_a_stray):
+    for search in (_solved, _of_the_uncovered, _of_two, _with_a_stray):
         found = {
             total: parts
             for total, parts, trials in search(profiles, left, totals)
@@ -64,6 +65,19 @@ def _of_the_uncovered(profiles: Profiles, left: Numbers, totals: Found) -> Itera
     if len(others) and len(parts):
         gaps = np.abs(profiles.weighted[others] - profiles.weighted[parts].sum())
         yield int(others[gaps.argmin()]), parts, len(others)
+
+
+def _of_two(profiles: Profiles, left: Numbers, totals: Found) -> Iterator[Candidate]:
+    """A place that seems to lie outside the nation may be two of its areas, in some years."""
+    outside = uncovered(profiles, totals)
+    for total in outside.tolist() if len(outside) <= _MOST_OUTSIDE else ():
+        others = np.setdiff1d(left, outside)
+        cells = profiles.sums[total] > 0
+        sizes = profiles.sums[others][:, cells].sum(axis=1)
+        lacking = profiles.sums[total].sum() - sizes
+        for one in np.flatnonzero(np.isin(lacking, sizes) & (lacking < sizes)):
+            pair = others[[one, (sizes == lacking[one]).argmax()]]
+            yield total, np.sort(pair), len(outside) * len(others) ** 2 / 2
 
 
 def _with_a_stray(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candidate]:
