@@ -166,6 +166,8 @@ def _explain(extract: Extract, fault: str, text: str, header: str, place: int) -
         "unread": ("is not a number", "Correct it, or mark it as missing with `recode`."),
     }[fault]
     error = extract.cells.fault(place, f"the count {toml(text)} {problem}", remedy)
+    if fault == "negative":
+        return RemediableError.of(error, _other_columns(extract, header, text), len(extract))
     if fault != "unread":
         return error
     advice = "Correct it, or mark it as missing with {keys}."
@@ -174,6 +176,17 @@ def _explain(extract: Extract, fault: str, text: str, header: str, place: int) -
         Option(advice, {"recode": {header: {text: ".."}}}),
     ]
     return RemediableError.of(error, options, len(extract))
+
+
+def _other_columns(extract: Extract, header: str, text: str) -> list[Option]:
+    """A wide table may give the change beside the counts."""
+    row = int(extract.columns[header].among([text]).argmax())
+    advice = "If that column counts no people, leave it out with {keys}."
+    return [
+        Option(advice, {"drop": {name: [column.at(row)]}})
+        for name, column in extract.written.items()
+        if (names_measures(name) or name.startswith("header ")) and len(column.firsts) > 1
+    ]
 
 
 def _other_measures(extract: Extract, header: str, text: str) -> list[Option]:

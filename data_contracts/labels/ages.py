@@ -30,10 +30,10 @@ _UP_TO = re.compile(
     rf"{_AGE} ?(?:bis unter|b\. ?u\.|- ?unter|to under|to less than|tot|- ?<) ?{_AGE}"
 )
 _UNDER = re.compile(
-    r"(?:under|less than|below|younger than|<|lt|moins d[e']|unter|menos de|menor(?:es)? de|meno di"
-    rf"|jonger dan|yngre (?:an|enn|end)|alle|ponizej) ?{_AGE}"
+    r"(?:under|less than|below|younger than|<|lt|moins d[e']|(?:bis )?unter|menos de|meno di"
+    rf"|menor(?:es)? de|jonger dan|yngre (?:an|enn|end)|alle|ponizej) ?{_AGE}"
 )
-_AT_MOST = re.compile(rf"(?:<=|≤|le|fino a) ?{_AGE}|{_AGE} (?:and|or) (?:under|less|younger)")
+_AT_MOST = re.compile(rf"(?:<=|≤|le|fino a|bis) ?{_AGE}|{_AGE} (?:and|or) (?:under|less|younger)")
 _OPEN = re.compile(
     rf"{_AGE} ?(?:\+|-|plus|以上|и старше"
     r"|(?:and|or|&|et|ou|und|oder|u\.|y|o|e|of|en|og|och|eller|i|a|lub)? ?"

@@ -65,9 +65,8 @@ def parse_sex(label: str) -> str | None:
     """Female or male; None if unknown."""
     text = _unmarked(label)
     for sex, words in (("female", _FEMALE), ("male", _MALE)):
-        if any(
-            all(map(words.fullmatch, same)) for same in (in_two_languages(text), text.split(" "))
-        ):
+        halves = (in_two_languages(text), text.split(" "), text.split("-"))
+        if any(all(map(words.fullmatch, same)) for same in halves):
             return sex
     if text == "u" or is_unknown(text):
         return None

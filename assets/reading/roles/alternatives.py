@@ -136,7 +136,7 @@ def check_added(
         detail = (
             f"{quoted(labels, 8)} under {toml(header)} were added together, with no total to show "
             f"that they are parts. If they are, add sum_over = [{toml(header)}]; if not, keep one "
-            "with `where`"
+            "with `where`, or give them a role in `columns`"
         )
         extract.note("warning", "added together", detail)
 

@@ -71,10 +71,12 @@ def _ages(meant: dict[str, str], read: list[str]) -> dict[str, str]:
     ends = {}
     for label, guess in meant.items():
         if groups and guess.isdecimal():
-            if 0 < int(guess) == min(group.lower for group in groups):
-                ends[label] = str(AgeGroup(0, int(guess)))
-            elif int(guess) == max(group.upper for group in groups):
-                ends[label] = f"{guess}+"
+            foot = min(group.lower for group in groups)
+            top = max(group.upper for group in groups)
+            if foot and int(guess) in (foot - 1, foot):
+                ends[label] = str(AgeGroup(0, foot))
+            elif int(guess) in (top - 1, top):
+                ends[label] = f"{top}+"
     return meant | ends
 
 

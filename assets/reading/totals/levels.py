@@ -11,6 +11,7 @@ from popaccounts.assets.reading.totals.profiles import SURE, Found, Profiles, in
 _MOST_KINDS = 12
 _FINER = 1.25  # a level has at least this many areas for each of the level above
 _TRIALS = 16  # about as many pairs of kinds as are compared
+_CUTS = 3
 _OPENING = re.compile(r"\W*")
 # What may mark the level of a name or a code.
 _MARKS: tuple[Callable[[str], object], ...] = (
@@ -29,7 +30,8 @@ def coarser_levels(profiles: Profiles, beside: Sequence[list[str]]) -> Found:
     sums = profiles.sums[left]
     if len(left) < 4 or sums.min() < 0 or (sums.shape[1] > 1 and in_proportion(sums)):
         return {}
-    found = (_coarser(profiles, left, kinds) for kinds in _kinds(profiles, left, beside))
+    found = [_coarser(profiles, left, kinds, False) for kinds in _kinds(profiles, left, beside)]
+    found += [_coarser(profiles, left, runs, True) for runs in _runs(profiles, left)]
     return max(found, key=len, default={})
 
 
@@ -45,7 +47,10 @@ def _kinds(profiles: Profiles, left: Numbers, beside: Sequence[list[str]]) -> It
                     break
             else:
                 yield np.array(kinds)
-    # One level after another: the list is cut wherever it has added up to the whole again.
+
+
+def _runs(profiles: Profiles, left: Numbers) -> Iterator[Numbers]:
+    """One level after another: the list is cut wherever it has added up to the whole again."""
     sizes = profiles.weighted[left]
     is_top = np.arange(len(left)) == sizes.argmax()
     for whole, own in ((sizes.max(), is_top), (sizes.sum() / 2, None), (sizes.sum() / 3, None)):
@@ -55,7 +60,7 @@ def _kinds(profiles: Profiles, left: Numbers, beside: Sequence[list[str]]) -> It
             yield runs if own is None else np.where(own, 0, runs)
 
 
-def _coarser(profiles: Profiles, left: Numbers, kinds: Numbers) -> Found:
+def _coarser(profiles: Profiles, left: Numbers, kinds: Numbers, is_cut: bool) -> Found:
     finest, *others = sorted((left[kinds == k] for k in np.unique(kinds)), key=len, reverse=True)
     whole = profiles.weighted[finest].sum()
     levels = []
@@ -65,8 +70,10 @@ def _coarser(profiles: Profiles, left: Numbers, kinds: Numbers) -> Found:
         is_coarser = _FINER * len(level) <= len(finest) and len(finest) > 2
         if is_near and is_coarser and (own := profiles.evidence(level, finest)):
             levels.append(level)
-            # No run of labels was sought, so one that fits is that much less of a coincidence.
-            bits += own + np.log2(len(finest))
-    if bits < SURE + np.log2(_TRIALS) or all(len(level) == 1 for level in levels):
+            # A list that is cut to fit nearly does, but a kind fits by no design.
+            bits += own if is_cut else own + np.log2(len(finest))
+    if bits < SURE + np.log2(_CUTS if is_cut else _TRIALS) or all(
+        len(level) == 1 for level in levels
+    ):
         return {}
     return {int(total): finest for level in levels for total in level}

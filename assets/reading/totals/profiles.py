@@ -8,6 +8,7 @@ import numpy as np
 from popaccounts.assets.reading.column import Mask, Numbers
 
 SURE = 12  # bits of evidence, beyond those that the number of trials uses up
+_CHANCE_GAP = 2  # standard deviations
 Found = dict[int, Numbers]  # each total's parts
 
 
@@ -48,7 +49,9 @@ class Profiles:
         bits = np.log2(max(1, sizes[-1] / len(parts) / near[-1]))
         if not in_proportion(self.sums[parts]):
             # Two true counts differ by their square root at the least, and a miss counts against.
-            bits += np.log2(np.maximum(sizes[:-1], 1) ** 0.5 / near[:-1]).clip(-1).sum()
+            # But a stock is much the same from year to year, so one match all but makes the next.
+            spread = np.minimum(sizes**0.5, _CHANCE_GAP * self._unevenness(parts)[agrees][at])
+            bits += np.log2(np.maximum(spread[:-1], 1) / near[:-1]).clip(-1).sum()
         return agrees, float(bits)
 
     def evidence(self, total: int | Numbers, parts: Numbers) -> float:
@@ -59,6 +62,14 @@ class Profiles:
 
     def is_sure(self, total: int, parts: Numbers, trials: float) -> bool:
         return bool(self.evidence(total, parts) >= SURE + np.log2(trials))
+
+    def _unevenness(self, parts: Numbers) -> Numbers:
+        """In each cell, how far these labels are from keeping their shares of the whole."""
+        sums = self.sums[parts]
+        even = np.outer(sums.sum(axis=1), sums.sum(axis=0)) / (sums.sum() or 1)
+        return np.asarray(
+            ((sums - even) ** 2).sum(axis=0) ** 0.5 if len(parts) > 1 else np.abs(sums[0])
+        )
 
     def _grain(self, parts: Numbers) -> int:
         return max(1, int(np.gcd.reduce(self.sums[parts].astype(np.int64), axis=None)))

@@ -1,5 +1,9 @@
 """The rows that are kept must add up to the largest total that was set aside."""
 
+from collections import defaultdict
+
+import numpy as np
+
 from popaccounts.assets.reading.column import Numbers
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.assigning import Roles
@@ -25,6 +29,12 @@ def prove_by_the_largest(
     if profiles.agreement(top, left)[0].all():
         extract.note("info", "proof", f"the rows that are kept add up to {named} in every cell")
         return []
+    if not _are_exact(profiles, totals):
+        detail = (
+            f"{named} was set aside as a total, though only to within rounding, and no grand total "
+            "proves it. If it is none, set find_totals = false"
+        )
+        extract.note("warning", "unproved total", detail, float(sizes[list(totals)].sum()))
     outside = uncovered(profiles, totals)
     kept = sizes[left].sum()
     if not len(outside) or sizes.min() < 0 or 3 * sizes[top] < kept:  # one state among many
@@ -43,6 +53,21 @@ def prove_by_the_largest(
     detail = f"{problem}, taken to lie outside it. {remedy}, if that is wrong"
     extract.note("warning", "outside the total", detail, float(people))
     return list(outside)
+
+
+def _are_exact(profiles: Profiles, totals: Found) -> bool:
+    """Whole levels of areas share one array of parts, and add up to a multiple of it."""
+    sharing = defaultdict[int, list[int]](list)
+    for total, parts in totals.items():
+        sharing[id(parts)].append(total)
+    for labels in sharing.values():
+        parts = totals[labels[0]]
+        known = ~profiles.missing[np.append(parts, labels)].any(axis=0)
+        stated = profiles.sums[labels][:, known].sum(axis=0)
+        added = profiles.sums[parts][:, known].sum(axis=0)
+        if not np.allclose(stated, added * np.round(stated.sum() / (added.sum() or 1)), 1e-12):
+            return False
+    return True
 
 
 def without_other_end(
