@@ -13,6 +13,7 @@ from popaccounts.data_contracts.labels.words import (
     LabelError,
     bare,
     is_unknown,
+    without_exponent,
     without_footnote,
 )
 from popaccounts.data_contracts.labels.years import month_number
@@ -74,7 +75,7 @@ def is_open_ended(label: str) -> bool:
 
 def parse_age(label: str) -> AgeGroup | None:
     """None if unknown."""
-    text = re.sub(r"(?<=.) \([0-9a-z]\)$", "", without_footnote(bare(label)))
+    text = re.sub(r"(?<=.) \([0-9a-z]\)$", "", without_footnote(without_exponent(bare(label))))
     if is_unknown(label):
         return None
     if text == "born":

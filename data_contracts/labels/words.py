@@ -55,6 +55,12 @@ def bare(label: str) -> str:
     return "".join(letter for letter in text if not unicodedata.combining(letter))
 
 
+def without_exponent(text: str) -> str:
+    """A spreadsheet may write a year or an age as it does a figure: 2.021e+03."""
+    is_exponent = re.fullmatch(r"[0-9](\.[0-9]+)?e\+?0?[0-3]", text)
+    return f"{float(text):.12g}" if is_exponent else text
+
+
 def without_footnote(label: str) -> str:
     """Only marks that can be no part of a name: "Newton (2)" may be the second Newton."""
     return _FOOTNOTE.sub(lambda found: found[3] or "", label) if len(label) < 200 else label

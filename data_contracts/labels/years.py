@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown
+from popaccounts.data_contracts.labels.words import LabelError, bare, is_unknown, without_exponent
 
 _YEAR = re.compile(r"(?:(?:year|annee|jahr|ano|anno|y) ?)?([0-9]{1,4})(?:[.,]0+|jj00| year|年)?")
 _PROVISIONAL = re.compile(r"(?<=[0-9]) ?(\*+|[(\[][a-z0-9][)\]]|[pr]| [0-9]\))$")
@@ -76,7 +76,7 @@ class PartOfYear(NamedTuple):
 
 
 def _text(label: str) -> str:
-    return _PROVISIONAL.sub("", bare(label))
+    return _PROVISIONAL.sub("", without_exponent(bare(label)))
 
 
 def month_number(name: str) -> int | None:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from popaccounts.assets.reading.column import TextColumn
-from popaccounts.assets.reading.formats.actions import with_actions_taken
+from popaccounts.assets.reading.formats.actions import METADATA, with_actions_taken
 from popaccounts.assets.reading.sheet import Grid
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.headers import role_named
@@ -15,8 +15,8 @@ from popaccounts.data_contracts.labels.headers import role_named
 _ALIGNED_HEADER = re.compile(
     rb"(?i)(?:.*\n\n)? *(?:PopName +)?Year +\w[\w ]*\n[^,;\t|\n]*\d[^,;\t|\n]*\n"
 )
-_SDMX_METADATA = re.compile(r"(?i)DATAFLOW|STRUCTURE(_ID|_NAME|\[.\])?|ACTION|LAST UPDATE")
 _EUROSTAT_CORNER = re.compile(r"\w+(,\w+)*\\\w+")
+_OBSERVATION = re.compile(r"(?i)OBS[_ ]VALUE")
 _TITLE_ROWS = 10
 
 
@@ -35,7 +35,7 @@ def as_plain_table(grid: Grid) -> Grid:
     if _EUROSTAT_CORNER.fullmatch(corner := grid.columns[0].at(0)):
         return _eurostat(grid, corner)
     for row, cells in enumerate(grid.rows(slice(_TITLE_ROWS))):
-        if any(cell.upper().startswith("OBS_VALUE") for cell in cells):
+        if any(map(_OBSERVATION.match, cells)):
             return _sdmx(with_actions_taken(grid, row), row)
     return grid
 
@@ -60,7 +60,7 @@ def _eurostat(grid: Grid, corner: str) -> Grid:
 def _sdmx(grid: Grid, top: int) -> Grid:
     """Keeps the codes. Names stay only where they tell the reader something: beside a region's."""
     header = grid.row(top)
-    kept = [at for at, name in enumerate(header) if not _SDMX_METADATA.fullmatch(name)]
+    kept = [at for at, name in enumerate(header) if not METADATA.fullmatch(name)]
     paired = "STRUCTURE_NAME" in map(str.upper, header[: kept[0]])
     columns = {}
     for at in kept:
@@ -72,7 +72,7 @@ def _sdmx(grid: Grid, top: int) -> Grid:
             # With labels=both, a header or a cell reads "code: name".
             codes = pc.replace_substring_regex(column.labels, r"^([\w.-]+) ?: .*", r"\1")
             columns[at] = TextColumn.coded(codes, column.codes)
-            if header[at].upper().startswith("OBS_VALUE"):  # SDMX's mark for a missing figure
+            if _OBSERVATION.match(header[at]):  # SDMX's mark for a missing figure
                 columns[at] = columns[at].recoded({"NaN": ""})
     uneven = {
         row: [cell for at, cell in enumerate(cells) if at in columns or at >= len(header)]

@@ -37,7 +37,7 @@ def age_lookup(
     for year, found in rows.items():
         meant = [(key, widened[year].get(group, group), place) for key, group, place in found]
         seen = {group: (joined(key[-len(columns) :]), place) for key, group, place in meant[::-1]}
-        wide = {group for group in seen if any(map(group.holds, seen))}
+        wide = {g for g in seen if g.upper > g.lower + 1 and any(map(g.holds, seen))}
         _check_neighbours(extract, role, {g: seen[g] for g in sorted(seen.keys() - wide)})
         lookup.values.update({key: (*group, group in wide) for key, group, _ in meant})
     has_wide_end = any(upper == OPEN and wide for _, upper, wide in lookup.values.values())

@@ -15,6 +15,7 @@ from popaccounts.data_contracts.labels.headers import (
     role_named,
     role_shown,
     series_named,
+    standard_label,
 )
 from popaccounts.data_contracts.labels.words import plain
 from popaccounts.data_contracts.labels.years import times_in
@@ -22,6 +23,7 @@ from popaccounts.data_contracts.study.source import Role, Source
 
 ROLES: tuple[str, ...] = get_args(Role)
 NO_YEAR = "\0no year"  # stands for the year of a file that is read alone and has none
+_FEW_LABELS = 6
 Roles = dict[str, list[str]]  # the columns that make each role's key
 
 
@@ -139,6 +141,8 @@ def check_roles(extract: Extract, roles: Roles, needs_year: bool) -> None:
             shown = None if all(map(str.isdecimal, labels)) else role_shown(labels)
             if len(labels) > 1 and all(not x.isdecimal() and times_in(x) for x in labels):
                 shown = shown or "year"  # dates in words that are not known
+            if not shown and _has_both_sexes(labels):
+                shown = "sex"
             only_totals = all(not label or is_sex_total(label) for label in labels)
             if role in (role_named(header), shown) and not only_totals and header not in summed:
                 problem = f'has no {meant} column, but "{header}" looks like one'
@@ -152,6 +156,12 @@ def check_roles(extract: Extract, roles: Roles, needs_year: bool) -> None:
             roles[role] = [NO_YEAR]
         elif role in required:
             raise missing_role(extract, role)
+
+
+def _has_both_sexes(labels: list[str]) -> bool:
+    """Among other labels, any of which may be their total."""
+    words = [x for x in labels[:_FEW_LABELS] if len(x) > 1 and role_shown([x]) == "sex"]
+    return len(labels) <= _FEW_LABELS and len({standard_label("sex", x) for x in words}) > 1
 
 
 def missing_role(extract: Extract, role: str) -> InputError:

@@ -14,7 +14,7 @@ from popaccounts.data_contracts.labels.neighbours import among_neighbours
 from popaccounts.data_contracts.labels.words import is_unknown
 
 _MOST_LABELS = 100_000
-_CODE = re.compile(r"[A-Z_.-]*[0-9][\w.-]*")
+_CODE = re.compile(r"[A-Z_.-]*[0-9][\w.+-]*")
 _TOO_MANY_FOR_CHANCE = 1000  # people
 
 

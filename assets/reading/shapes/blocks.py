@@ -48,7 +48,8 @@ def find_blocks(grid: Grid, header: Header, kept: Mask) -> Blocks:
     _refuse_other_tables(grid, header, kept)
     if not starts:
         return Blocks()
-    for at in header.stubs:  # a corner that changes names its block, and not its column
+    corner = [at for at in header.stubs if at < min(header.figures, default=at + 1)]
+    for at in corner:  # one that changes names its block, and not its column
         if any(grid.columns[at].at(start) not in ("", header.cells[key][at]) for start in starts):
             header.names[at] = ""
     block = (np.searchsorted(tops, np.arange(len(kept)), "right") - 1).clip(0)

@@ -7,7 +7,7 @@ from popaccounts.assets.reading.sheet import COUNT, Grid
 from popaccounts.data_contracts.labels.figures import is_figure, is_figure_or_marker
 from popaccounts.data_contracts.labels.headers import role_named, role_shown
 from popaccounts.data_contracts.labels.units import names_multipliers
-from popaccounts.data_contracts.labels.words import is_total_of_anything, plain
+from popaccounts.data_contracts.labels.words import is_total_of_anything, plain, without_exponent
 from popaccounts.data_contracts.labels.years import times_in
 from popaccounts.data_contracts.study.source import Source
 
@@ -103,8 +103,9 @@ def _years(names: list[str], texts: Rows, figures: list[int]) -> set[int]:
     if any(role_named(name) == "year" or times_in(name) for name in names if name):
         return set()
     for at in figures[:-1]:
-        if texts[at] and not _names_a_level(names[at]) and all(map(_YEAR.fullmatch, texts[at])):
-            years = sorted(set(map(int, texts[at])))
+        labels = [without_exponent(text.lower()) for text in texts[at]]
+        if texts[at] and not _names_a_level(names[at]) and all(map(_YEAR.fullmatch, labels)):
+            years = sorted(set(map(int, labels)))
             steps = {later - earlier for earlier, later in pairwise(years)}
             if 2 * len(years) <= len(texts[at]) or (len(years) > 2 and len(steps) == 1):
                 return {at}

@@ -82,7 +82,9 @@ def _descriptions(rows: Rows) -> list[int]:
     full = [number for number, row in enumerate(rows) if len(row) > 1 and all(row[1:])]
     first = next((number for number in full if is_time(rows[number][0])), 0)
     found = [number for number in full if number < first][1:]
-    if len(found) < _FEWEST_DESCRIPTIONS or found != list(range(found[0], first)):
+    if len(found) < _FEWEST_DESCRIPTIONS:
+        return []
+    if found != [number for number in range(found[0], first) if any(rows[number])]:
         return []
     heads = rows[found[0] - 1][1:]
     labels = [rows[number][0] for number in found]
@@ -168,6 +170,8 @@ def _first_data_row(rows: Rows, tabular: list[int], usual: float) -> int:
 def _heads_columns(row: list[str], above: list[str]) -> bool:
     """Whether a row's numbers are years or ages, under a row that has not named the stub."""
     numbers = [cell for cell in row[1:] if is_figure(cell)]
+    if _is_a_run_of_years(numbers) and not any(map(is_figure, above)):
+        return True
     if not numbers or (row[0] and above[0] and row[0] != above[0] and not role_named(row[0])):
         return False
     if all(map(is_time, numbers)):
@@ -180,6 +184,12 @@ def _heads_columns(row: list[str], above: list[str]) -> bool:
         return False
     ages = [int(re.split("[.,]", number)[0]) for number in numbers]
     return all(a < b or b == ages[0] for a, b in pairwise(ages))
+
+
+def _is_a_run_of_years(numbers: list[str]) -> bool:
+    """Counts near 2,000 do not rise by one, again and again."""
+    years = [int(number) for number in numbers if number.isdecimal() and is_time(number)]
+    return len(years) == len(numbers) and sum(b == a + 1 for a, b in pairwise(years)) > 3
 
 
 def _spans(rows: Rows, chosen: list[int], figures: list[int], grid: Grid) -> bool:

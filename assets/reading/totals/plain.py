@@ -14,7 +14,7 @@ from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.assets.reading.totals.hierarchy import find_totals, suspects
 from popaccounts.assets.reading.totals.largest import judge_largest
 from popaccounts.assets.reading.totals.levels import coarser_levels
-from popaccounts.assets.reading.totals.profiles import Found, Profiles
+from popaccounts.assets.reading.totals.profiles import Found, Profiles, by_parts
 from popaccounts.assets.reading.totals.proof import prove_by_the_largest, without_other_end
 from popaccounts.assets.reading.totals.shifting import shifting_totals
 from popaccounts.data_contracts.labels.categories import is_region_total
@@ -50,7 +50,7 @@ def without_plain_totals(
         cells = [header for header in beside if header not in key]
         profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
         texts = [extract.columns[h].texts(firsts) for [h] in others if key in keys]
-        totals = find_totals(profiles, coarser_levels(profiles, texts))
+        totals = _totals(profiles, texts)
         if not any(map(is_region_total, labels)):
             _refuse_shifting(extract, key, profiles, totals, firsts)
         totals |= _largest(extract, key, profiles, totals, firsts)
@@ -69,6 +69,19 @@ def without_plain_totals(
                 if one_sided := without_other_end(extract, roles, key, profiles, outside):
                     kept &= ~np.isin(np.arange(len(labels)), one_sided).take(groups)
     return kept
+
+
+def _totals(profiles: Profiles, texts: list[list[str]]) -> Found:
+    """A missing figure would hide a total, so they are first sought in the cells that lack none."""
+    whole = ~profiles.missing.any(axis=0)
+    known = Found()
+    if not whole.all() and profiles.sums[:, whole].any():
+        some = profiles.within(whole)
+        for labels, parts in by_parts(find_totals(some, coarser_levels(some, texts))):
+            times = round(some.sums[labels].sum() / (some.sums[parts].sum() or 1))
+            if profiles.holds(parts, np.array(labels), times):
+                known |= dict.fromkeys(labels, parts)
+    return find_totals(profiles, known or coarser_levels(profiles, texts))
 
 
 def _profiles(

@@ -1,5 +1,6 @@
 """Each label's people in many cells, and how surely some are the sum of others."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,12 +28,18 @@ class Profiles:
         """Any weights will do that make two profiles unlikely to have the same weighted sum."""
         return self.sums @ np.random.default_rng(0).uniform(1, 2, self.sums.shape[1])
 
+    def within(self, cells: Mask | list[int]) -> "Profiles":
+        sums, rows, missing = (tally[:, cells] for tally in (self.sums, self.rows, self.missing))
+        return Profiles(self.labels, sums, rows, missing, self.base)
+
     def left(self, totals: Found) -> Numbers:
         """The labels that have people, and are not known to be totals."""
         return np.setdiff1d(np.flatnonzero(self.sums.any(axis=1)), list(totals))
 
-    def agreement(self, total: int | Numbers, parts: Numbers, times: int = 1) -> tuple[Mask, float]:
-        """The cells where one label or several equal the parts, and the bits of evidence there."""
+    def _compared(
+        self, total: int | Numbers, parts: Numbers, times: int = 1
+    ) -> tuple[Mask, Numbers, Numbers]:
+        """In each cell: whether they agree, the total, and its distance from the parts."""
         whole = self.sums[np.atleast_1d(total)].sum(axis=0)
         stated = times * whole
         added = self.sums[parts].sum(axis=0)
@@ -41,6 +48,11 @@ class Profiles:
         # As in check_totals.sql. Offices that round to 10 round large counts to 100.
         unit = 100 if self.base in (10, 50) and stated.max() >= 10_000 else self.base
         agrees = gap <= unit * np.minimum((0.8 if unit in (3, 5) else 0.5) * terms, 2 * terms**0.5)
+        return agrees, whole, gap
+
+    def agreement(self, total: int | Numbers, parts: Numbers, times: int = 1) -> tuple[Mask, float]:
+        """The cells where one label or several equal the parts, and the bits of evidence there."""
+        agrees, whole, gap = self._compared(total, parts, times)
         # A cell that is repeated shows nothing new.
         sizes, at = np.unique(np.abs(whole[agrees]), return_index=True)
         if not sizes.any():
@@ -56,9 +68,11 @@ class Profiles:
 
     def evidence(self, total: int | Numbers, parts: Numbers) -> float:
         """None at all if they differ in a cell that has every figure."""
-        agrees, bits = self.agreement(total, parts)
+        return self.agreement(total, parts)[1] if self.holds(total, parts) else 0.0
+
+    def holds(self, total: int | Numbers, parts: Numbers, times: int = 1) -> bool:
         excused = self.missing[np.append(parts, total)].any(axis=0)
-        return bits if (agrees | excused).all() else 0.0
+        return bool((self._compared(total, parts, times)[0] | excused).all())
 
     def is_sure(self, total: int, parts: Numbers, trials: float) -> bool:
         return bool(self.evidence(total, parts) >= SURE + np.log2(trials))
@@ -73,6 +87,14 @@ class Profiles:
 
     def _grain(self, parts: Numbers) -> int:
         return max(1, int(np.gcd.reduce(self.sums[parts].astype(np.int64), axis=None)))
+
+
+def by_parts(totals: Found) -> list[tuple[list[int], Numbers]]:
+    """Each set of parts with its totals. Whole levels of areas share one array of parts."""
+    sharing = defaultdict[int, list[int]](list)
+    for total, parts in totals.items():
+        sharing[id(parts)].append(total)
+    return [(labels, totals[labels[0]]) for labels in sharing.values()]
 
 
 def in_proportion(parts: Numbers) -> bool:

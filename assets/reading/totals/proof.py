@@ -1,14 +1,12 @@
 """The rows that are kept must add up to the largest total that was set aside."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from popaccounts.assets.reading.column import Numbers
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.assigning import Roles
 from popaccounts.assets.reading.sheet import quoted, toml
-from popaccounts.assets.reading.totals.profiles import Found, Profiles
+from popaccounts.assets.reading.totals.profiles import Found, Profiles, by_parts
 from popaccounts.assets.reading.totals.scattered import uncovered
 
 _FEW_PLACES = 2
@@ -26,7 +24,8 @@ def prove_by_the_largest(
     top = max(totals, key=lambda label: sizes[label])
     left = profiles.left(totals)
     named = f"{toml(profiles.labels[top])} under {quoted(key)}"
-    if profiles.agreement(top, left)[0].all():
+    agrees = profiles.agreement(top, left)[0]
+    if (agrees | (profiles.missing[top] > 0)).all() and agrees.any():
         extract.note("info", "proof", f"the rows that are kept add up to {named} in every cell")
         return []
     if not _are_exact(profiles, totals):
@@ -56,12 +55,8 @@ def prove_by_the_largest(
 
 
 def _are_exact(profiles: Profiles, totals: Found) -> bool:
-    """Whole levels of areas share one array of parts, and add up to a multiple of it."""
-    sharing = defaultdict[int, list[int]](list)
-    for total, parts in totals.items():
-        sharing[id(parts)].append(total)
-    for labels in sharing.values():
-        parts = totals[labels[0]]
+    """Several levels of areas add up to a multiple of their parts."""
+    for labels, parts in by_parts(totals):
         known = ~profiles.missing[np.append(parts, labels)].any(axis=0)
         stated = profiles.sums[labels][:, known].sum(axis=0)
         added = profiles.sums[parts][:, known].sum(axis=0)

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from popaccounts.assets.reading.column import Numbers
-from popaccounts.assets.reading.totals.profiles import Found, Profiles, in_proportion
+from popaccounts.assets.reading.totals.profiles import Found, Profiles, by_parts, in_proportion
 
 Candidate = tuple[int, Numbers, float]  # a total, its parts, and how many such were tried
 _MOST_SOUGHT = 200  # the largest labels
 _MOST_SOLVED = 400
 _LONGEST_RUN = 300
+_SPARE_CELLS = 60
+_NOTHING = 1e-6
 _MOST_OUTSIDE = 5
 _NEAR = 1e-4
 
@@ -34,8 +36,8 @@ def find_scattered(profiles: Profiles, totals: Found) -> Found:
 
 def uncovered(profiles: Profiles, totals: Found) -> Numbers:
     """The labels that are no total, and in none."""
-    parts = {id(own): own for own in totals.values()}  # a whole level shares one array
-    return np.setdiff1d(profiles.left(totals), np.concatenate([[], *parts.values()]))
+    parts = [own for _, own in by_parts(totals)]
+    return np.setdiff1d(profiles.left(totals), np.concatenate([[], *parts]))
 
 
 def _solved(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candidate]:
@@ -45,7 +47,7 @@ def _solved(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candi
     if len(order) > _MOST_SOLVED or whole.sum() < len(order):
         return
     table = profiles.sums[order][:, whole].T
-    unexplained = np.abs(np.diag(np.linalg.qr(table, mode="r")))
+    unexplained = _unexplained(table)
     rounding = profiles.base * np.sqrt(len(table) * np.arange(1, len(order) + 1) / 6)
     free = np.ones(len(order), bool)
     for at in np.flatnonzero((unexplained <= rounding) & (np.arange(len(order)) > 1))[-50:]:
@@ -56,6 +58,24 @@ def _solved(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candi
         if len(parts) > 1 and profiles.is_sure(order[at], parts, float(trials)):
             free[at] = False
             yield int(order[at]), np.sort(parts), float(trials)
+
+
+def _unexplained(table: Numbers) -> Numbers:
+    """The length of what each column has beyond those before it, by Gram and Schmidt.
+
+    LAPACK's threads cost more than this work does, once the cells are pooled into a few.
+    """
+    labels = table.shape[1]
+    pooled = np.zeros((min(len(table), labels + _SPARE_CELLS), labels))
+    np.add.at(pooled, np.arange(len(table)) % len(pooled), table)
+    rest = pooled.T.copy()
+    lengths = np.zeros(labels)
+    for at, own in enumerate(rest):
+        lengths[at] = (own**2).sum() ** 0.5
+        if lengths[at] > _NOTHING:
+            unit = own / lengths[at]
+            rest[at + 1 :] -= np.outer((rest[at + 1 :] * unit).sum(axis=1), unit)
+    return lengths
 
 
 def _of_the_uncovered(profiles: Profiles, left: Numbers, totals: Found) -> Iterator[Candidate]:

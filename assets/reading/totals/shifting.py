@@ -1,7 +1,5 @@
 """Subtotals that hold in some cells only, as when an area moves from one region to another."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from popaccounts.assets.reading.totals.hierarchy import find_totals
@@ -19,12 +17,7 @@ def shifting_totals(profiles: Profiles, totals: Found) -> list[int]:
         return []
     found = set[int]()
     for cell in {cells[0], cells[len(cells) // 2], cells[-1]}:
-        one = replace(
-            profiles,
-            sums=profiles.sums[:, [cell]],
-            rows=profiles.rows[:, [cell]],
-            missing=profiles.missing[:, [cell]],
-        )
+        one = profiles.within([cell])
         # A label with one part may be that part, and the largest is judged on its own.
         found |= {at for at, parts in find_totals(one, totals).items() if len(parts) > 1}
     largest = left[profiles.sums[left].sum(axis=1).argmax()]
