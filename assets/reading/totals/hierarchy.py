@@ -21,7 +21,8 @@ def find_totals(profiles: Profiles, known: Found) -> Found:
     for _ in range(_MOST_ROUNDS):
         left = profiles.left(totals)
         found = Found()
-        for order in (left, left[np.argsort(by_name[left])]):
+        named = left[np.argsort(by_name[left])]
+        for order in (left,) if (named == left).all() else (left, named):
             for total, parts, trials in _candidates(profiles.weighted, order) if not found else ():
                 if total not in found and profiles.is_sure(total, parts, trials):
                     found[total] = parts

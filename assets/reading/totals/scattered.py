@@ -47,10 +47,14 @@ def _solved(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candi
     if len(order) > _MOST_SOLVED or whole.sum() < len(order):
         return
     table = profiles.sums[order][:, whole].T
-    unexplained = _unexplained(table)
-    rounding = profiles.base * np.sqrt(len(table) * np.arange(1, len(order) + 1) / 6)
+    ranks = np.arange(len(order))
+    rounding = profiles.base * np.sqrt(len(table) * (ranks + 1) / 6)
+    table = _pooled(table)
+    # Small counts are all within rounding of a sum, but no nearer to it than chance leaves them.
+    chance = np.sqrt(table.sum(axis=0) * (1 - ranks / len(table)))
+    is_a_sum = _unexplained(table) <= np.minimum(rounding, chance / 2)
     free = np.ones(len(order), bool)
-    for at in np.flatnonzero((unexplained <= rounding) & (np.arange(len(order)) > 1))[-50:]:
+    for at in np.flatnonzero(is_a_sum & (ranks > 1))[-50:]:
         smaller = np.flatnonzero(free[:at])
         shares = np.linalg.lstsq(table[:, smaller], table[:, at], rcond=None)[0]
         parts = order[smaller[shares > 0.5]]
@@ -60,16 +64,18 @@ def _solved(profiles: Profiles, left: Numbers, _totals: Found) -> Iterator[Candi
             yield int(order[at]), np.sort(parts), float(trials)
 
 
-def _unexplained(table: Numbers) -> Numbers:
-    """The length of what each column has beyond those before it, by Gram and Schmidt.
-
-    LAPACK's threads cost more than this work does, once the cells are pooled into a few.
-    """
+def _pooled(table: Numbers) -> Numbers:
+    """A sum in every cell is a sum in any pool of cells, and a few more than labels show it."""
     labels = table.shape[1]
     pooled = np.zeros((min(len(table), labels + _SPARE_CELLS), labels))
     np.add.at(pooled, np.arange(len(table)) % len(pooled), table)
-    rest = pooled.T.copy()
-    lengths = np.zeros(labels)
+    return pooled
+
+
+def _unexplained(table: Numbers) -> Numbers:
+    """What each column has beyond those before it. LAPACK's threads would cost more than this."""
+    rest = table.T.copy()
+    lengths = np.zeros(len(rest))
     for at, own in enumerate(rest):
         lengths[at] = (own**2).sum() ** 0.5
         if lengths[at] > _NOTHING:
