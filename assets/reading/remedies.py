@@ -84,7 +84,7 @@ class _Trials:
         if not isinstance(fault, RemediableError) or fault.breaks_totals or fault.problem in met:
             return None
         found = (
-            self._solve(source, _joined(keys, option.keys), [*met, fault.problem])
+            self._solve(source, joined_keys(keys, option.keys), [*met, fault.problem])
             for option in fault.options
             # Recoding can make any sheet read, so it is no sign of the one that holds the table.
             if "sheet" not in keys or "recode" not in option.keys
@@ -92,14 +92,18 @@ class _Trials:
         return next(filter(None, found), None)
 
 
-def _joined(keys: Keys, more: Keys) -> Keys:
-    both = {key: _joined(keys[key], more[key]) for key in more if isinstance(keys.get(key), dict)}
+def joined_keys(keys: Keys, more: Keys) -> Keys:
+    """Tables such as `where` are merged, so that a second column does not displace the first."""
+    tables = [
+        key for key in more if isinstance(keys.get(key), dict) and isinstance(more[key], dict)
+    ]
+    both = {key: joined_keys(keys[key], more[key]) for key in tables}
     return keys | more | both
 
 
 def _merged(source: Source, keys: Keys) -> Source:
     given = {key: getattr(source, key) for key in keys}
-    merged = _joined(given, keys)
+    merged = joined_keys(given, keys)
     for header, labels in keys.get("drop", {}).items():  # what is dropped stays dropped
         merged["drop"][header] = [*source.drop.get(header, ()), *labels]
     return source.model_copy(update=merged)

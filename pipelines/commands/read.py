@@ -72,12 +72,13 @@ def source_keys(sheets: tuple[str, ...], settings: tuple[str, ...]) -> dict[str,
     """The keys that the options give, once they are known to be valid."""
     from pydantic import ValidationError
 
+    from popaccounts.assets.reading.remedies import joined_keys
     from popaccounts.data_contracts.study.source import Source
 
     keys: dict[str, Any] = {"sheet": list(sheets)} if sheets else {}
     for setting in settings:
         try:
-            keys |= tomllib.loads(setting)
+            keys = joined_keys(keys, tomllib.loads(setting))
         except tomllib.TOMLDecodeError:
             remedy = "Write it as in the study file, with text in quotes: 'decimal = \",\"'."
             raise InputError(f"--set {setting} is not TOML", remedy) from None

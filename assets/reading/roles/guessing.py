@@ -123,7 +123,7 @@ def _may_be_places(extract: Extract, header: str, taken: list[list[str]]) -> boo
     odd = sum(
         bool(_NO_PLACES.fullmatch(bare(label)) or names_an_alternative(label))
         or (bool(share_read("age", [label])) and not label.isdecimal() and not is_unknown(label))
-        or bool(re.search(r"\d ?(-|to) ?\d+ |\d years", label))
+        or bool(re.search(r"\d ?(-|to) ?\d+ |\d years|^\d\d? \d\d? ", label))
         for label in labels
     )
     return 4 * odd < len(labels) or not labels

@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from popaccounts.assets.reading.column import Numbers, TextColumn
+from popaccounts.assets.reading.column import Numbers, TextColumn, distinct_count
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.assigning import Roles, other_columns
 from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.data_contracts.labels.categories import is_sex_total
 from popaccounts.data_contracts.labels.headers import names_times, role_named
 from popaccounts.data_contracts.labels.neighbours import among_neighbours
-from popaccounts.data_contracts.labels.words import is_unknown
+from popaccounts.data_contracts.labels.words import is_unknown, plain
 
 _MOST_LABELS = 100_000
 _CODE = re.compile(r"[A-Z_.-]*[0-9][\w.+-]*")
@@ -37,8 +37,12 @@ def _part_namesakes(extract: Extract, roles: Roles) -> None:
     """Places with one name and two codes in the same year are two places."""
     header, *wider = sorted(roles["region"], key=lambda h: -len(extract.columns[h].firsts))
     meant = {*extract.source.recode, *(extract.source.sum_over or ())}
-    names = extract.columns[header]
-    for code in other_columns(extract, roles):
+    others = other_columns(extract, roles)
+    if not others:
+        return
+    spelt = extract.columns[header]
+    names = _folded(spelt)
+    for code in others:
         codes = extract.columns[code]
         is_finer = len(names.firsts) < len(codes.firsts) <= 2 * len(names.firsts)
         if not is_finer or code in meant or role_named(code) not in (None, "region"):
@@ -46,10 +50,10 @@ def _part_namesakes(extract: Extract, roles: Roles) -> None:
         if names_times(code) or not all(map(_CODE.fullmatch, filter(None, codes.distinct(200)))):
             continue
         groups, firsts = extract.groups([code])
-        if len(extract.groups([code, header])[1]) > len(firsts):
+        if distinct_count([codes, names], len(extract)) > len(firsts):
             continue
         # A name that `recode` gave to two places merges them on purpose.
-        written = extract.written.get(header, names)
+        written = _folded(extract.written.get(header, spelt))
         seen: dict[tuple[int, ...], int] = {}
         shared = set()
         within = [*wider, *roles.get("year", [])]
@@ -59,12 +63,18 @@ def _part_namesakes(extract: Extract, roles: Roles) -> None:
                 shared.add(names.at(row))
         if not shared or 2 * len(shared) > len(names.firsts) + 1:
             continue
-        pairs = zip(names.texts(firsts), codes.texts(firsts), strict=True)
-        labels = [f"{name} ({own})" if name in shared else name for name, own in pairs]
+        pairs = zip(spelt.texts(firsts), codes.texts(firsts), strict=True)
+        labels = [f"{name} ({own})" if plain(name) in shared else name for name, own in pairs]
         extract.columns[header] = TextColumn.of(labels).take(groups)
-        detail = f"{quoted(sorted(shared), 5)} each name several places, told apart by {toml(code)}"
+        named = sorted(name for name in spelt.distinct() if plain(name) in shared)
+        detail = f"{quoted(named, 5)} each name several places, told apart by {toml(code)}"
         extract.note("info", "namesakes", detail)
         return
+
+
+def _folded(names: TextColumn) -> TextColumn:
+    """As a study matches them: whatever their case."""
+    return names.recoded({name: plain(name) for name in names.distinct(_MOST_LABELS)})
 
 
 def unknowns_as_totals(extract: Extract, roles: Roles, counts: Numbers) -> None:

@@ -40,7 +40,7 @@ def judge_largest(profiles: Profiles, totals: Found) -> tuple[int, Verdict | Non
         fits, bits = profiles.agreement(top, left[left != top], times)
         if bits >= SURE and fits[known].all():
             return top, "levels"
-    if near:
+    if near == "nearly":
         return largest, near
     is_half = abs(2 * sizes.max() - sizes.sum()) <= 0.0002 * sizes.max() and sizes.min() > 0
     varies = len(np.unique(profiles.sums[largest])) > 5 and agrees.all()
@@ -50,7 +50,7 @@ def judge_largest(profiles: Profiles, totals: Found) -> tuple[int, Verdict | Non
     # Above the subtotals too, it is their nation, and the rest hold some of its people twice.
     if dwarfs and totals and sizes.max() > 2 * profiles.sums[list(totals)].sum(axis=1).max():
         return largest, "levels"
-    return largest, "possible" if dwarfs or (is_half and (len(rest) > 1 or varies)) else None
+    return largest, "possible" if dwarfs or (is_half and (len(rest) > 1 or varies)) else near
 
 
 def _nearness(

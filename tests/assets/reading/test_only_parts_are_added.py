@@ -83,3 +83,50 @@ def test_a_multiplier_is_applied_once(read, refusal):
 def test_a_title_multiplies_only_if_it_gives_the_unit(read, title, count):
     text = f"{title}\nyear;count\n2000;2\n"
     assert (read(text).count, read(text, scale=1).count) == ([count], [2])
+
+
+def test_counts_that_look_like_thousands_are_questioned(read):
+    text = "year;region;count\n" + "".join(
+        f"2000;r{n};{n * n + 17}.{n % 9 + 1}\n" for n in range(12)
+    )
+    assert "look like thousands" in read(text).notes["scale"].detail
+    assert "scale" not in read(text, scale=1).notes
+
+
+def test_no_remedy_loses_people_or_counts_them_twice(refusal):
+    ages = "year,age,count\n2000,0,..\n2000,1+,900\n2000,other,17\n2000,Total,950\n"
+    assert '"other" = "unknown"' in refusal(ages)
+    dates = "year,count\nwinter 2000,500\nsummer 2000,510\n"
+    assert "recode = {" not in refusal(dates, series="population")
+    ends = "year,age,count\n2000,xx 4,7\n2000,5-9,8\n2000,10 yy,9\n"
+    assert '{ "xx 4" = "0-4", "10 yy" = "10+" }' in refusal(ends)
+
+
+def test_ratios_across_the_top_are_no_regions(refusal):
+    rows = "".join(f"{2000 + n};{900 + 7 * n};{n}.25\n" for n in range(6))
+    assert 'where = { "header 1" = "aaa" }' in refusal("year;aaa;bbb\n" + rows, step=1)
+
+
+def test_both_sexes_among_other_labels_are_not_summed_away(refusal):
+    text = "year,group,count\n2000,Males,50\n2000,Females,70\n2000,everyone,120\n"
+    assert '"everyone" = "Total"' in refusal(text)
+
+
+def test_namesakes_are_parted_by_a_code_or_questioned(read):
+    places = [("N", "Ash", 11), ("N", "Elm", 12), ("N", "Fir", 13), ("N", "Oak", 14)]
+    places += [("S", "Yew", 21), ("S", "ASH", 22)]
+    coded = "year,id,region,count\n" + "".join(f"2000,{n},{r},{n * n}\n" for _, r, n in places)
+    assert {"Ash (11)", "ASH (22)"} < set(read(coded).region)
+    named = "".join(f"2000,{shire},{r.title()},{n}\n" for shire, r, n in places)
+    rows = read(f"year,shire,region,count\n{named}2000,Total,Total,93\n")
+    assert 'region = ["shire", "region"]' in rows.notes["added together"].detail
+
+
+def test_a_deletion_is_applied_whatever_the_order_of_the_columns(read):
+    text = "OBS_VALUE,TIME_PERIOD,REF_AREA,ACTION\n5,2000,AA,I\n7,2000,BB,I\n,2000,BB,D\n"
+    assert read(text).count == [5]
+
+
+def test_a_row_of_data_is_not_taken_for_the_header(read, refusal):
+    assert read(",,Deaths\nAsh,2000-05,61938\n,2005-10,61851\n").count == [61938, 61851]
+    assert "no header" in refusal("Ash,x,61938\nElm,y,61851\n")

@@ -125,3 +125,40 @@ def test_many_small_subtotals_of_one_figure_each_are_refused(read, refusal):
 
     assert '"r0", "r5"' in refusal(listing(sizes))
     assert len(read(listing(deaths)).count) == 80
+
+
+def test_a_missing_figure_hides_no_total(read):
+    text = table(X=ALL, P=a + b, Q=c + d + e, **PARTS).replace(f",{ALL[0]}\n", ",..\n")
+    rows = read(text)
+    assert (set(rows.region), sum(rows.count)) == (set(PARTS), ALL.sum())
+
+
+def test_places_that_far_exceed_the_first_total_are_refused(refusal):
+    assert '"P" under "region" is a total of' in refusal(table(P=b + d, **PARTS))
+
+
+def test_a_subtotal_whose_parts_change_is_never_a_region(read, refusal):
+    v, w, x, y, z, isle = areas(6, 7, 900_000)
+    moved = np.where(np.arange(len(AGES)) < 5, 0, isle)
+    listed = {"P": v + w, "v": v, "w": w, "Q": x + y + moved, "x": x, "y": y, "z": z, "isle": isle}
+    assert 'drop = { "region" = "Q" }' in refusal(table(**listed))
+    rows = read(table(**listed), drop={"region": "Q"})
+    assert sum(rows.count) == (v + w + x + y + z + isle).sum()
+
+
+def test_a_nation_that_no_level_adds_up_to_is_refused(refusal):
+    parts = {f"r{n}": people for n, people in enumerate(areas(20, 5))}
+    cities = {"town": parts["r7"] // 2, "city": parts["r9"] // 2, "port": parts["r4"] // 2}
+    text = table(X=sum(parts.values()) + 9000, P=parts["r0"] + parts["r1"], **parts, **cities)
+    assert '"X" under "region"' in refusal(text)
+
+
+def test_a_list_that_can_be_cut_in_nearly_equal_runs_has_no_levels(read):
+    sizes = [210_030, 190_560, 300_410, 350_280, 350_790, *range(99_890, 100_300, 60)]
+    sizes += [233_110, 168_040, 299_900]
+    assert sum(read(one_figure(**{f"r{n}": x for n, x in enumerate(sizes)})).count) == sum(sizes)
+
+
+def test_a_total_that_only_rounding_fits_is_set_aside_with_a_warning(read):
+    rows = read(table(a=a, P=b + c + np.resize([1, 0], len(AGES)), b=b, c=c, d=d, e=e))
+    assert "P" not in rows.region and '"P"' in rows.notes["unproved total"].detail

@@ -139,3 +139,8 @@ def test_italys_provinces_are_found_among_its_regions_and_areas():
     sexes = 'recode.SEX = { 1 = "male", 2 = "female", 9 = "Total" }'
     file = shared("studies/italy-foreign-residents/balance.csv")
     assert detail(file, STOCK, "--set", keys, "--set", sexes).total == 5_030_716
+
+
+def test_one_setting_does_not_displace_another():
+    keys = ("--set", 'where.SEX = "_T"', "--set", 'where.TIME_PERIOD = "2019"')
+    assert detail(case("16"), "immigration", *keys).total == 68_476
