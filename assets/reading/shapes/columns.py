@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from popaccounts.assets.reading.sheet import COUNT, Grid
 from popaccounts.data_contracts.labels.figures import is_figure, is_figure_or_marker
-from popaccounts.data_contracts.labels.headers import role_named, role_shown
+from popaccounts.data_contracts.labels.headers import role_named, role_shown, share_read
 from popaccounts.data_contracts.labels.units import names_multipliers
 from popaccounts.data_contracts.labels.words import is_total_of_anything, plain, without_exponent
 from popaccounts.data_contracts.labels.years import times_in
@@ -139,7 +139,10 @@ def _is_stub(name: str, texts: list[str]) -> bool:
     role = role_named(name)
     # "Capital region" heads figures, but "Region" and "Region code" head labels.
     is_a_place = role == "region" and len(name.split()) > 1 and not is_code
-    return (role not in (None, COUNT) and not is_a_place) or is_code
+    # "Deaths at working age" heads figures too, since they are too large for ages.
+    is_a_phrase = role in ("age", "mother_age", "sex") and len(name.split()) > 2
+    is_counted = is_a_phrase and share_read("age", texts) < 0.5
+    return (role not in (None, COUNT) and not is_a_place and not is_counted) or is_code
 
 
 def _is_unreliable(name: str, texts: list[str]) -> bool:
