@@ -73,7 +73,7 @@ def without_plain_totals(
 
 def _totals(profiles: Profiles, texts: list[list[str]]) -> Found:
     """A missing figure would hide a total, so they are first sought in the cells that lack none."""
-    whole = ~profiles.missing.any(axis=0)
+    whole = np.asarray(~profiles.missing.any(axis=0))
     known = Found()
     if not whole.all() and profiles.sums[:, whole].any():
         some = profiles.within(whole)
