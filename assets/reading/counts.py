@@ -161,11 +161,15 @@ def _explain(extract: Extract, fault: str, text: str, header: str, place: int) -
         ),
         "other mark": (
             "has another decimal mark than the file's",
-            'Correct it, or give the mark, as in decimal = ",".',
+            "Correct it, or give the mark with `decimal`.",
         ),
         "unread": ("is not a number", "Correct it, or mark it as missing with `recode`."),
     }[fault]
     error = extract.cells.fault(place, f"the count {toml(text)} {problem}", remedy)
+    if fault == "other mark":
+        advice = "Correct it, or give the mark, as in {keys}."
+        marks = [Option(advice, {"decimal": mark}) for mark in _OTHER_MARK.values()]
+        return RemediableError.of(error, marks, len(extract))
     if fault == "negative":
         return RemediableError.of(error, _other_columns(extract, header, text), len(extract))
     if fault != "unread":

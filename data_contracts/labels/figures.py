@@ -9,8 +9,8 @@ MISSING_MARKERS = (
     *("..t", "..x", "..f", "...t"),
 )
 GROUPING = "[ '’\xa0\u2009\u202f]"
-# Eurostat's letters after a space (@C is confidential), a letter in brackets, or a printer's mark.
-FLAG = r"(?: [bcdefimnprsuvz]{1,4}(?: ?@[CNP])?| ?@[CNP]| ?[(\[][A-Za-z][)\]]| ?[*†]+)"
+# Eurostat's letters after a space (@C is confidential), a mark in brackets, or a printer's mark.
+FLAG = r"(?: [bcdefimnprsuvz]{1,4}(?: ?@[CNP])?| ?@[CNP]| ?[(\[][A-Za-z1-9*][)\]]| ?[*†]+)"
 
 
 def number_pattern(decimal: str) -> str:

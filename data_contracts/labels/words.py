@@ -17,7 +17,7 @@ _SUM = (
     "|jumlah|viso|kopa|всего|итого|всього|общо|укупно|συνολο|総数|総計|合計|合计|总计|總計"
 )
 # Korean letters are taken apart by `bare`, as accented ones are.
-_ALONE = unicodedata.normalize("NFKD", "all|_t|tot|計|계|합계|총계|소계")
+_ALONE = unicodedata.normalize("NFKD", "all|overall|_t|tot|計|계|합계|총계|소계")
 _TOTAL = re.compile(rf"{_ALONE}|({_SUM})(\W.*|[0-9])?|.*[ ,(-]({_SUM})\)?")
 _ALL_OF = re.compile(r"(all|alle|alla|tous|toutes|tod[oa]s|tutt[ie])( (?!others?\b).*)?|alls")
 _UNKNOWN = re.compile(

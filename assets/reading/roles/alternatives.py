@@ -122,10 +122,7 @@ def check_added(
             continue
         others = [h for role in roles if role != "count" for h in roles[role]]
         others += [other for other in added if other != header]
-        if has_total:
-            _question_namesakes(extract, roles, header, others, parts)
-            continue
-        if len(labels) <= _MOST_COMPARED:
+        if len(labels) <= _MOST_COMPARED and not has_total:
             rows = parts & ~np.isnan(counts)
             wide = [*roles["year"], *roles.get("region", ()), *roles.get("origin", ())]
             if any(map(names_an_alternative, labels)) or _has_a_ratio(column, counts, rows):
@@ -133,32 +130,33 @@ def check_added(
             for beside, near in ((others, _NEAR), (wide, _VERY_NEAR)):
                 if _are_alike(_table(extract, header, beside, counts, rows), near):
                     raise not_parts(extract, header, "which are too nearly equal to be parts")
-        detail = (
-            f"{quoted(labels, 8)} under {toml(header)} were added together, with no total to show "
-            f"that they are parts. If they are, add sum_over = [{toml(header)}]; if not, keep one "
-            "with `where`, or give them a role in `columns`"
-        )
-        extract.note("warning", "added together", detail)
+        doubt = _namesakes(extract, roles, header, others, parts)
+        if not doubt and not has_total:
+            doubt = (
+                f"{quoted(labels, 8)} under {toml(header)} were added together, with no total to "
+                f"show that they are parts. If they are, add sum_over = [{toml(header)}]; if not, "
+                "keep one with `where`, or give them a role in `columns`"
+            )
+        if doubt:
+            extract.note("warning", "added together", doubt)
 
 
-def _question_namesakes(
-    extract: Extract, roles: Roles, header: str, others: list[str], parts: Mask
-) -> None:
+def _namesakes(extract: Extract, roles: Roles, header: str, others: list[str], parts: Mask) -> str:
     """Totals hold just as well where two places of one name, in two provinces, are merged."""
     if "region" not in roles:
-        return
+        return ""
     columns = [extract.columns[other].take(parts) for other in others]
     rows = int(parts.sum())
     merged = distinct_count(columns, rows)
     apart = distinct_count([*columns, extract.columns[header].take(parts)], rows)
-    if merged < apart < _FEW_NAMESAKES * merged:
-        key = ", ".join(map(toml, [header, *roles["region"]]))
-        detail = (
-            f"{apart - merged:,} rows differ from another only under {toml(header)}, and were "
-            f"added to it. If they are other places, set columns = {{ region = [{key}] }}; if "
-            f"not, add sum_over = [{toml(header)}]"
-        )
-        extract.note("warning", "added together", detail)
+    if not merged < apart < _FEW_NAMESAKES * merged:
+        return ""
+    key = ", ".join(map(toml, [header, *roles["region"]]))
+    return (
+        f"{apart - merged:,} rows differ from another only under {toml(header)}, and were added "
+        f"to it. If they are other places, set columns = {{ region = [{key}] }}; if they are "
+        f"parts, add sum_over = [{toml(header)}]; or else keep one with `where`"
+    )
 
 
 def _has_a_ratio(column: TextColumn, counts: Numbers, rows: Mask) -> bool:

@@ -29,6 +29,7 @@ _NO_PLACES = re.compile(
     r"|(non-)?citizens?|foreign(ers|[- ]born)?|natives?([- ]born)?|estimates?|final|actual"
     r"|projected|census"
 )
+_PEOPLE = re.compile(r"(?i)persons|people|population|inhabitants|residents")
 _OLD_ENOUGH = 40  # bands that stop short of this may be durations
 
 
@@ -41,6 +42,7 @@ def guess_columns(
         return [hinted]
     named = [header for header in free if role_named(header) == role]
     if role in REGION_ROLES:
+        named = [h for h in named if not _holds_people(extract, h)]
         if [header.casefold() for header in named] == ["code"]:  # of what, it does not say
             return []
         unnamed = [h for h in free if UNNAMED.fullmatch(h) and role == "region"]
@@ -105,6 +107,12 @@ def _name_the_same(extract: Extract, headers: list[str]) -> bool:
 
 def is_code(labels: list[str]) -> bool:
     return all(re.search(r"\d|^[A-Z]{1,3}$", label) for label in labels)
+
+
+def _holds_people(extract: Extract, header: str) -> bool:
+    """A region's population, printed beside each of its districts."""
+    labels = extract.columns[header].distinct(SAMPLE)
+    return bool(_PEOPLE.search(header)) and all(map(is_figure, labels))
 
 
 def _holds_kinds(extract: Extract, header: str) -> bool:

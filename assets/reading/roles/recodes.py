@@ -39,7 +39,8 @@ def _advice(meanings: dict[str, str]) -> str:
 def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[dict[str, str]]:
     """A label that says nothing is tried first as a total, which the figures can disprove."""
     meant = {label: error.meant for label, (_, error) in faults.items()}
-    read = [label for label in extract.columns[column].distinct(200) if label not in faults]
+    others = (label for label in extract.columns[column].distinct(200) if label not in faults)
+    read = [label for label in others if share_read(role, [label])]
     if role == "sex":
         meant = _sexes(list(faults), read)
     if role in ("age", "mother_age"):
@@ -84,7 +85,7 @@ def _sexes(unread: list[str], read: list[str]) -> dict[str, str]:
     coded = _SEX_CODES.keys() & set(unread)
     if len(coded) > ("0" in unread):  # beside 0, a lone 1 could be either sex
         return {label: _SEX_CODES.get(label, UNKNOWN) for label in unread}
-    known = {standard_label("sex", label) for label in read if share_read("sex", [label])}
+    known = {standard_label("sex", label) for label in read}
     lacking = sorted({"female", "male"} - known)
     if len(lacking) == len(unread) == 1:
         return {unread[0]: lacking[0]}

@@ -3,10 +3,12 @@
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.sheet import toml
+from popaccounts.data_contracts.labels.categories import is_sex_total
 
 # Beyond both, a total is not a slip: the parts lack a whole sex or hold some people twice.
 _LARGE_SHARE = 0.2
 _MANY_PEOPLE = 50
+_MOST_LABELS = 100_000
 
 
 def mismatch(
@@ -44,7 +46,7 @@ def mismatch(
         is_large = total is not None and abs(gap) > max(_LARGE_SHARE * total, _MANY_PEOPLE)
         if not is_large:
             options = [Option(f"{remedy}, or leave it out with {{keys}}.", {"drop": keys})]
-        elif not is_age_group:
+        elif not is_age_group and sum(map(is_sex_total, labels.distinct(_MOST_LABELS))) == 1:
             options = [Option(f"{remedy}, or keep the total alone with {{keys}}.", {"where": keys})]
     fault = extract.cells.fault(extract.places[row], problem, f"{remedy}.")
     return RemediableError.of(fault, options, len(extract), breaks_totals=True)

@@ -28,7 +28,8 @@ def prove_by_the_largest(
     if (agrees | (profiles.missing[top] > 0)).all() and agrees.any():
         extract.note("info", "proof", f"the rows that are kept add up to {named} in every cell")
         return []
-    if not _are_exact(profiles, totals):
+    is_told = any(note.step == "inexact total" for note in extract.notes)
+    if not is_told and not _are_exact(profiles, totals):
         detail = (
             f"{named} was set aside as a total, though only to within rounding, and no grand total "
             "proves it. If it is none, set find_totals = false"

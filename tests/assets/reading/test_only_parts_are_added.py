@@ -130,3 +130,8 @@ def test_a_deletion_is_applied_whatever_the_order_of_the_columns(read):
 def test_a_row_of_data_is_not_taken_for_the_header(read, refusal):
     assert read(",,Deaths\nAsh,2000-05,61938\n,2005-10,61851\n").count == [61938, 61851]
     assert "no header" in refusal("Ash,x,61938\nElm,y,61851\n")
+
+
+def test_a_regions_population_beside_its_towns_is_no_region(read):
+    text = "year,RegionName,RegionPersons,count\n2000,N,900,5\n2005,N,910,7(1)\n2005,S,800,9\n"
+    assert (read(text).region, read(text).count) == (["N", "N", "S"], [5, 7, 9])

@@ -149,7 +149,7 @@ def test_a_subtotal_whose_parts_change_is_never_a_region(read, refusal):
 def test_a_nation_that_no_level_adds_up_to_is_refused(refusal):
     parts = {f"r{n}": people for n, people in enumerate(areas(20, 5))}
     cities = {"town": parts["r7"] // 2, "city": parts["r9"] // 2, "port": parts["r4"] // 2}
-    text = table(X=sum(parts.values()) + 9000, P=parts["r0"] + parts["r1"], **parts, **cities)
+    text = table(X=sum(parts.values()) + 20_000, P=parts["r0"] + parts["r1"], **parts, **cities)
     assert '"X" under "region"' in refusal(text)
 
 
