@@ -39,7 +39,13 @@ def levels(labels: list[str], stubs: dict[str, TextColumn], named: Named) -> Ite
         labels = [_without(label, year) for label, year in zip(labels, years, strict=True)]
     spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label) for label in labels]
     sexes = [sex_in(label) for label in spaced]
-    if all(sexes) and role_shown(sexes) == "sex":
+    apart = _between_semicolons(labels)
+    # There, "Total" may be of the sexes, the ages and the places at once, so only its place tells.
+    if own := next((piece for piece in apart if _shown_alone(piece) == "sex"), None):
+        yield "sex", own
+        rest = zip(*(piece for piece in apart if piece is not own), strict=True)
+        labels = [" ; ".join(pieces) for pieces in rest]
+    elif all(sexes) and role_shown(sexes) == "sex":
         yield "sex", sexes
         labels = [_without(label, sex) for label, sex in zip(spaced, sexes, strict=True)]
     if all(is_total(label) for label in labels if label):
@@ -66,11 +72,16 @@ def _role(labels: list[str]) -> str | None:
     return _shown_alone(labels) or ("measure" if is_measure else None)
 
 
+def _between_semicolons(labels: list[str]) -> list[list[str]]:
+    split = [[piece.strip() for piece in label.split(";") if piece.strip()] for label in labels]
+    is_even = len(set(map(len, split))) == 1 and len(split[0]) > 1
+    return [list(piece) for piece in zip(*split, strict=True)] if is_even else []
+
+
 def _pieces(labels: list[str]) -> list[list[str]]:
     """The levels that semicolons set apart, or an age and the words around it."""
-    split = [[piece.strip() for piece in label.split(";") if piece.strip()] for label in labels]
-    if len(set(map(len, split))) == 1 and len(split[0]) > 1:
-        return [list(piece) for piece in zip(*split, strict=True)]
+    if apart := _between_semicolons(labels):
+        return apart
     if share_read("age", labels) == 1 and not among_neighbours("age", labels):
         return []
     shared, rest = shared_words(labels)

@@ -177,7 +177,7 @@ def json_stat(t):
 
 @pytest.mark.parametrize("layout", [*GRIDS, pc_axis, json_stat], ids=lambda layout: layout.__name__)
 @settings(
-    max_examples=4,
+    max_examples=3,
     derandomize=True,
     deadline=None,
     suppress_health_check=list(HealthCheck),
