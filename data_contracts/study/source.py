@@ -48,6 +48,7 @@ class Source(Section):
     where: dict[str, Texts] = {}
     drop: dict[str, Texts] = {}
     recode: dict[str, dict[str, Text]] = {}
+    sum_over: Texts | None = None
     encoding: str | None = None
     sheet: Texts | None = None
     header_rows: Lines | None = None
@@ -100,6 +101,11 @@ class Source(Section):
     def has_mothers_region(self) -> bool:
         """Only when asked for: a column headed "origin" may as well be the mother's descent."""
         return self.series == "births" and "origin" in self.columns
+
+    @property
+    def counts_people(self) -> bool:
+        """A file of assumptions may hold rates instead."""
+        return bool(getattr(self, "measure", "count") == "count")
 
     @property
     def is_net(self) -> bool:

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from popaccounts.assets.reading import limits
+from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels.words import plain
@@ -101,13 +102,17 @@ def _open_member(path: Path, member: str) -> IO[bytes]:
         return archive.open(member)
 
 
-def choose(names: list[str], wanted: Sequence[str] | None, kind: str, name: str) -> list[str]:
+def choose(
+    names: list[str], wanted: Sequence[str] | None, kind: str, name: str, likely: Sequence[str] = ()
+) -> list[str]:
     """The sheets of a workbook, or the files of an archive, that the key `sheet` names."""
     if not names:
         raise InputError("is empty", "It needs a header and a row for each count.", name)
     if not wanted:
-        remedy = f"Name one, as in sheet = {toml(names[0])}, or list several."
-        raise InputError(f"holds the {kind} {quoted(names, 60)}", remedy, name)
+        fault = InputError(f"holds the {kind} {quoted(names, 60)}", "Name one with `sheet`.", name)
+        advice = "Name one, as in {keys}, or list several."
+        options = [Option(advice, {"sheet": [one]}) for one in (likely or names)[:5]]
+        raise RemediableError.of(fault, options)
     known = {plain(other): other for other in names}
     for one in wanted:
         if plain(one) not in known:
