@@ -83,7 +83,7 @@ def _base_periods(workspace: Workspace) -> dict[str, list[int]]:
     return {
         scenario.name: [frame.date(year) for year in Timing.of(frame, scenario).base_years]
         for scenario in scenarios_of(workspace.study)
-        if getattr(scenario, "flows", "balanced") == "balanced"
+        if scenario.flows == "balanced"
     }
 
 

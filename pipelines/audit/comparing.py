@@ -74,3 +74,15 @@ def differences(released: Edition, rebuilt: Edition) -> dict[str, str]:
             if worst := database.first(sql_file(__file__, "largest_difference", **columns)):
                 found[name] = f"{name} has {worst[1]} at {worst[0]}, and the rebuild {worst[2]}"
     return found
+
+
+def is_read_alike(released: Edition, rebuilt: Edition) -> bool:
+    """Whether each source has the same counts under the same labels."""
+
+    def counts(edition: Edition, asset: str) -> pd.DataFrame:
+        rows = pd.read_parquet(edition.lineage(asset))
+        rows = rows.drop(columns=["file", "line"]).round(6).astype(str)
+        return rows.sort_values(list(rows), ignore_index=True)
+
+    assets = [source["asset"] for source in released.manifest["sources"]]
+    return all(counts(released, asset).equals(counts(rebuilt, asset)) for asset in assets)

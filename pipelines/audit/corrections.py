@@ -16,13 +16,15 @@ from popaccounts.data_contracts.tables import PUBLISHED
 @dataclass(frozen=True)
 class Correction:
     """`version` is the first with it. `earlier` gives a study that is made as before it. Without
-    that, `tables` may differ in a study that it `touches`."""
+    that, `tables` may differ in a study that it `touches`. One `of_reading` counts only if the
+    rebuild reads a source otherwise than the release did."""
 
     version: str
     summary: str
     earlier: Callable[[Study], Study] | None = None
     tables: tuple[str, ...] = ()
     touches: Callable[[Study], bool] = lambda study: True
+    of_reading: bool = False
 
 
 def _without_refit(study: Study) -> Study:
@@ -64,6 +66,12 @@ CORRECTIONS = (
         "a source is no longer discarded because another covers other cells",
         tables=tuple(PUBLISHED),
         touches=_has_sources_to_combine,
+    ),
+    Correction(
+        "0.2.0",
+        "totals, alternatives, multipliers and labels in files are no longer misread",
+        tables=tuple(PUBLISHED),
+        of_reading=True,
     ),
     Correction("0.2.0", "thin death rates follow a model", _with_observed_death_rates),
     Correction("0.2.0", "life tables are graduated", _with_linear_life_tables),

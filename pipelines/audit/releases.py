@@ -13,7 +13,7 @@ from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.data_contracts.study.quality import Unjudged
-from popaccounts.pipelines.audit.comparing import differences
+from popaccounts.pipelines.audit.comparing import differences, is_read_alike
 from popaccounts.pipelines.audit.corrections import corrections_since
 from popaccounts.pipelines.audit.freezing import check_hashes, freeze, release_folder
 from popaccounts.pipelines.audit.waiting import waiting_revisions
@@ -70,9 +70,20 @@ def verify(release: str | Path) -> str:
         )
         stages = stages_of(loaded)
         for stage in stages:
-            build_and_check(workspace, stage)
+            try:
+                build_and_check(workspace, stage)
+            except InputError as error:
+                if stage.group != "sources" or not any(c.of_reading for c in corrections):
+                    raise
+                raise CheckError(
+                    f"all {files} files match their hashes, but this version refuses a source that "
+                    f"{manifest['version']} took in, so its figures may be wrong: {error} "
+                    f"To reproduce them, install popaccounts {manifest['version']}."
+                ) from None
         publish(workspace, stages)
         found = differences(released, Edition(Path(out)))
+        if not found or is_read_alike(released, Edition(Path(out))):
+            corrections = [correction for correction in corrections if not correction.of_reading]
     explaining = [c for c in corrections if found.keys() & set(c.tables)]
     if unexplained := [found[t] for t in found if not any(t in c.tables for c in explaining)]:
         other = manifest["software"]["code"] != software_version()
