@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/uv
 READY := .venv/ready
 
-.PHONY: setup demo quick test lint docs wheel lock bench
+.PHONY: setup demo quick test test-large lint docs wheel lock bench
 
 setup: $(READY)
 
@@ -26,6 +26,10 @@ quick: $(READY)
 # Three processes, as one test mostly waits for Dagster's daemon.
 test: $(READY)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+
+# Whole real countries.
+test-large: $(READY)
+	$(BIN)/pytest -n 2 -m large
 
 # mypy cannot follow the editable install, so it reads a tree of links.
 lint: $(READY)

@@ -1,10 +1,11 @@
 """Checking a stage, and recording the verdicts in its stamps."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from popaccounts.assets.core.judging import judge
 from popaccounts.assets.core.stage import Concern, Stage, Workspace
-from popaccounts.assets.core.store import Stamp
+from popaccounts.assets.core.store import WHOLE, Stamp
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.suites.rules import Verdict
 
@@ -30,6 +31,13 @@ def build_and_check(workspace: Workspace, stage: Stage) -> None:
         workspace.ensure(stage, part)
     if failed := failures(workspace, stage, check(workspace, stage)):
         raise CheckError(f"{stage.name} failed its checks. {failed}")
+
+
+def pass_gates(workspace: Workspace, stages: Sequence[Stage]) -> None:
+    """A selection in Dagster may leave out the quality stages. They are never skipped."""
+    for stage in stages:
+        if stage.advises and not workspace.is_ready(stage, WHOLE):
+            build_and_check(workspace, stage)
 
 
 def concerns_of(workspace: Workspace, stage: Stage) -> list[Concern]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import dagster as dg
 
-from popaccounts.assets.core.checking import check, concerns_of, failures
+from popaccounts.assets.core.checking import check, concerns_of, failures, pass_gates
 from popaccounts.assets.core.column_lineage import column_lineage, columns_of
 from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.core.store import WHOLE, Stamp
@@ -71,6 +71,7 @@ def stage_asset(
             yield from [_check(open_workspace(), stage, again=True)] if CHECK in selected else ()
             return
         workspace = open_workspace()
+        pass_gates(workspace, stage.upstream)
         parts = list(context.partition_keys) if partitions else [WHOLE]
         stamps, built = _ensure(workers.build(open_workspace, stage, parts), stage, len(parts))
         if partitions:

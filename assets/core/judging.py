@@ -152,7 +152,7 @@ class _Judging:
                 for part in parts:
                     if part in measured:
                         found[part, rule.name] = measured[part]
-                    elif rows := self.rows[part][rule.table.name]:
+                    elif (rows := self.rows[part][rule.table.name]) or self.stage.advises:
                         nothing = f"nothing was measured in the {rows:,} rows of {rule.table.name}"
                         found[part, rule.name] = Measure(0, math.inf, nothing)
         return found

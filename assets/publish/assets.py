@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from popaccounts.assets.core.checking import pass_gates
 from popaccounts.assets.core.stage import Stage, progress
 from popaccounts.assets.core.workers import OpenWorkspace
 from popaccounts.assets.publish.publishing import publish, published_stages
@@ -16,6 +17,7 @@ def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:
         """The checked tables, put in the output folder together with their manifest."""
         progress.info("publishing")
         workspace = open_workspace()
+        pass_gates(workspace, stages)
         manifest = publish(workspace, stages)
         rows = {f"{name} rows": table["rows"] for name, table in manifest["tables"].items()}
         return dg.MaterializeResult(

@@ -21,7 +21,7 @@ _MOST_FREE = 4.0  # a larger factor that is not round would more likely stand in
 _MOST_LEFT = 0.4
 _MOST_LEFT_OF = {"scale": 0.2, "boundary": 0.15}  # they have many places and sizes to choose from
 _MOST_LEFT_IF_SURE = 0.25
-_LEAST_GOOD = 0.3  # of a change in the bands must go to removing residual
+_LEAST_GOOD = 0.6  # of what is removed over all ages must be removed in the bands
 _LEAST_GAIN = 12.0  # in units of noise
 _CLEAR = 4.0  # times the noise, for a cell to be evidence
 _MOST_FAULTS = 8
@@ -210,12 +210,17 @@ class _Search:
         left = float((weight * after).sum() / (weight * np.abs(self.residual)).sum())
         if left > _MOST_LEFT_OF.get(explanation.kind, _MOST_LEFT):
             return None
-        # Any free size can meet a total. It must suit the ages too.
-        harm = ((after - np.abs(self.residual)) * weight)[..., :-1].sum()
-        if harm > ((self.noise - _LEAST_GOOD * np.abs(change)) * weight)[..., :-1].sum():
+        if not explanation.is_exact and not self._suits_the_ages(change):
             return None
         # Real sources leave a residual everywhere, and a fault must stand out from that.
         usual = np.median(ratio(after, self.people), axis=(0, 1, 2)) * self.people
         is_clear = np.abs(change) > _CLEAR * np.maximum(self.noise, usual)
         cells = int((is_clear & (after < np.abs(self.residual) / 2)).sum())
         return replace(explanation, gain=gain, left=left, cells=cells) if cells >= 3 else None
+
+    def _suits_the_ages(self, change: Floats) -> bool:
+        """Any free size can meet a total, which is the last band. It must mend the others too."""
+        removed = np.abs(self.residual) - np.abs(self.residual + change)
+        slack = self.noise[..., :-1][change[..., -1] != 0].sum() / 2
+        in_bands = removed[..., :-1].sum() + slack
+        return bool(change.shape[-1] == 1 or in_bands > _LEAST_GOOD * removed[..., -1].sum())

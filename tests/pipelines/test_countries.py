@@ -31,6 +31,7 @@ def test_greenlands_residual_is_the_offices_own_correction(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["transition", "movement"])
+@pytest.mark.large
 def test_new_zealand_keeps_its_stocks_births_and_deaths(tmp_path, kind):
     study = shutil.copytree(
         shared("studies/new-zealand"), tmp_path / "study", copy_function=shutil.copyfile
@@ -61,3 +62,12 @@ def test_new_zealand_keeps_its_stocks_births_and_deaths(tmp_path, kind):
         components["unattributed"].abs().sum()
         < 0.001 * population.query("year == 2006")["count"].sum()
     )
+
+
+@pytest.mark.large
+@pytest.mark.parametrize(
+    "name",
+    ["china", "greenland", "italy-foreign-residents", "new-zealand", "norway", "sweden-1969-96"],
+)
+def test_a_real_country_is_published_with_few_findings(tmp_path, name):
+    assert len(results(shared(f"studies/{name}"), tmp_path).table("quality")) <= 10

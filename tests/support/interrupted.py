@@ -14,6 +14,7 @@ from itertools import count
 from pathlib import Path
 
 import great_expectations  # noqa: F401
+from studies import quick_verdicts
 
 import popaccounts.assets.report.report
 import popaccounts.pipelines.graph.execution  # noqa: F401
@@ -26,6 +27,7 @@ def seen(study):
     return [file_digest(edition.file(name)) for name in edition.tables if name != "checks"]
 
 
+@quick_verdicts()
 def attempt(study, hinder, history):
     if not (child := os.fork()):
         status = 1

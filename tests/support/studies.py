@@ -2,7 +2,7 @@
 
 import shutil
 import textwrap
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
@@ -63,6 +63,24 @@ def stock(regions=("A", "B"), years=(2000,), ages=("0-4", "5-9", "10+"), count=1
     return source("population", "\n".join(["year,region,age,count", *rows]), **keys)
 
 
+@contextmanager
+def quick_verdicts():
+    """Every rule is measured and must hold, but Great Expectations is not asked to say so.
+
+    That is a third of a small study's time. Whole runs, and the tests of the suites, do ask it.
+    """
+
+    def validate(request):
+        return [(part, rule) for part, rule, tolerances in request["gaps"] if not tolerances <= 1]
+
+    with (
+        patch("popaccounts.assets.core.judging.validate", validate),
+        patch("popaccounts.data_contracts.suites.rules.MOST_ROWS_READ_WHOLE", 0),
+    ):
+        yield
+
+
+@quick_verdicts()
 def build(study, out=None, until=None):
     """Build and check the stages in order. Returns the workspace and the stages."""
     loaded = load_study(study)

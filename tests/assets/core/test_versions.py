@@ -2,6 +2,7 @@
 
 import ast
 import logging
+import shutil
 from importlib import metadata
 from pathlib import Path
 
@@ -16,13 +17,18 @@ ROOT = Path(__file__).parents[3]
 TABLES = {"accounts", "components", "population", "survivorship"}
 
 
-@pytest.fixture
-def study(tmp_path):
-    study = copy_of_britain(tmp_path)
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    study = copy_of_britain(tmp_path_factory.mktemp("study"))
     for name in ("low", "middle", "high"):
         add(study, f'[[scenario]]\nname = "{name}"\nfertility = {{ scale = 1.{len(name)} }}')
     results(study)
     return study
+
+
+@pytest.fixture
+def study(first_run, tmp_path):
+    return shutil.copytree(first_run, tmp_path / "study")
 
 
 def built(study):
@@ -70,7 +76,7 @@ def test_editing_one_scenario_rebuilds_that_one(study, caplog, monkeypatch):
     with caplog.at_level(logging.INFO, "popaccounts"):
         run(study, history=False)
     changed = {part for part, time in built(study).items() if before[part] != time}
-    assert changed == {("scenarios", "middle"), ("projection", "all")}
+    assert changed == {("scenarios", "middle"), ("projection", "all"), ("quality", "all")}
     assert "scenarios: 1 of 3 partitions recomputed" in caplog.text
 
 

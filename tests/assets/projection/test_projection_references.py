@@ -141,7 +141,10 @@ net_immigration = {{ target = -700 }}
 
 @pytest.fixture(
     scope="module",
-    params=[("greenland", 2051, [2018, 2019, 2020]), ("new-zealand", 2036, [1996, 2001])],
+    params=[
+        pytest.param(("greenland", 2051, [2018, 2019, 2020]), marks=pytest.mark.large),
+        ("new-zealand", 2036, [1996, 2001]),
+    ],
     ids=lambda param: param[0],
 )
 def country(request, tmp_path_factory):

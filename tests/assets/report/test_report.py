@@ -18,8 +18,10 @@ def rewritten(results, file, keep=None):
 
 def test_charts_are_drawn_and_follow_the_region(browse):
     report = browse(country().folder / "report.html")
-    checks = len(country().table("checks"))
-    assert f"All {checks} checks passed" in report.page.inner_text(".verdict")
+    # A fifth of its emigrants are not recorded.
+    assert "1 finding to review" in report.page.inner_text(".verdict")
+    assert "emigration" in report.page.inner_text(".finding")
+    assert report.page.locator(".finding rect").count() == 2
     before = report.charts()
     assert len(before) == 13 and all(before.values())
     report.choose(region=country().table("population").region[0])

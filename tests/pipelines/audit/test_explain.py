@@ -21,6 +21,7 @@ def counts_by_line(file):
         return dict(enumerate((row["count"] for row in csv.DictReader(stream)), 2))
 
 
+@pytest.mark.large
 def test_new_zealands_lines_with_their_weights_add_up_to_the_harmonised_input(tmp_path):
     study = shared("studies/new-zealand")
     workspace, stages = build(study, tmp_path)

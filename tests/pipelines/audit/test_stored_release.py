@@ -60,6 +60,8 @@ def test_it_is_compared_with_a_revision_made_today(tmp_path):
         edit(study / "deaths.csv", row, f"{row.rpartition(',')[0]},{first['count'] + 2}")
         results(study, tmp_path)
     revisions = diff(RELEASE, tmp_path)
-    deaths = revisions.components.query("component == 'deaths'")
+    deaths = revisions.components.query(
+        "component == 'deaths' and abs(change) > 1e-4"
+    )  # the refit moves shares
     assert deaths[["region", "change"]].values.tolist() == [[first["region"], 2]]
     assert revisions.inputs[0].startswith("deaths.csv: ")

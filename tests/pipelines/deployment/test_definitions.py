@@ -29,7 +29,7 @@ def test_the_graph_runs_from_sources_to_published_with_a_blocking_check_on_each_
     sources = ["source_births", "source_deaths", "source_migration", "source_population"]
     assert parents["cohort_inputs"] == sources
     assert parents["balanced_accounts"] == ["account_estimates", "cohort_inputs"]
-    assert parents["published"] == sorted(TABLES)
+    assert parents["published"] == sorted([*TABLES, "quality"])
     checks = [graph.get_check_spec(key) for key in graph.asset_check_keys]
     assert {check.asset_key.path[0] for check in checks if check.blocking} == set(parents) - {
         "published"

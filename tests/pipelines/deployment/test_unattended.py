@@ -137,7 +137,8 @@ def test_the_daemon_runs_on_schedule_and_for_a_dropped_extract_and_gives_notice(
             time.sleep(1)
 
     def drop(deaths):
-        (tmp_path / "new.csv").write_text(f"year,region,count\n1961,West Riding,{deaths}\n")
+        rows = f"1961,West Riding,{deaths}\n1961,Rest of England and Wales,2000000"
+        (tmp_path / "new.csv").write_text(f"year,region,count\n{rows}\n")
         (tmp_path / "new.csv").replace(study / "deaths.csv")
 
     def add_a_period():
@@ -161,11 +162,11 @@ def test_the_daemon_runs_on_schedule_and_for_a_dropped_extract_and_gives_notice(
             drop(200_000)
             wait_for(lambda: succeeded({"dagster/sensor_name": "revised_extracts"}))
             wait_for(lambda: succeeded({"dagster/schedule_name": "on_schedule"}))
-            assert load(study).table("components")["deaths"].sum() == pytest.approx(200_000)
+            assert load(study).table("components")["deaths"].sum() == pytest.approx(2_200_000)
             add_a_period()
             wait_for(lambda: load(study).table("population")["year"].max() == 1971)
             drop("many")
             wait_for(lambda: notices.exists() and notices.read_text().endswith("\n"))
     assert "deaths.csv, line 2" in json.loads(notices.read_text().splitlines()[0])["message"]
     assert "deaths.csv, line 2" in (study / "out" / "failed.html").read_text(encoding="utf-8")
-    assert load(study).table("components")["deaths"].sum() == pytest.approx(400_000)
+    assert load(study).table("components")["deaths"].sum() == pytest.approx(4_400_000)

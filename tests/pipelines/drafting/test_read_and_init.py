@@ -131,6 +131,7 @@ def residuals(name, pattern, tmp_path):
     return ours, pd.read_csv(file, encoding="latin-1")
 
 
+@pytest.mark.large
 def test_the_residual_of_the_uks_districts_is_the_offices_other_change(tmp_path):
     ours, office = residuals("uk-districts", "*.csv", tmp_path)
     office = office.set_index("ladcode20").loc[ours.index]
@@ -139,6 +140,7 @@ def test_the_residual_of_the_uks_districts_is_the_offices_other_change(tmp_path)
     assert gaps[office["country"] != "S"].max(axis=None) < 1e-6 and gaps.max(axis=None) < 10 + 1e-6
 
 
+@pytest.mark.large
 def test_the_residual_of_the_us_counties_is_the_offices(tmp_path):
     ours, office = residuals("us-counties", "*.gz", tmp_path)
     office.index = office["STATE"].astype(str) + "-" + office["COUNTY"].astype(str)

@@ -63,6 +63,7 @@ def assert_entries_add_up(accounts, c, exact):
 
 
 @pytest.mark.parametrize("name", ["greenland", "new-zealand"])
+@pytest.mark.large
 def test_offices_accounts_meet_every_identity_in_whole_persons(name, tmp_path):
     assert_whole_and_adding_up(results(shared(f"studies/{name}"), tmp_path))
 

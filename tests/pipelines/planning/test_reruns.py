@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 from shared_data import shared
-from studies import copy_of_britain, edit, results, source, stock, write_study
+from studies import copy_of_britain, edit, quick_verdicts, results, source, stock, write_study
 
 from popaccounts.assets.core.checking import build_and_check
 from popaccounts.assets.publish.publishing import publish
@@ -48,6 +48,7 @@ def write(folder, counts):
     )
 
 
+@quick_verdicts()
 def rerun(study, regions=(), years=()):
     loaded = load_study(study)
     workspace, stages = plan_run(loaded, study / "out", regions, years)(), stages_of(loaded)
@@ -145,6 +146,7 @@ def test_a_rerun_needs_an_earlier_run_with_the_same_settings(first_run, tmp_path
         rerun(study, ["A"])
 
 
+@pytest.mark.large
 def test_one_changed_death_in_greenland_reaches_one_partition(tmp_path):
     study = shutil.copytree(
         shared("studies/greenland"), tmp_path / "study", copy_function=shutil.copyfile
