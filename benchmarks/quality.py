@@ -38,6 +38,13 @@ def findings(study: Path, until: str) -> pd.DataFrame:
     raise KeyError(until)
 
 
+def places(found: pd.DataFrame) -> pd.Series:
+    keys = found[["verdict", "rule", "source", "year", "region", "sex"]].astype({"year": float})
+    return pd.Series(
+        [str(row) for row in keys.astype(object).fillna("").values.tolist()], found.index, object
+    )
+
+
 def headlines(study: Path) -> pd.Series:
     """Each region's people at each date, and its births and each sex's deaths in each period."""
     files = {n: pd.read_csv(study / f"{n}.csv") for n in ("population", "births", "deaths")}
@@ -62,7 +69,8 @@ def headlines(study: Path) -> pd.Series:
     return pd.Series({str((n, k)): v for n, own in figures.items() for k, v in own.items()})
 
 
-def injected(clean: Path, fault: Fault, scratch: Path) -> dict[str, object]:
+def injected(clean: Path, fault: Fault, scratch: Path, before: set[str]) -> dict[str, object]:
+    """What was said `before` the fault was made does not count as finding it."""
     study = Path(shutil.copytree(clean, scratch / "spoilt", ignore=shutil.ignore_patterns("truth")))
     file = study / f"{fault.source}.csv"
     fault.spoil(pd.read_csv(file, dtype={"age": str})).to_csv(file, index=False)
@@ -70,10 +78,11 @@ def injected(clean: Path, fault: Fault, scratch: Path) -> dict[str, object]:
     text = text.replace(f'file = "{file.name}"', f'file = "{file.name}"\n{fault.keys}')
     # The sources are judged before the refit, so it would only cost time.
     (study / "study.toml").write_text(f"{text}\n[balancing]\nrefit = false\n")
-    before, after = headlines(clean).align(headlines(study), fill_value=0)
-    result = {"kind": fault.kind, "source": fault.source, "moved": (after / before - 1).abs().max()}
+    right, wrong = headlines(clean).align(headlines(study), fill_value=0)
+    result = {"kind": fault.kind, "source": fault.source, "moved": (wrong / right - 1).abs().max()}
     try:
         found = findings(study, "source_quality")
+        found = found[~places(found).isin(before)]
         named = found["source"].tolist()[:1] == [fault.source]
         result |= {
             "found": len(found) > 0,
@@ -99,11 +108,12 @@ def with_faults(scratch: Path, countries: int) -> None:
         regions = sorted(set(stocks["region"]))
         for closed in (True, False):
             stocks[closed | (stocks["year"] == FIRST)].to_csv(clean / "population.csv", index=False)
+            before = set(places(findings(clean, "source_quality")))
+            shutil.rmtree(clean / "out")
             for fault in faults(regions, FIRST, LAST, draws):
                 if closed or not fault.of_a_closing_stock:
-                    results.append(
-                        {"people": people, "closed": closed} | injected(clean, fault, scratch)
-                    )
+                    result = injected(clean, fault, scratch, before)
+                    results.append({"people": people, "closed": closed} | result)
                     print(*results[-1].values(), sep=" | ", file=sys.stderr)
     table = pd.DataFrame(results)
     matter = table[table["moved"] > MATTERS]
@@ -117,7 +127,7 @@ def with_faults(scratch: Path, countries: int) -> None:
 def without_faults(scratch: Path, countries: int) -> None:
     verdicts = []
     for seed in range(countries):
-        draws = np.random.default_rng(seed)
+        draws = np.random.default_rng(2000 + seed)
         step = int(draws.choice([1, 5], p=[0.2, 0.8]))
         options = {
             "people": int(np.exp(draws.uniform(np.log(SIZES[0]), np.log(SIZES[-1])))),
@@ -130,7 +140,7 @@ def without_faults(scratch: Path, countries: int) -> None:
             "counts": str(draws.choice(["moves", "migrants"], p=[0.7, 0.3])),
             "migration": str(draws.choice(["pairs", "totals", "net"], p=[0.6, 0.3, 0.1])),
         }
-        study = simulate(scratch / str(seed), seed=1000 + seed, **options)
+        study = simulate(scratch / str(seed), seed=2000 + seed, **options)
         found = findings(study, "quality")
         verdicts.append(set(found["verdict"]))
         print(seed, *options.values(), *found.to_numpy().tolist(), sep=" | ", file=sys.stderr)

@@ -16,6 +16,7 @@ from popaccounts.assets.quality.account import account_findings
 from popaccounts.assets.quality.comparators import comparisons
 from popaccounts.assets.quality.coverage import coverage_findings
 from popaccounts.assets.quality.demography import demography_findings
+from popaccounts.assets.quality.direction import direction_findings
 from popaccounts.assets.quality.evidence import Evidence
 from popaccounts.assets.quality.office import office_findings
 from popaccounts.assets.quality.patterns import pattern_findings
@@ -90,6 +91,7 @@ def source_findings(evidence: Evidence) -> list[Finding]:
     found = [*coverage_findings(evidence, residuals), *repeat_findings(evidence)]
     if evidence.is_lifelike:
         found += [*demography_findings(evidence), *pattern_findings(evidence, residuals)]
+        found += direction_findings(evidence, residuals)
     if residuals.intervals:
         found += account_findings(evidence, residuals)
 

@@ -21,10 +21,12 @@ from popaccounts.engine.quality.expected import (
 )
 
 _DEVIATIONS = 5.0
+_STILL_ODD = 4.0
 _VITAL_DUE = 20.0  # events, of which none at all is no chance
 _UNLIKELY = 6.0
 _MOVES_DUE = 60.0
 _BY_AGE = 1.5  # times as many, as rates at some ages differ more than at all
+_TAIL = 0.15  # of births: one region has no young or old mothers where another has this many
 _CERTAIN_FALL = 0.1
 _CERTAIN_RISE = 50.0
 # How much true rates differ beyond chance, as the deviation of their logarithm.
@@ -70,12 +72,16 @@ def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
 def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Finding]:
     counts = flow.counts.sum(-1)
     overall = np.median(ratio(counts, flow.base)[counts > 0]) if counts.any() else 0.0
+    with_moves = evidence.base_of(flow, residuals.people_with_moves())
     for scope in scopes_of(counts.shape):
         due = expected(counts, flow.base, scope)
         # Among many cells, a few that are empty by chance are likelier.
         unlikely = _UNLIKELY + 1.3 * np.log(due.count.size)
         is_hole = (due.observed == 0) & (due.count >= (unlikely if flow.is_vital else _MOVES_DUE))
-        is_jump = np.abs(due.deviations(_spread(evidence, flow, scope))) > _DEVIATIONS
+        spread = _spread(evidence, flow, scope)
+        is_jump = np.abs(due.deviations(spread)) > _DEVIATIONS
+        if is_jump.any():  # after the last count, migrants may be the cause
+            is_jump &= np.abs(expected(counts, with_moves, scope).deviations(spread)) > _STILL_ODD
         is_jump &= evidence.is_lifelike & (due.observed > 0)
         if not flow.is_vital:  # migration swings, so it counts only where it moves the people
             people = within(flow.exposure.sum(-1), scope) / flow.years
@@ -155,6 +161,8 @@ def _age_runs(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
             if not flow.counts[index_of(place)].any():
                 continue
             count = float(due[cell][ages].sum())
+            if flow.series == "births" and YEAR not in scope and count < _TAIL * due[cell].sum():
+                continue
             # Few migrate, or give birth, at ages where many do elsewhere. Everyone dies.
             is_sure = flow.series == "deaths" or (flow.is_vital and count > due[cell].sum() / 4)
             yield evidence.finding(

@@ -13,7 +13,7 @@ from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope, within
 
 # The impossible and the doubtful below, the ordinary, and the doubtful and the impossible above.
 _LIFE_EXPECTANCY = (3.0, 20.0, 80.0, 92.0, 110.0)
-_TOTAL_FERTILITY = (0.1, 0.6, 1.8, 9.0, 20.0)
+_TOTAL_FERTILITY = (0.1, 0.6, 1.8, 9.0, 13.0)
 _CRUDE = {"deaths": (0.1, 0.5, 9.0, 70.0, 2000.0), "births": (0.2, 2.0, 12.0, 65.0, 2000.0)}
 _CRUDE_MOVES = (0.0, 0.05, 10.0, 1000.0, 5000.0)
 _FAR = 150.0  # times the ordinary count, or that many times fewer

@@ -14,7 +14,7 @@ from popaccounts.assets.core.stage import Workspace
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
-from popaccounts.engine.arrays import Floats, totals
+from popaccounts.engine.arrays import Floats, Mask, totals
 from popaccounts.engine.quality import vital
 from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope
 
@@ -141,19 +141,8 @@ class Evidence:
             for n, rows in tables.items()
         }
         counts = np.sum(list(arrays.values()), axis=0)
-        date = (np.arange(len(counts)) + 0.5) * years / self.frame.step
-        period = date.astype(int)
-        later = (date - period)[:, None, None, None]
-        exposure = years * ((1 - later) * self.people[period] + later * self.people[period + 1])
-        for net, periods in self.layout.net_periods.items():
-            if series in NET_OF[net]:
-                exposure[np.isin(period, periods)] = 0
-                counts[np.isin(period, periods)] = 0
-        if series == "births":  # each sex of child has half of the mothers' time
-            mothers = exposure[:, :1] / (2 if self.axes.sexes == ("all",) else 1)
-            exposure = np.broadcast_to(
-                mothers / (1 if self.axes.sexes == ("all",) else 2), counts.shape
-            )
+        exposure = self._exposure(series, years, self.people)
+        counts[self._is_net(series, years)] = 0
         return Flow(
             series=series,
             years=years,
@@ -162,6 +151,31 @@ class Evidence:
             base=exposure @ vital.standard_rates(series, self.frame.step, ages),
             by_source={n: array.sum(-1) for n, array in arrays.items()},
         )
+
+    def base_of(self, flow: Flow, people: Floats) -> Floats:
+        """Its count at standard rates, among other people than the evidence's own."""
+        rates = vital.standard_rates(flow.series, self.frame.step, people.shape[-1])
+        return self._exposure(flow.series, flow.years, people) @ rates
+
+    def _dates(self, years: int) -> Floats:
+        """The middle of each span, in periods."""
+        spans = (self.frame.last_year - self.frame.first_year) // years
+        return (np.arange(spans) + 0.5) * years / self.frame.step
+
+    def _is_net(self, series: str, years: int) -> Mask:
+        nets = self.layout.net_periods
+        periods = [period for net in nets if series in NET_OF[net] for period in nets[net]]
+        return np.isin(self._dates(years).astype(int), periods)
+
+    def _exposure(self, series: str, years: int, people: Floats) -> Floats:
+        date = self._dates(years)
+        period = date.astype(int)
+        later = (date - period)[:, None, None, None]
+        exposure: Floats = years * ((1 - later) * people[period] + later * people[period + 1])
+        exposure[self._is_net(series, years)] = 0
+        if series == "births":  # each sex of child has half of the mothers' time
+            return np.broadcast_to(exposure[:, :1] / 2, exposure.shape)
+        return exposure
 
     def has_fractions(self, source: int) -> bool:
         """As a table in thousands has."""

@@ -43,7 +43,7 @@ class _Slices:
         self.shape = tuple(map(len, self.labels))
         index = np.ravel_multi_index([at for _, at in axes], self.shape)
         self.sums: dict[str, Any] = {}
-        for name in (*_TALLIES, "lines"):
+        for name in (*_TALLIES, "lines", "zeros"):
             values = rows[name].to_numpy(float if name == "count" else np.int64)
             found = np.zeros(self.shape, values.dtype)
             (np.maximum if name == "lines" else np.add).at(found.reshape(-1), index, values)
@@ -77,6 +77,8 @@ class _Slices:
             usual = np.sort(lines, YEAR)[len(lines) // 2 :][:1]
             count, cells = (within(self.sums[name], scope) for name in _TALLIES[:2])
             is_dense = ratio(count, cells * lines) >= _LEAST_A_ROW
+            # Where zeros are written, a month has its rows even if nothing happened in it.
+            is_dense |= within(self.sums["zeros"], scope) > 2 * cells
             spare = 2 * (usual > 50)  # a year has 52 or 53 weeks, and rows of an unknown one
             is_short = (usual >= 4) & (lines < usual - spare) & is_dense
             for cell in map(tuple, np.argwhere(is_short).tolist()):

@@ -38,6 +38,21 @@ class Residuals:
                 found[int(source), series] = years, SERIES[series].sign * counts
         return found
 
+    def people_with_moves(self, reversing: int | None = None) -> Floats:
+        """The evidence's people, and after the last count its net migrants too. The source that
+        it is `reversing` is taken the other way round."""
+        evidence = self.evidence
+        gained = np.zeros(evidence.people.shape)
+        for period in range(max(evidence.layout.counted), evidence.frame.periods):
+            gained[period + 1] = _older(gained[period], 1)
+            for (source, series), (_, events) in self.events.items():
+                if SERIES[series].is_migration:
+                    net = np.split(events, evidence.frame.periods)[period].sum(0)
+                    net *= -1 if source == reversing else 1
+                    gained[period + 1] += net[..., :-1]
+                    gained[period + 1, ..., -1] += net[..., -1]
+        return np.maximum(evidence.people + gained, evidence.people / 5)
+
     def term(self, series: str, years: int, events: Floats) -> Floats:
         """What they add to the residual."""
         step = self.evidence.frame.step

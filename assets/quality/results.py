@@ -54,9 +54,9 @@ def balancing_findings(
             sources = [source for source, series in evidence.placed if series == name]
             source = workspace.study.sources[sources[0]].name if sources else None
             detail = (
-                f"Balancing made {number(published.sum())} of the {number(counted.sum())} "
-                f"counted in {name}, so {change.sum() / size.sum():.0%} of the published flow is "
-                "balancing. "
+                f"Balancing turned the {number(counted.sum())} counted in {name} into "
+                f"{number(published.sum())}, so {change.sum() / size.sum():.0%} of the published "
+                "flow is balancing. "
             )
             if projected:
                 names = ", ".join(f'"{scenario}"' for scenario in projected)

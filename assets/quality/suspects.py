@@ -65,11 +65,16 @@ def _flows(residuals: Residuals) -> Iterator[Suspect]:
             if (0 if lag < 0 else frame.periods) in evidence.layout.counted:
                 edge = 0 if lag < 0 else -1
                 lags[f"lag {lag}"][edge] = values[edge]
-        is_moving = evidence.study.sources[source].is_migration
+        keys = evidence.study.sources[source]
+        # Shrinking a survey always removes some of its noise, so only a round factor counts.
+        is_noisy = keys.error is not None and keys.error.model != "exact"
+        least = _VITAL_ERROR
+        if keys.is_migration:
+            least = np.inf if is_noisy else _MOVES_ERROR
         term = Term(
             values=values,
-            least_error=_MOVES_ERROR if is_moving else _VITAL_ERROR,
-            factors=[frame.step, *[-1.0] * is_moving],
+            least_error=least,
+            factors=[frame.step, *[-1.0] * keys.is_migration],
             alternatives=lags,
         )
         yield _suspect(residuals, source, term)

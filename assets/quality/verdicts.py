@@ -31,8 +31,8 @@ _TELLING = (
     "boundary_change",
     "stock_coverage",
     "scale",
-    "mortality",
     "fertility",
+    "mortality",
     "jump",
 )
 _OF_RATES = {
@@ -90,6 +90,14 @@ def _explains(cause: Finding, finding: Finding, stocks: set[str]) -> bool:
     if finding.rule in ("residual", "growth") or GROUP_OF[finding.rule] == "diagnosis":
         # A fault that is sure leaves a residual that many a guess would fit.
         return cause.verdict == STOP and finding.verdict == REVIEW
+    # Wrong births or moves leave the wrong people at risk, beside events that are about as usual.
+    is_usual = 0.5 < (finding.observed or 0) / (finding.expected or 1) < 2
+    if is_usual and finding.rule == "mortality" and cause.verdict == STOP:
+        return True
+    if (cause.rule, cause.verdict, finding.rule) == ("fertility", STOP, "age_pattern"):
+        return True
+    if is_usual and (cause.rule, finding.rule, finding.verdict) == ("transposed", "jump", REVIEW):
+        return True
     is_of_people = cause.source in stocks and (cause.verdict == STOP or cause.rule in _OF_STOCKS)
     is_there = cause.rule == "swapped_regions" or _overlap(replace(cause, year=None), finding)
     return is_of_people and finding.rule in _OF_RATES and is_there

@@ -129,3 +129,12 @@ def empty_runs(
         for first, end in edges.reshape(-1, 2).tolist():
             if due[tuple(cell)][first:end].sum() >= least:
                 yield tuple(cell), slice(first, end)
+
+
+def trend_misfit(counts: Floats, base: Floats, spread: float) -> float:
+    """A chi-square of how far the regions' rates draw apart. Arrays are by time and region, and
+    `spread` is by how much a region's may gain on the rest in one step of time."""
+    time = np.arange(len(counts))[:, None] - (len(counts) - 1) / 2
+    slope = (time * np.log((counts + 0.5) / (base + 0.5))).sum(0) / (time**2).sum()
+    weight = 1 / (spread**2 + 1 / ((counts.mean(0) + 0.5) * (time**2).sum()))
+    return float(weight @ (slope - np.average(slope, weights=weight)) ** 2)

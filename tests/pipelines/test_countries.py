@@ -10,6 +10,7 @@ from studies import edit, results
 CELL = ["year", "region", "sex", "age"]
 
 
+@pytest.mark.large
 def test_greenlands_residual_is_the_offices_own_correction(tmp_path):
     study = shared("studies/greenland")
     found = results(study, tmp_path)

@@ -76,6 +76,8 @@ WITH_NO_CLOSING_STOCK = [
     ("deaths", without("sex == 'male' and year >= 2009"), "stop missing: deaths, 2009, male"),
     ("deaths", without("region == 'R2' and age == '75+'"), "stop missing: deaths, R2, ages 75+"),
     ("deaths", without("age == '0-4'"), "review infant_mortality: deaths, ages 0-4"),
+    ("migration", transposed, "review transposed: migration"),
+    ("births", times(10, "region == 'R2'"), "stop fertility: births, R2"),
     ("deaths", months, "stop missing_part: deaths, 2003"),
     ("births", twice, "stop rows_twice: births, R2"),
     ("deaths", copy_of_2002, "review repeated: deaths, 2003"),
@@ -118,6 +120,25 @@ def test_a_source_is_judged_with_no_closing_stock(study, name, change, text):
     opening_only(study)
     spoil(study, name, change)
     assert told(study) == [text]
+
+
+def test_a_month_of_few_deaths_is_missed_where_zeros_are_written(study):
+    opening_only(study)
+    spoil(study, "deaths", lambda rows: months(rows.assign(count=rows["count"].clip(upper=4))))
+    assert "stop missing_part: deaths, 2003" in told(study)
+    spoil(study, "deaths", lambda rows: rows.query("count > 0"))
+    assert not any("missing_part" in text for text in told(study))
+
+
+def test_a_region_with_no_teenage_mothers_is_no_finding(study):
+    opening_only(study)
+    spoil(study, "births", without("region == 'R1' and mother_age == '15-19'"))
+    assert told(study) == []
+
+
+def test_the_noise_of_a_survey_is_not_taken_for_its_scale(tmp_path):
+    study = shutil.copytree(shared("cases/studies/two-stocks-disagree"), tmp_path / "s")
+    assert told(study) == []
 
 
 def test_the_refit_hides_no_fault(study):
