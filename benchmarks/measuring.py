@@ -48,7 +48,7 @@ def measure(study: Path, out: Path) -> Measured:
 def _stage(message: str) -> str:
     if message.startswith("checking"):
         return "checks"
-    if message.startswith("source_"):
+    if message.startswith("source_") and not message.startswith("source_quality"):
         return "sources"
     return "start-up" if message == "starting" else message.partition(":")[0]
 

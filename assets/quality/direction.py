@@ -9,7 +9,7 @@ from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.engine.quality.expected import trend_misfit
 
 _TREND = 0.005  # a year, by which one region's fertility may draw away from the others'
-_LEAST_GAIN = 12.0
+_LEAST_GAIN = 25.0
 _MOST_LEFT = 0.4
 
 
@@ -39,6 +39,7 @@ def direction_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Fin
                 observed=as_given,
                 expected=turned,
                 people=float(moves),
-                detail=f"The {number(counts.sum())} births rise in the regions that it empties, "
-                "and fit it when transposed. If it is, swap origin and destination with `columns`.",
+                detail="Births rise in the regions that it empties. Their misfit, a chi-square, "
+                f"falls from {number(as_given)} to {number(turned)} when it is transposed. If so, "
+                "swap origin and destination with `columns`.",
             )
