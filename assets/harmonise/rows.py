@@ -183,6 +183,10 @@ class Rows:
         """Give rows a new `count` by their `id`. `change` is the people that each stands for."""
         if not len(counts):
             return
+        # DuckDB updates rows that are out of order many times as slowly.
+        ids = counts["id"].to_numpy()
+        if (ids[1:] < ids[:-1]).any():
+            counts = counts.take(np.argsort(ids, kind="stable"))
         self.db.register("counts", counts)
         self.db.run(
             "UPDATE rows SET count = counts.count, steps = steps | $step "

@@ -29,7 +29,7 @@ _BAND_YEARS = 15
 
 
 def comparisons(workspace: Workspace, evidence: Evidence) -> Iterator[Finding | Note]:
-    for (source, series), rows in evidence.given.groupby(["source", "series"]):
+    for (source, series), rows in evidence.given.groupby(["source", "series"], observed=True):
         keys = evidence.study.sources[source]
         rows = rows if keys.compare else _unused(evidence, source, series, rows)
         if keys.control or keys.prior or rows.empty:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
@@ -71,11 +72,24 @@ class Evidence:
         self.axes = workspace.axes
         self.frame = workspace.frame
         self.layout = Layout.of(workspace)
-        self.given = pd.read_parquet(workspace.file(COHORT_INPUTS, "as_given"))
-        placed = pd.read_parquet(workspace.file(COHORT_INPUTS, "as_placed"))
-        placed["sex"] = self.axes.sex_slot(placed["sex"])
-        self.placed: dict[Any, pd.DataFrame] = dict(iter(placed.groupby(["source", "series"])))
-        self._people = np.load(workspace.store.folder(COHORT_INPUTS) / "people.npy")
+        self._folder = workspace.store.folder(COHORT_INPUTS)
+
+    def _tallies(self, name: str) -> pd.DataFrame:
+        with pq.ParquetFile(self._folder / f"{name}.parquet", read_dictionary=["series"]) as file:
+            return file.read().to_pandas()
+
+    @cached_property
+    def given(self) -> pd.DataFrame:
+        return self._tallies("as_given")
+
+    @cached_property
+    def placed(self) -> dict[Any, pd.DataFrame]:
+        """By source and series."""
+        rows = self._tallies("as_placed")
+        rows["sex"] = self.axes.sex_slot(rows["sex"])
+        return dict(
+            sorted(rows.groupby(["source", "series"], observed=True), key=lambda own: own[0])
+        )
 
     @property
     def has_ages(self) -> bool:
@@ -89,7 +103,7 @@ class Evidence:
     @cached_property
     def people(self) -> Floats:
         """By date, sex, region and age. Between counts it goes evenly, so that no rate jumps."""
-        people = self._people.copy()
+        people = np.load(self._folder / "people.npy")
         counted = self.layout.counted
         for first, last in pairwise(counted):
             people[first : last + 1] = np.linspace(people[first], people[last], last - first + 1)
@@ -135,9 +149,7 @@ class Evidence:
         years = self.span_of(list(tables.values()))
         ages = self.people.shape[-1]
         arrays = {
-            n: self.array(
-                rows, years, rows["age"] + rows["is_lower"].fillna(False).astype(int), ages
-            )
+            n: self.array(rows, years, rows["age"] + rows["is_lower"], ages)
             for n, rows in tables.items()
         }
         counts = np.sum(list(arrays.values()), axis=0)

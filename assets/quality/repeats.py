@@ -21,7 +21,7 @@ _SAME_CELLS = 12
 def repeat_findings(evidence: Evidence) -> Iterator[Finding]:
     frame = evidence.frame
     given = evidence.given[evidence.given["year"].between(frame.first_year, frame.last_year)]
-    for (source, series), rows in given.groupby(["source", "series"]):
+    for (source, series), rows in given.groupby(["source", "series"], observed=True):
         keys = evidence.study.sources[source]
         if keys.is_measurement and evidence.is_lifelike:
             own = _Slices(evidence, int(source), series, rows)

@@ -102,9 +102,7 @@ class Point:
         crossing = (pieces.gains[starts] < pieces.size) & (pieces.loses[starts] < pieces.size)
         crossing &= ~self.dual.figures.is_stock
         national = self._hessian(~crossing, [(pieces.gains, 1.0), (pieces.loses, -1.0)])
-        local = national + sum(
-            self._hessian(crossing, [(end, 1.0)]) for end in (pieces.gains, pieces.loses)
-        )
+        local = national + sum(self._at_one_end(crossing, e) for e in (pieces.gains, pieces.loses))
         intervals, sexes, _, cohorts = pieces.shape
         size = intervals * sexes * cohorts
         cells = np.arange(size).reshape(intervals, sexes, 1, cohorts)
@@ -120,6 +118,19 @@ class Point:
             return lambda lack: places(lack) + whole(totals(nation, lack, size))[nation]
 
         return with_diagonal
+
+    def _at_one_end(self, chosen: np.ndarray, end: np.ndarray) -> sparse.sparray:
+        """As `_hessian`. Most flows are two triangles of neighbouring cohorts: a band."""
+        figures = self.dual.figures
+        size = figures.pieces.size
+        one = figures.starts
+        other = one + figures.lengths - 1
+        is_pair = chosen & (figures.lengths == 2) & (np.abs(end[other] - end[one]) == 1)
+        weight = self.total * figures.looseness * self.share[one] * self.share[other] * is_pair
+        band = totals(np.minimum(end[one], end[other]), weight, size - 1)
+        diagonal = np.append(band, 0) + np.append(0, band)
+        banded = sparse.diags_array([-band, diagonal, -band], offsets=[-1, 0, 1])
+        return banded + self._hessian(chosen & ~is_pair, [(end, 1.0)])
 
     def _hessian(self, chosen: np.ndarray, ends: list[tuple[np.ndarray, float]]) -> sparse.sparray:
         """Of some figures, with only these ends of their pieces, each with its sign."""

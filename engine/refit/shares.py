@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import Floats, ratio, totals
 from popaccounts.engine.refit.descent import along, newton_step
 from popaccounts.engine.refit.dual import Dual, Point
 from popaccounts.engine.refit.noise import level_of_error
-from popaccounts.engine.refit.pieces import Figures
+from popaccounts.engine.refit.pieces import Figures, Pieces
 
 _EXACT = 1e-9  # the level of error that keeps the problem solvable where none is seen
 _FIRST_DAMPING = 1e-4
@@ -30,15 +30,19 @@ def refit(
     the width of a cohort in years.
     """
     pieces = figures.pieces
-    split_stocks = pieces.gross(pieces.count * figures.each(figures.is_stock))
+    of_stocks = np.flatnonzero(figures.each(figures.is_stock))
+    stock_figures = np.searchsorted(figures.starts, of_stocks, "right") - 1
+    ends = pieces.gains[of_stocks], pieces.loses[of_stocks]
+    stocks = Pieces(pieces.shape, *ends, pieces.count[of_stocks])
+    split_stocks = stocks.gross(stocks.count)
     people = (whole_stocks + split_stocks + 1).reshape(pieces.shape)
     own_people = whole_stocks + _OWN_ERROR * split_stocks + 1
 
     def fitted(level: Floats) -> tuple[Floats, Floats]:
         levels = np.maximum(np.broadcast_to(level, pieces.shape).ravel(), _EXACT)
         padded = np.append(levels, np.inf)
-        least = np.minimum(padded[pieces.gains], padded[pieces.loses])
-        variance = figures.sums(pieces.count * least) * figures.is_stock
+        least = np.minimum(padded[stocks.gains], padded[stocks.loses])
+        variance = totals(stock_figures, stocks.count * least, len(figures.starts))
         dual = Dual(figures, fixed, variance, levels * own_people + chance)
         count = _minimum(dual, people.ravel()).share * figures.each(figures.counted)
         return count, (fixed + pieces.net(count)).reshape(pieces.shape)

@@ -3,21 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.database import BILLION, sql_file
+from popaccounts.data_contracts.labels.words import BORN
+from popaccounts.data_contracts.series import MIGRATION, SERIES
 from popaccounts.engine.accounts import transition
 from popaccounts.engine.accounts.dead_migrants import variance_of_dead
-from popaccounts.engine.arrays import Floats, totals
+from popaccounts.engine.arrays import Floats, Ints, Mask, totals
 from popaccounts.engine.flows import Flows
+
+Entries = dict[str, Any]  # columns of the working table, with each row's `gains` and `loses`
+
+
+def is_of(entries: Entries, *series: str) -> Mask:
+    return np.array([name in series for name in SERIES]).take(entries["series"])
 
 
 @dataclass(frozen=True)
 class Identities:
-    """Those between some counted `dates`, for some `sexes`."""
+    """Those between some counted `dates`, for some `sexes`. They are on the grid of `Pieces`."""
 
     rows: Rows
     dates: Sequence[int]
@@ -33,45 +44,74 @@ class Identities:
     def size(self) -> int:
         return int(np.prod(self.shape))
 
-    def describe(self) -> None:
-        """Make the view `entries`: the rows, with the identity that each `gains` and `loses`."""
-        frame = self.rows.frame
-        # By period, from the one before the first.
-        columns = [["NULL"] * (frame.periods + 2) for _ in range(3)]
-        for interval, (first, second) in enumerate(pairwise(self.dates)):
-            for period in range(first, second):
-                values = (interval, second - period, self._oldest(second))
-                for column, value in zip(columns, values, strict=True):
-                    column[period + 1] = str(value)
-        intervals, periods_left, oldest = (f"[{', '.join(column)}]" for column in columns)
-        sql = sql_file(
-            __file__,
-            "identities",
-            intervals=intervals,
-            periods_left=periods_left,
-            oldest=oldest,
-            sexes=len(self.sexes),
+    def read(self, chosen: str) -> pa.Table:
+        """Their rows, in which `is_chosen` is a condition's value."""
+        rows = self.rows
+        stocks = (-1, *rows.numbers(series="population"))
+        return rows.db.arrow(
+            sql_file(__file__, "entries", chosen=f"coalesce({chosen}, false)", stocks=stocks),
             first_sex=self.sexes[0],
-            cohorts=self.shape[-1],
-            size=self.size,
-            first_year=frame.year(self.dates[0]),
-            last_year=frame.year(self.dates[-1]),
+            last_sex=self.sexes[-1],
+            first_year=rows.frame.year(self.dates[0]),
+            last_year=rows.frame.year(self.dates[-1]),
         )
-        self.rows.db.run(sql)
+
+    def entries(self, read: pa.Table) -> Entries:
+        """A row enters the identities of its cohort at the next count, at both its ends."""
+        frame = self.rows.frame
+        found = {name: read[name].to_numpy() for name in read.column_names}
+        period, sex, origin = (found[name] for name in ("period", "sex", "origin"))
+        cohort = self._cohort(period, sex, found["age"])
+        gains = self._identity(cohort, found["destination"])
+        loses = self._identity(cohort, origin)
+        gains[is_of(found, "deaths")] = self.size
+        born = np.flatnonzero(is_of(found, "births"))
+        gains[born] = self._identity(self._cohort(period[born], sex[born], BORN), origin[born])
+        loses[born] = self.size
+        # A stock opens its period, and closes the one before, where it was one group younger.
+        stock = np.flatnonzero(is_of(found, "population"))
+        is_beyond = found["age_from"][stock] >= (frame.open_group + 1) * frame.step
+        before = self._cohort(period[stock] - 1, sex[stock], found["age"][stock] - 1 + is_beyond)
+        gains[stock] = loses[stock]
+        loses[stock] = self._identity(before, origin[stock])
+        return found | {"gains": gains, "loses": loses}
+
+    def _cohort(self, period: Ints, sex: Ints, age: Ints | int) -> Ints:
+        """Its identity in the first place."""
+        _, sexes, places, cohorts = self.shape
+        # By period from the one before the first, sex, and age from `BORN`.
+        table = np.full((self.rows.frame.periods + 2, sexes, cohorts), self.size)
+        for interval, (first, end) in enumerate(pairwise(self.dates)):
+            starts = (interval * sexes + np.arange(sexes)) * places * cohorts
+            for own in range(first, end):
+                at_count = np.minimum(np.arange(cohorts) + BORN + end - own, self._oldest(end))
+                table[own + 1] = starts[:, None] + at_count
+        row = (period.astype(np.int32) + 1) * sexes + (sex - self.sexes[0])
+        return table.take(row * cohorts + (np.maximum(age, BORN) - BORN))
+
+    def _identity(self, cohort: Ints, place: Ints) -> Ints:
+        regions = len(self.rows.regions)
+        # The outside has none. Then come the pool, and for the code -1 no place.
+        offsets = np.arange(regions + 3) * self.shape[-1]
+        offsets[regions:] = self.size, offsets[regions], self.size
+        return np.asarray(np.minimum(cohort + offsets.take(place), self.size))
 
     def _oldest(self, date: int) -> int:
         return self.rows.frame.open_group + (date in self.split_open)
 
-    def sums(self, where: str) -> tuple[Floats, Floats]:
+    def sums(self, entries: Entries, where: Mask) -> tuple[Floats, Floats]:
         """What some rows add to each identity, and the people of the stocks among them."""
-        query = "SELECT gains, loses, total(count) AS count, "
-        query += "coalesce(total_where(count, series = 'population'), 0) AS people FROM entries"
-        found = self.rows.db.frame(f"{query} WHERE {where} GROUP BY ALL ORDER BY ALL")
-        gains, loses, count, people = (found[name].to_numpy() for name in found)
-        net = totals(gains, count, self.size) - totals(loses, count, self.size)
-        return net, totals(gains, people, self.size) + totals(loses, people, self.size)
 
-    def migrants_who_died(self, reference: Reference) -> tuple[Floats, Floats]:
+        def total(end: str, chosen: Mask) -> Floats:
+            sums = np.zeros(self.size + 1, np.int64)
+            np.add.at(sums, entries[end][chosen], _billionths(entries["count"][chosen]))
+            return sums[:-1] / BILLION
+
+        stocks = where & is_of(entries, "population")
+        net = total("gains", where) - total("loses", where)
+        return net, total("gains", stocks) + total("loses", stocks)
+
+    def migrants_who_died(self, entries: Entries, reference: Reference) -> tuple[Floats, Floats]:
         """What they add to each identity of a transition account, by the model of the accounts,
         and the variance of that."""
         rows = self.rows
@@ -79,24 +119,15 @@ class Identities:
         variance = np.zeros(self.shape)
         if rows.study.kind == "movement":
             return net.ravel(), variance.ravel()
-        found = rows.db.arrow(
-            "SELECT period, sex, age, origin, destination, total(count) AS count FROM entries "
-            "WHERE is_migration(series) AND count > 0 GROUP BY ALL ORDER BY ALL"
-        ).to_pandas()
-        deaths = rows.db.frame(
-            "SELECT period, sex, age, list(origin ORDER BY origin) AS region, "
-            "list(count ORDER BY origin) AS count FROM (SELECT period, sex, age, origin, "
-            "total(count) AS count FROM entries WHERE series = 'deaths' GROUP BY ALL) GROUP BY ALL"
-        ).set_index(["period", "sex", "age"])
+        deaths = _by_cohort(entries, is_of(entries, "deaths"))
+        migrants = _by_cohort(entries, is_of(entries, *MIGRATION) & (entries["count"] > 0))
         regions = len(rows.regions)
-        for (period, sex, age), pairs in found.groupby(["period", "sex", "age"]):
-            if (period, sex, age) not in deaths.index:
+        for (period, sex, age), pairs in migrants.items():
+            if (period, sex, age) not in deaths:
                 continue
-            region, count = deaths.loc[period, sex, age]
+            region, _, count = deaths[period, sex, age]
             died = totals(region, count, regions)
-            flows = Flows(
-                regions, *(pairs[c].to_numpy() for c in ("origin", "destination", "count"))
-            )
+            flows = Flows(regions, *pairs)
             account = transition.estimate(reference.cohorts(period, sex)[:, age + 1], died, flows)
             interval = int(np.searchsorted(self.dates, period, "right")) - 1
             end = self.dates[interval + 1]
@@ -105,3 +136,20 @@ class Identities:
             net[own] += flows.net(account.non_surviving)
             variance[own] += variance_of_dead(account)
         return net.ravel(), variance.ravel()
+
+
+def _billionths(count: Floats) -> Ints:
+    """Whole numbers add up the same in any order."""
+    return np.rint(count * BILLION).astype(np.int64)
+
+
+def _by_cohort(entries: Entries, where: Mask) -> dict[Any, list[Any]]:
+    """For each period, sex and age: origins, destinations and their counts."""
+    keys = ["period", "sex", "age", "origin", "destination"]
+    own = pd.DataFrame({key: entries[key][where].astype(np.int32) for key in keys})
+    own["count"] = _billionths(entries["count"][where])
+    sums = (own.groupby(keys)["count"].sum() / BILLION).reset_index()
+    return {
+        tuple(map(int, cohort)): [pairs[name].to_numpy() for name in (*keys[3:], "count")]
+        for cohort, pairs in sums.groupby(keys[:3])
+    }

@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from popaccounts.assets.harmonise.fit.identities import Identities
+from popaccounts.assets.harmonise.fit.identities import Entries, Identities, is_of
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows, step_bit
-from popaccounts.assets.storage.database import sql_file
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.series import MIGRATION
-from popaccounts.engine.arrays import Floats
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.refit import shares
 from popaccounts.engine.refit.pieces import Figures, Pieces
 
@@ -24,7 +22,6 @@ _UNEVEN_FLOWS = 0.1
 _UNEVEN_BIRTHS = 0.02
 _ROWS_IN_ONE_FIT = 200_000
 _DETAIL = "estimated shares fitted together, so that cohorts close"
-Block = tuple[dict[str, Any], Figures, Floats, Floats, Floats]
 
 
 def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) -> None:
@@ -33,23 +30,11 @@ def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) ->
     if len(reference.counted) < 2 or not rows.any(split):
         return
 
-    def blocks() -> Iterator[Block]:
-        for identities in _independent(rows, reference.counted, split_open, split):
-            if block := _block(identities, reference, split):
-                yield block
-
-    def fit(block: Block) -> pa.Table:
-        found, figures, fixed, people, chance = block
-        count = shares.refit(figures, fixed, people, chance, rows.frame.step)
-        count *= np.sign(found["count"])
-        change = np.abs(count - found["count"]) / 2  # each person leaves a piece and joins one
-        moved = figures.each(figures.sums(change) > 1e-9)
-        columns = {"id": found["id"], "source": found["source"], "count": count, "change": change}
-        return pa.table({name: values[moved] for name, values in columns.items()})
-
-    if fitted := list(in_threads(fit, blocks())):
-        with rows.entry("refit"):
-            rows.recount(pa.concat_tables(fitted), "refit", _DETAIL)
+    independent = _independent(rows, reference.counted, split_open, split)
+    blocks = ((identities, identities.read(split)) for identities in independent)
+    with rows.entry("refit"):
+        for fitted in in_threads(lambda block: _fitted(*block, reference), blocks):
+            rows.recount(fitted, "refit", _DETAIL)
 
 
 def _split(rows: Rows) -> str:
@@ -60,7 +45,7 @@ def _split(rows: Rows) -> str:
     by_age = step_bit("graduation") | step_bit("Lexis split")
     unknown = f"steps & {step_bit('unknowns')} > 0"
     held = " OR ".join(["false", *(f"series = '{name}'" for name in sorted(controlled))])
-    return f"if({unknown}, NOT ({held}), steps & {by_age} > 0 AND series <> 'births')"
+    return f"if({unknown}, NOT ({held}), steps & {by_age} > 0 AND series <> 'births'::series)"
 
 
 def _independent(
@@ -75,32 +60,53 @@ def _independent(
     return (Identities(rows, *own, split_open) for own in product(dates, sexes))
 
 
-def _block(identities: Identities, reference: Reference, split: str) -> Block | None:
-    identities.describe()
-    table = identities.rows.db.arrow(
-        sql_file(__file__, "pieces", split=split),
-        infants=step_bit("infant migrants"),
-        size=identities.size,
-    )
-    if not len(table):
-        return None
-    found = {name: table[name].to_numpy() for name in table.column_names}
-    changes = np.any([found[k][1:] != found[k][:-1] for k in ("source", "cell", "figure")], axis=0)
-    starts = np.flatnonzero(np.append(True, changes))
+def _fitted(identities: Identities, read: pa.Table, reference: Reference) -> pa.Table:
+    """The new counts of the figures that moved."""
+    frame = identities.rows.frame
+    found = identities.entries(read)
+    is_piece = found["is_chosen"] & (np.minimum(found["gains"], found["loses"]) < identities.size)
+    if not is_piece.any():
+        return pa.table({})
+    order, starts = _by_figure(found, np.flatnonzero(is_piece))
+    gains, loses, count = (found[name].take(order) for name in ("gains", "loses", "count"))
     # A net loss is a gain in the other direction.
-    lost = found["count"] < 0
-    gains = np.where(lost, found["loses"], found["gains"])
-    loses = np.where(lost, found["gains"], found["loses"])
+    lost = np.flatnonzero(count < 0)
+    gains[lost], loses[lost] = loses[lost], gains[lost]
     # A sex ratio that the study states is held nearly as firmly as chance allows.
-    uneven_births = 0.0 if identities.rows.frame.sex_ratio_at_birth else _UNEVEN_BIRTHS
-    is_stock = found["is_stock"][starts]
-    kinds = [is_stock, found["is_birth"][starts]]
+    uneven_births = 0.0 if frame.sex_ratio_at_birth else _UNEVEN_BIRTHS
+    kinds = [is_of(found, name).take(order[starts]) for name in ("population", "births")]
     figures = Figures(
-        Pieces(identities.shape, gains, loses, np.abs(found["count"])),
+        Pieces(identities.shape, gains, loses, np.abs(count)),
         starts,
-        is_stock,
+        kinds[0],
         np.select(kinds, [_UNEVEN_STOCKS, uneven_births], _UNEVEN_FLOWS),
     )
-    fixed, people = identities.sums(f"NOT ({split})")
-    died, chance = identities.migrants_who_died(reference)
-    return found, figures, fixed + died, people, chance
+    fixed, people = identities.sums(found, ~is_piece)
+    died, chance = identities.migrants_who_died(found, reference)
+    fitted = np.copysign(shares.refit(figures, fixed + died, people, chance, frame.step), count)
+    has_moved = figures.each(figures.sums(np.abs(fitted - count)) > 2e-9)
+    new = np.full(len(is_piece), np.nan)
+    new[order[has_moved]] = fitted[has_moved]
+    change = np.abs(new - found["count"]) / 2  # each person leaves a piece and joins one
+    columns = {"id": found["id"], "source": found["source"], "count": new, "change": change}
+    return pa.table(columns).filter(~np.isnan(new))
+
+
+def _by_figure(found: Entries, pieces: Ints) -> tuple[Ints, Ints]:
+    """The pieces in an order that no thread can change, and where each figure starts in it."""
+    line = (found["source"].astype(np.int64) << 33) + found["cell"]
+    piece = (found["sex"].astype(np.int32) << 13) + (found["age_from"] + 1024) * 4
+    key = (line << 16) + (piece + np.maximum(found["triangle"], 0))
+    order = pieces.take(np.argsort(key.take(pieces), kind="stable"))
+    # One line can be several figures: of years, places or infants that were estimated from it.
+    figure = (found["year"].astype(np.int64) << 24) + found["origin"]
+    figure = (figure << 24) + 2 * found["destination"]
+    figure += found["steps"] & step_bit("infant migrants") > 0
+    is_same_line = np.diff(line.take(order)) == 0
+    is_unsettled = (np.diff(figure.take(order)) != 0) | (np.diff(key.take(order)) == 0)
+    if len(lines := line[order[1:][is_same_line & is_unsettled]]):
+        at = np.flatnonzero(np.isin(line.take(order), lines))
+        own = order[at]
+        order[at] = own[np.lexsort([v[own] for v in (found["count"], key, figure, line)])]
+    is_same_figure = is_same_line & (np.diff(figure.take(order)) == 0)
+    return order, np.flatnonzero(np.append(True, ~is_same_figure))

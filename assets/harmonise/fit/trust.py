@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from popaccounts.assets.harmonise.fit.identities import Identities
+from popaccounts.assets.harmonise.fit.identities import Entries, Identities, is_of
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.study.bayes import DataModel
 from popaccounts.engine.arrays import Floats
@@ -28,10 +28,8 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
         rows.note("warning", None, "weighted", None, "with one count there is nothing to balance")
         return
     identities = Identities(rows, reference.counted, rows.sexes, split_open)
-    identities.describe()
-    uncertain = rows.among(list(errors))
-    sql = sql_file(__file__, "uncertain", uncertain=uncertain, nets=tuple(NET_OF))
-    found = rows.db.arrow(sql, size=identities.size).to_pandas()
+    entries = identities.entries(identities.read(rows.among(list(errors))))
+    found = _uncertain(entries, identities.size)
     if found.empty:
         return
     count = found["count"].to_numpy()
@@ -46,11 +44,24 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
     reach = MOST_DEVIATIONS * deviation * share
     least = np.where(found["is_net"], centre - reach, np.maximum(centre - reach, 0))
     pieces = Pieces(identities.shape, found["gains"].to_numpy(), found["loses"].to_numpy(), centre)
-    fixed = identities.sums(f"NOT {uncertain}")[0] + identities.migrants_who_died(reference)[0]
-    people = identities.sums("series = 'population'")[1]
+    fixed = identities.sums(entries, ~entries["is_chosen"])[0]
+    fixed += identities.migrants_who_died(entries, reference)[0]
+    people = identities.sums(entries, is_of(entries, "population"))[1]
     new = weighted_counts(pieces, fixed, people, deviation**2 * share, least, centre + reach)
     columns = {"id": found["id"], "source": found["source"], "count": new}
     rows.recount(pa.table(columns | {"change": np.abs(new - count)}), "weighted", _DETAIL)
+
+
+def _uncertain(entries: Entries, size: int) -> pd.DataFrame:
+    """The pieces of the sources that have an error, each with the size of its `figure`."""
+    keys = ["source", "cell", "year", "origin", "destination", "sex", "age_from", "count"]
+    found = pd.DataFrame(entries).assign(is_net=is_of(entries, *NET_OF))
+    found = found[found["is_chosen"]].sort_values(keys)
+    found["figure"] = (
+        found["count"].abs().groupby([found["source"], found["cell"]]).transform("sum")
+    )
+    is_term = found[["gains", "loses"]].min(axis=1) < size
+    return found[is_term & (found["figure"] >= 1e-9)].reset_index(drop=True)
 
 
 def _deviation(error: DataModel, count: Floats) -> Floats:

@@ -12,7 +12,7 @@ pairs AS (
         -- Ages are summed, so that rows that stand twice make an even total.
         (total(count) <> 0)::INT AS cells, (total(count) % 2 <> 0)::INT AS odd,
         (total(count) % 5 <> 0)::INT AS unrounded,
-        count(*) FILTER (count % 1 <> 0) AS fractions,
+        count(*) FILTER (count <> floor(count)) AS fractions,
         sum(hash(age_from, count) >> 16) FILTER (count <> 0) AS print
     FROM rows
     WHERE series = 'migration' AND origin <> destination
@@ -31,4 +31,4 @@ SELECT source, side, year, years, sex, if(side = 'in_migration', destination, or
     coalesce(sum(print) % 281474976710656, 0)::BIGINT
 FROM pairs, unnest(['in_migration', 'out_migration']) AS sides(side)
 GROUP BY ALL
-ORDER BY ALL
+ORDER BY source, series, year, years, sex, region, age_from, age_to

@@ -1,12 +1,8 @@
--- Each source that is used, by cohort. A flow between regions counts at both.
-WITH sides AS (
-    SELECT source, series, year, years, sex, home, age, triangle = {lower} AS is_lower, total(count) AS count
-    FROM placed GROUP BY ALL
-    UNION ALL
-    SELECT source, 'in_migration'::series, year, years, sex, destination, age, triangle = {lower}, total(count)
-    FROM placed WHERE series = 'migration' GROUP BY ALL
+-- Some years of one series of a source, with each row's position in an array by year, sex, region, age and triangle.
+WITH own AS NOT MATERIALIZED (
+    SELECT *, ((year - $first)::BIGINT * {sexes} + sex - {first_sex}) * outside() AS slab,
+        (greatest(age, -1) + 1) * 2 + (triangle = {lower})::INT AS within
+    FROM placed
+    WHERE source = $source AND series = '{series}'::series AND years = $years AND year BETWEEN $first AND $last
 )
-SELECT source, if(series = 'migration', 'out_migration', series::VARCHAR) AS series, year, years, sex,
-    home AS region, age::SMALLINT AS age, is_lower, count
-FROM sides
-ORDER BY ALL
+SELECT billionths(count) AS people, {positions} FROM own WHERE count IS NOT NULL
