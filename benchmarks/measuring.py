@@ -46,6 +46,8 @@ def measure(study: Path, out: Path) -> Measured:
 
 
 def _stage(message: str) -> str:
+    if message.startswith("part: "):
+        return message.removeprefix("part: ")
     if message.startswith("checking"):
         return "checks"
     if message.startswith("source_") and not message.startswith("source_quality"):
@@ -60,9 +62,25 @@ class _Marks(logging.Handler):
         self.marks.append((record.getMessage(), time.monotonic()))
 
 
+def _mark(module: object, function: str, part: str) -> None:
+    """Time a step of harmonisation apart from the rest."""
+    work = getattr(module, function)
+
+    def marked(*arguments: object) -> None:
+        _Marks.marks.append((f"part: {part}", time.monotonic()))
+        work(*arguments)
+        _Marks.marks.append(("cohort_inputs", time.monotonic()))
+
+    setattr(module, function, marked)
+
+
 if __name__ == "__main__":
+    from popaccounts.assets.harmonise import steps, tallies
     from popaccounts.pipelines.cli import main
 
+    _mark(steps, "refit_shares", "refit")
+    _mark(tallies, "save_as_given", "tallies")
+    _mark(tallies, "save_as_placed", "tallies")
     logging.getLogger("popaccounts").setLevel(logging.DEBUG)
     logging.getLogger("popaccounts").addHandler(_Marks())
     status = main(["run", sys.argv[1], "--out", sys.argv[2]], standalone_mode=False)

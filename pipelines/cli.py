@@ -1,9 +1,11 @@
 """The command line: results on standard output, all else on standard error."""
 
 import atexit
+import ctypes
 import gc
 import logging
 import os
+import sys
 import time
 from typing import Any
 
@@ -20,6 +22,15 @@ from popaccounts.pipelines.commands.ui import ui
 
 FAILED_CHECK = 1
 BAD_INPUT = 2
+# In megabytes, by glibc's numbers for M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
+_MALLOC = {-1: 256, -2: 64, -3: 32}
+
+
+def _reuse_freed_memory() -> None:
+    """Or glibc gives each large array back to the system, and must have its pages mapped again."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        for option, megabytes in _MALLOC.items():
+            library.mallopt(option, megabytes << 20)
 
 
 class _Progress(logging.Handler):
@@ -37,6 +48,7 @@ class _Commands(click.Group):
         handler = _Progress()
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
         atexit.register(gc.freeze)  # or Python goes through every library's objects on its way out
+        _reuse_freed_memory()
         # Partitions have threads of their own, and BLAS would only fight them for the cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         logger.setLevel(logger.level or logging.INFO)

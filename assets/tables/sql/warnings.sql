@@ -23,5 +23,5 @@ SELECT step, total(people), count(*), arg_max(cell, (round(people, 6), cell)), m
 FROM found
 WHERE people > 1e-4
 GROUP BY step
-HAVING total(people) > 0.05  -- less is the precision of the fits
+HAVING total(people) > 0.05 + (SELECT sum(opening) FROM balanced) / 1e9  -- less is the precision of the fits
 ORDER BY step
