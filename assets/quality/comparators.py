@@ -9,7 +9,7 @@ import pandas as pd
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.quality.evidence import Evidence, number
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.series import NET_OF, SERIES
+from popaccounts.data_contracts.series import NET_OF, SERIES, gross_of
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.engine.arrays import Floats, ratio, totals
 
@@ -29,8 +29,12 @@ _BAND_YEARS = 15
 
 
 def comparisons(workspace: Workspace, evidence: Evidence) -> Iterator[Finding | Note]:
-    for (source, series), rows in evidence.given.groupby(["source", "series"], observed=True):
+    given_by = dict(iter(evidence.given.groupby(["source", "series"], observed=True)))
+    for (source, series), rows in given_by.items():
         keys = evidence.study.sources[source]
+        others = (name for other, name in given_by if other != source)
+        if not keys.compare and not any({*gross_of(series)} & {*gross_of(n)} for n in others):
+            continue
         rows = rows if keys.compare else _unused(evidence, source, series, rows)
         if keys.control or keys.prior or rows.empty:
             continue
