@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.database import BILLION, Database, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
@@ -193,8 +193,10 @@ class Rows:
             "FROM counts WHERE rows.rowid = counts.id",
             step=step_bit(step),
         )
-        query = "SELECT source, total(change) FROM counts GROUP BY 1 ORDER BY 1"
-        for source, people in self.db.records(query):
+        sources = counts["source"].to_numpy()
+        changes = np.rint(counts["change"].to_numpy() * BILLION).astype(np.int64)
+        for source in np.flatnonzero(np.bincount(sources)).tolist():
+            people = int(changes.sum(where=sources == source)) / BILLION
             self.note("estimate", source, step, people, detail)
 
     def _take(self, shares: Shares) -> bool:

@@ -1,36 +1,45 @@
 """Sums of each source for the quality stages, taken before any fit can smooth a fault away."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import LOWER, Rows
 from popaccounts.assets.storage.batches import spans
 from popaccounts.assets.storage.database import BILLION, sql_file
-from popaccounts.assets.storage.parquet import write_batches
+from popaccounts.engine.arrays import Floats
 
 # A flow between regions counts at both.
 _ENDS = {"migration": {"in_migration": "destination", "out_migration": "home"}}
+# Of cells whose `people` are in billionths.
+_TALLIES = """sum(people) / 1e9 AS count, sum((people <> 0)::INT)::INT AS cells,
+    sum((people % 2000000000 <> 0)::INT)::INT AS odd,
+    sum((people % 5000000000 <> 0)::INT)::INT AS unrounded"""
 
 
 def save_as_given(rows: Rows, folder: Path) -> None:
-    rows.db.save(sql_file(__file__, "as_given"), folder / "as_given.parquet")
+    rows.db.save(sql_file(__file__, "as_given", tallies=_TALLIES), folder / "as_given.parquet")
 
 
 def save_as_placed(rows: Rows, reference: Reference, folder: Path) -> None:
     """With the people of every date, by sex, region and age, which no death or move has shaped."""
-    write_batches(folder / "as_placed.parquet", _by_cohort(rows))
+    listed = []
+    for number, (about, counts) in enumerate(_by_cohort(rows)):
+        np.save(folder / f"as_placed_{number}.npy", counts)
+        listed.append(about)
+    (folder / "as_placed.json").write_text(json.dumps(listed), encoding="utf-8")
     dates = range(rows.frame.periods + 1)
     np.save(
         folder / "people.npy", [[reference.groups(d, sex) for sex in rows.sexes] for d in dates]
     )
 
 
-def _by_cohort(rows: Rows) -> Iterator[pa.Table]:
-    """Summed in arrays, which takes half the time of grouping and sorting."""
+def _by_cohort(rows: Rows) -> Iterator[tuple[dict[str, Any], Floats]]:
+    """Counts by year, sex, region, age from `BORN` and triangle, with NaN where there is no row."""
     query = "SELECT source, series::VARCHAR, years, min(year), max(year), count(*) FROM rows"
     ages = rows.frame.open_group + 2
     for source, series, years, first, last, size in rows.db.records(
@@ -60,16 +69,5 @@ def _by_cohort(rows: Rows) -> Iterator[pa.Table]:
                 np.add.at(sums, position, people)
                 is_given = np.zeros(len(sums), bool)
                 is_given[position] = True
-                year, sex, region, age, is_lower = np.nonzero(is_given.reshape(shape))
-                columns = {
-                    "source": np.full(len(year), source, np.int16),
-                    "series": pa.DictionaryArray.from_arrays(np.zeros(len(year), np.int8), [name]),
-                    "year": (year + first + start).astype(np.int16),
-                    "years": np.full(len(year), years, np.int16),
-                    "sex": (sex + rows.sexes[0]).astype(np.int16),
-                    "region": region.astype(np.int32),
-                    "age": (age - 1).astype(np.int16),
-                    "is_lower": is_lower.astype(bool),
-                    "count": sums[is_given] / BILLION,
-                }
-                yield pa.table(columns)
+                about = {"source": source, "series": name, "year": first + start, "years": years}
+                yield about, np.where(is_given, sums / BILLION, np.nan).reshape(shape)

@@ -1,5 +1,7 @@
 """What the rules look at: harmonisation's tallies of each source, as arrays."""
 
+import json
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +14,7 @@ import pyarrow.parquet as pq
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
@@ -74,22 +77,33 @@ class Evidence:
         self.layout = Layout.of(workspace)
         self._folder = workspace.store.folder(COHORT_INPUTS)
 
-    def _tallies(self, name: str) -> pd.DataFrame:
-        with pq.ParquetFile(self._folder / f"{name}.parquet", read_dictionary=["series"]) as file:
-            return file.read().to_pandas()
-
     @cached_property
     def given(self) -> pd.DataFrame:
-        return self._tallies("as_given")
+        with pq.ParquetFile(self._folder / "as_given.parquet", read_dictionary=["series"]) as file:
+            return file.read().to_pandas()
 
     @cached_property
     def placed(self) -> dict[Any, pd.DataFrame]:
         """By source and series."""
-        rows = self._tallies("as_placed")
-        rows["sex"] = self.axes.sex_slot(rows["sex"])
-        return dict(
-            sorted(rows.groupby(["source", "series"], observed=True), key=lambda own: own[0])
-        )
+        tables = defaultdict(list)
+        for position, about in enumerate(
+            json.loads((self._folder / "as_placed.json").read_bytes())
+        ):
+            counts = np.load(self._folder / f"as_placed_{position}.npy")
+            is_given = ~np.isnan(counts)
+            year, sex, region, age, is_lower = (
+                np.broadcast_to(along, counts.shape)[is_given]
+                for along in np.indices(counts.shape, np.int32, sparse=True)
+            )
+            rows = {
+                "year": about["year"] + year,
+                "years": about["years"],
+                "sex": sex,
+                "region": region,
+            }
+            rows |= {"age": age + BORN, "is_lower": is_lower, "count": counts[is_given]}
+            tables[about["source"], about["series"]].append(pd.DataFrame(rows, copy=False))
+        return {key: pd.concat(tables[key], ignore_index=True) for key in sorted(tables)}
 
     @property
     def has_ages(self) -> bool:

@@ -53,7 +53,7 @@ def _independent(
 ) -> Iterator[Identities]:
     """A split stock ties the intervals on its two sides, and a figure with no sex the sexes."""
     small = rows.db.value("SELECT count(*) FROM rows") <= _ROWS_IN_ONE_FIT
-    tied_dates = small or rows.any(f"series = 'population' AND {split}")
+    tied_dates = small or rows.any(f"{rows.among(rows.numbers(series='population'))} AND {split}")
     tied_sexes = small or rows.any(f"steps & {step_bit('unknowns')} > 0")
     dates = [counted] if tied_dates else list(pairwise(counted))
     sexes = [rows.sexes] if tied_sexes else [[sex] for sex in rows.sexes]
