@@ -29,12 +29,12 @@ _BAND_YEARS = 15
 
 
 def comparisons(workspace: Workspace, evidence: Evidence) -> Iterator[Finding | Note]:
-    given_by = dict(iter(evidence.given.groupby(["source", "series"], observed=True)))
-    for (source, series), rows in given_by.items():
+    for source, series in evidence.measured:
         keys = evidence.study.sources[source]
-        others = (name for other, name in given_by if other != source)
+        others = (name for other, name in evidence.measured if other != source)
         if not keys.compare and not any({*gross_of(series)} & {*gross_of(n)} for n in others):
             continue
+        rows = evidence.given[source, series]
         rows = rows if keys.compare else _unused(evidence, source, series, rows)
         if keys.control or keys.prior or rows.empty:
             continue

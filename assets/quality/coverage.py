@@ -72,7 +72,6 @@ def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
 def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Finding]:
     counts = flow.counts.sum(-1)
     overall = np.median(ratio(counts, flow.base)[counts > 0]) if counts.any() else 0.0
-    with_moves = evidence.base_of(flow, residuals.people_with_moves())
     for scope in scopes_of(counts.shape):
         due = expected(counts, flow.base, scope)
         # Among many cells, a few that are empty by chance are likelier.
@@ -81,6 +80,7 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
         spread = _spread(evidence, flow, scope)
         is_jump = np.abs(due.deviations(spread)) > _DEVIATIONS
         if is_jump.any():  # after the last count, migrants may be the cause
+            with_moves = evidence.base_of(flow, residuals.people_with_moves())
             is_jump &= np.abs(expected(counts, with_moves, scope).deviations(spread)) > _STILL_ODD
         is_jump &= evidence.is_lifelike & (due.observed > 0)
         if not flow.is_vital:  # migration swings, so it counts only where it moves the people

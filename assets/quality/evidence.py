@@ -78,9 +78,20 @@ class Evidence:
         self._folder = workspace.store.folder(COHORT_INPUTS)
 
     @cached_property
-    def given(self) -> pd.DataFrame:
+    def measured(self) -> dict[Any, slice]:
+        """Each source and series, with its rows among those given."""
         with pq.ParquetFile(self._folder / "as_given.parquet", read_dictionary=["series"]) as file:
-            return file.read().to_pandas()
+            rows = file.read(["source", "series"]).to_pandas()
+        groups = rows.groupby(["source", "series"], observed=True).indices
+        return {
+            (int(n), name): slice(at[0], at[-1] + 1) for (n, name), at in sorted(groups.items())
+        }
+
+    @cached_property
+    def given(self) -> dict[Any, pd.DataFrame]:
+        with pq.ParquetFile(self._folder / "as_given.parquet") as file:
+            rows = file.read([name for name in file.schema.names if name != "series"]).to_pandas()
+        return {key: rows.iloc[own] for key, own in self.measured.items()}
 
     @cached_property
     def placed(self) -> dict[Any, pd.DataFrame]:
@@ -205,7 +216,7 @@ class Evidence:
 
     def has_fractions(self, source: int) -> bool:
         """As a table in thousands has."""
-        return bool(self.given["fractions"][self.given["source"] == source].sum())
+        return any(rows["fractions"].any() for (n, _), rows in self.given.items() if n == source)
 
     def age_run(self, ages: slice) -> str:
         step = self.frame.step

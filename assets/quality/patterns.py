@@ -86,12 +86,13 @@ def _unlike_the_others(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
 
 
 def _heaping(evidence: Evidence) -> Iterator[Finding]:
-    given = evidence.given
-    single = given[(given["age_to"] == given["age_from"] + 1) & given["age_from"].between(23, 62)]
-    single = single[single["series"].isin(["population", "deaths"])]
-    for source, rows in single.groupby("source"):
+    for (source, series), given in evidence.given.items():
+        if series not in ("population", "deaths"):
+            continue
+        is_single = (given["age_to"] == given["age_from"] + 1) & given["age_from"].between(23, 62)
+        rows = given.loc[is_single, ["year", "age_from", "count"]]
         # A stock is judged date by date, as one census may be rougher than the next.
-        is_stock = rows["series"].iloc[0] == "population"
+        is_stock = series == "population"
         for year, own in rows.groupby("year") if is_stock else [(None, rows)]:
             by_age = totals(own["age_from"].to_numpy(), own["count"].to_numpy(), 63)
             index = vital.whipple_index(by_age)

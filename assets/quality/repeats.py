@@ -20,10 +20,10 @@ _SAME_CELLS = 12
 
 def repeat_findings(evidence: Evidence) -> Iterator[Finding]:
     frame = evidence.frame
-    given = evidence.given[evidence.given["year"].between(frame.first_year, frame.last_year)]
-    for (source, series), rows in given.groupby(["source", "series"], observed=True):
+    for (source, series), rows in evidence.given.items():
+        rows = rows[rows["year"].between(frame.first_year, frame.last_year)]
         keys = evidence.study.sources[source]
-        if keys.is_measurement and evidence.is_lifelike:
+        if keys.is_measurement and evidence.is_lifelike and len(rows):
             own = _Slices(evidence, int(source), series, rows)
             yield from own.twice() if keys.scale == 1 else ()
             yield from own.missing_months()
@@ -38,10 +38,10 @@ class _Slices:
         self.source = source
         self.series = series
         self.years = max(int(rows["years"].max()), 1)
-        axes = [np.unique(rows[key], return_inverse=True) for key in ("year", "sex", "region")]
-        self.labels = [labels.tolist() for labels, _ in axes]
+        axes = [pd.factorize(rows[key], sort=True) for key in ("year", "sex", "region")]
+        self.labels = [labels.tolist() for _, labels in axes]
         self.shape = tuple(map(len, self.labels))
-        index = np.ravel_multi_index([at for _, at in axes], self.shape)
+        index = np.ravel_multi_index([at for at, _ in axes], self.shape)
         self.sums: dict[str, Any] = {}
         for name in (*_TALLIES, "lines", "zeros"):
             values = rows[name].to_numpy(float if name == "count" else np.int64)
