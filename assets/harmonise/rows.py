@@ -237,13 +237,14 @@ class Rows:
         self._operation += 1
         joining = self._joining(where)
         last = self.db.value("SELECT max(rowid) FROM rows")
-        self.db.run(
-            sql_file(__file__, "split", **joining),
-            step=step_bit(step),
-            copy=copy,
-            always=always,
-            operation=self._operation,
-        )
+        with self.db.keeping_row_ids():
+            self.db.run(
+                sql_file(__file__, "split", **joining),
+                step=step_bit(step),
+                copy=copy,
+                always=always,
+                operation=self._operation,
+            )
         if not copy:
             self._delete(f"rowid <= {last or 0} AND {joining['where']}")
 

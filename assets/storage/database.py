@@ -1,8 +1,8 @@
 """DuckDB in memory, running the SQL files that lie beside each stage."""
 
 import glob
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import cache, partial
 from pathlib import Path
@@ -73,6 +73,13 @@ class Database:
         except duckdb.OutOfMemoryException:
             self.connection.execute("RESET memory_limit")
             return work()
+
+    @contextmanager
+    def keeping_row_ids(self) -> Iterator[None]:
+        """A checkpoint may follow any write, and renumbers the rows if some were deleted."""
+        self.connection.execute("SET checkpoint_threshold = '1000TB'")
+        yield
+        self.connection.execute("RESET checkpoint_threshold")
 
     def frame(self, sql: str, **values: Any) -> pd.DataFrame:
         return self.run(sql, **values).df()

@@ -32,7 +32,7 @@ def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) ->
 
     independent = _independent(rows, reference.counted, split_open, split)
     blocks = ((identities, identities.read(split)) for identities in independent)
-    with rows.entry("refit"):
+    with rows.entry("refit"), rows.db.keeping_row_ids():
         for fitted in in_threads(lambda block: _fitted(*block, reference), blocks):
             rows.recount(fitted, "refit", _DETAIL)
 

@@ -141,3 +141,16 @@ def test_a_database_leaves_nothing_to_the_next(tmp_path):
             database.register("given", pa.table({"x": [1]}))
             database.run("CREATE TABLE made AS FROM rows; SET VARIABLE kept = 1")
             assert database.value("SELECT count(*) FROM rows WHERE x = $x", x=value) == 3
+
+
+def test_row_ids_can_be_kept_through_large_writes(tmp_path):
+    with Database(tmp_path / "spill") as database:
+        with database.keeping_row_ids():
+            database.run("CREATE TABLE t AS SELECT range AS n, random() AS x FROM range(900000)")
+            database.run("DELETE FROM t WHERE n % 4 > 0")
+            for n in range(3):
+                database.run(
+                    f"CREATE TABLE u{n} AS SELECT range, random(), random() FROM range(1000000)"
+                )
+                database.run("UPDATE t SET x = x + 1")
+        assert database.value("SELECT count(*) FROM t WHERE rowid <> n") == 0
