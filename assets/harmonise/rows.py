@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from popaccounts.assets.storage.database import BILLION, Database, sql_file
+from popaccounts.assets.storage.database import BILLION, Database, in_billionths, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
@@ -194,7 +194,7 @@ class Rows:
             step=step_bit(step),
         )
         sources = counts["source"].to_numpy()
-        changes = np.rint(counts["change"].to_numpy() * BILLION).astype(np.int64)
+        changes = in_billionths(counts["change"].to_numpy())
         for source in np.flatnonzero(np.bincount(sources)).tolist():
             people = int(changes.sum(where=sources == source)) / BILLION
             self.note("estimate", source, step, people, detail)

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.rows import UPPER, step_bit
-from popaccounts.assets.storage.database import BILLION
+from popaccounts.assets.storage.database import in_billionths
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
@@ -66,7 +66,7 @@ def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, An
     side = triangle.fill_null(0).to_numpy()
     split = piece["steps"] & step_bit("Lexis split") > 0
     known = (side > 0) & (split | whole[piece["source"]])
-    billionths = np.rint(np.abs(piece["count"]) * BILLION).astype(np.int64)
+    billionths = in_billionths(np.abs(piece["count"]))
     piece |= {"upper": side == UPPER, "count": billionths}
     return piece if known.all() else {name: values[known] for name, values in piece.items()}
 

@@ -9,12 +9,19 @@ from pathlib import Path
 from typing import Any, Self
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from popaccounts.assets.storage.instances import CATALOGUE, lent_instance
+from popaccounts.engine.arrays import Floats, Ints
 
 BILLION = 1e9
+
+
+def in_billionths(count: Floats) -> Ints:
+    """As the macro `billionths`, for sums that are taken outside SQL."""
+    return np.rint(count * BILLION).astype(np.int64)
 
 
 @cache

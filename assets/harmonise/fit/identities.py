@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import BILLION, sql_file
+from popaccounts.assets.storage.database import BILLION, in_billionths, sql_file
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.series import MIGRATION, SERIES
 from popaccounts.engine.accounts import transition
@@ -47,7 +47,7 @@ class Identities:
     def read(self, chosen: str) -> pa.Table:
         """Their rows, in which `is_chosen` is a condition's value."""
         rows = self.rows
-        stocks = (-1, *rows.numbers(series="population"))
+        stocks = rows.among(rows.numbers(series="population"))
         return rows.db.arrow(
             sql_file(__file__, "entries", chosen=f"coalesce({chosen}, false)", stocks=stocks),
             first_sex=self.sexes[0],
@@ -104,7 +104,7 @@ class Identities:
 
         def total(end: str, chosen: Mask) -> Floats:
             sums = np.zeros(self.size + 1, np.int64)
-            np.add.at(sums, entries[end][chosen], _billionths(entries["count"][chosen]))
+            np.add.at(sums, entries[end][chosen], in_billionths(entries["count"][chosen]))
             return sums[:-1] / BILLION
 
         stocks = where & is_of(entries, "population")
@@ -138,16 +138,11 @@ class Identities:
         return net.ravel(), variance.ravel()
 
 
-def _billionths(count: Floats) -> Ints:
-    """Whole numbers add up the same in any order."""
-    return np.rint(count * BILLION).astype(np.int64)
-
-
 def _by_cohort(entries: Entries, where: Mask) -> dict[Any, list[Any]]:
     """For each period, sex and age: origins, destinations and their counts."""
     keys = ["period", "sex", "age", "origin", "destination"]
     own = pd.DataFrame({key: entries[key][where].astype(np.int32) for key in keys})
-    own["count"] = _billionths(entries["count"][where])
+    own["count"] = in_billionths(entries["count"][where])
     sums = (own.groupby(keys)["count"].sum() / BILLION).reset_index()
     return {
         tuple(map(int, cohort)): [pairs[name].to_numpy() for name in (*keys[3:], "count")]

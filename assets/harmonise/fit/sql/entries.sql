@@ -7,4 +7,4 @@ WITH own AS NOT MATERIALIZED (
 )
 FROM own WHERE year >= $first_year AND year < $last_year
 UNION ALL
-FROM own WHERE year = $last_year AND source IN {stocks}
+FROM own WHERE year = $last_year AND {stocks}
