@@ -1,0 +1,1 @@
+"""A frozen back series: the figures and source rows that a study keeps from a release."""
