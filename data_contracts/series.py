@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Kind = Literal["stock", "birth", "death", "internal", "external"]
+Kind = Literal["stock", "birth", "death", "internal", "external", "change", "other"]
 # The pool stands for all other regions together, where a flow does not say which.
 End = Literal["region", "pool", "outside"]
+
+OTHER = "other"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +15,8 @@ class Series:
     """`sign` is what one event adds to its region, which between two regions is the origin.
 
     Stocks, births and deaths lie in their `origin`, and have no `destination`. A net flow is the
-    `net_of` its arrivals and departures.
+    `net_of` its arrivals and departures. No source counts a `working` series: harmonisation makes
+    it. One that is `held_of` a net flow is a net part beside gross ones, which no balancing scales.
     """
 
     name: str
@@ -23,10 +26,26 @@ class Series:
     origin: End = "region"
     destination: End | None = None
     net_of: tuple[str, str] | None = None
+    held_of: str | None = None
+    working: bool = False
 
     @property
     def is_migration(self) -> bool:
         return self.kind in ("internal", "external")
+
+    @property
+    def is_move(self) -> bool:
+        """To the accounts, a change of state is a move like any other."""
+        return self.destination is not None
+
+    @property
+    def is_signed(self) -> bool:
+        return bool(self.net_of or self.held_of)
+
+    @property
+    def term(self) -> str:
+        """The column of `components` that it enters."""
+        return self.held_of or (OTHER if self.kind in ("change", "other") else self.name)
 
     @property
     def is_paired(self) -> bool:
@@ -97,15 +116,66 @@ _DECLARED = (
         destination="region",
         net_of=("immigration", "emigration"),
     ),
+    Series(name="other_gain", meaning="Gains that are no birth or move", kind="other", sign=1),
+    Series(name="other_loss", meaning="Losses that are no death or move", kind="other", sign=-1),
+    Series(
+        name="net_other",
+        meaning="Such gains less such losses",
+        kind="other",
+        sign=1,
+        net_of=("other_gain", "other_loss"),
+    ),
+    Series(
+        name="change",
+        meaning="Changes of an attribute, within a region",
+        kind="change",
+        sign=-1,
+        destination="region",
+    ),
+    Series(
+        name="special_population",
+        meaning="The people in a stock who do not age on",
+        kind="stock",
+        sign=0,
+    ),
+    Series(
+        name="former_territory",
+        meaning="People on a date, before the territory changed",
+        kind="stock",
+        sign=0,
+        working=True,
+    ),
+    Series(
+        name="special_change",
+        meaning="The special population put back into a cohort, less that taken out",
+        kind="other",
+        sign=1,
+        working=True,
+    ),
+    *(
+        Series(
+            name=f"held_{net}",
+            meaning="A net part beside gross ones",
+            kind="other",
+            sign=1,
+            held_of=net,
+            working=True,
+        )
+        for net in ("net_migration", "net_immigration")
+    ),
 )
 
 SERIES = {series.name: series for series in _DECLARED}
+COUNTED = tuple(series.name for series in _DECLARED if not series.working)
+STOCKS = tuple(series.name for series in _DECLARED if series.kind == "stock")
+OTHER_CHANGES = tuple(series.name for series in _DECLARED if series.kind == "other")
 MIGRATION = tuple(series.name for series in _DECLARED if series.is_migration)
-# Each net series, with its arrivals and its departures.
-NET_OF = {series.name: series.net_of for series in _DECLARED if series.net_of}
+MOVES = tuple(series.name for series in _DECLARED if series.is_move)
+# Each net series of migration, with its arrivals and its departures.
+NET_OF = {s.name: s.net_of for s in _DECLARED if s.net_of and s.is_migration}
 GROSS = tuple(name for pair in NET_OF.values() for name in pair)
 # The flows that have one figure for a region, in the order of the columns of `components`.
-REGIONAL_FLOWS = tuple(s.name for s in _DECLARED if s.kind != "stock" and not s.is_paired)
+REGIONAL_FLOWS = ("births", "deaths", *(name for name in MIGRATION if not SERIES[name].is_paired))
 # The terms whose signed sum is the closing stock. Gross flows enter through their nets.
 CLOSING_TERMS = {
     "opening": 1,

@@ -10,11 +10,11 @@ import pyarrow.parquet as pq
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
 from popaccounts.assets.reading.files import name_in_study, source_files
 from popaccounts.assets.reading.intake import Intake, take_in
-from popaccounts.assets.reading.roles.assigning import ROLES
 from popaccounts.assets.storage.replacing import replacing
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.roles import ROLES
 from popaccounts.data_contracts.study.source import Source
 from popaccounts.data_contracts.tables.source_rows import SOURCE_ROWS
 

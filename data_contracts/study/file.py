@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.section import as_list
 from popaccounts.data_contracts.study.typing_slips import (
     BACKSLASHES,
     escaped_path,
@@ -31,7 +32,8 @@ def load_study(path: str | Path) -> Study:
     file = study_folder(path) / STUDY_FILE
     try:
         text = file.read_text(encoding="utf-8-sig")
-        study = Study.model_validate(tomllib.loads(text))
+        keys = tomllib.loads(text)
+        study = Study.model_validate(keys, context={"attributes": _attributes(keys)})
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", misnamed(file), str(file)) from None
     except UnicodeDecodeError:
@@ -46,8 +48,16 @@ def load_study(path: str | Path) -> Study:
         raise InputError(problem, remedy, str(file), _line_of(text, first["loc"])) from None
     if found := escaped_path(text):
         raise InputError(found[1], BACKSLASHES, str(file), found[0])
+    if wrong := study.absorb_fault():
+        raise InputError(*wrong, str(file), _line_of(text, ("balancing", "absorb")))
     study._folder = file.parent.resolve()
     return study
+
+
+def _attributes(keys: Mapping[str, Any]) -> list[str]:
+    """The sources' roles depend on them, so they are needed before the frame is validated."""
+    frame = keys.get("frame")
+    return list(map(str, as_list(frame.get("attributes", [])))) if isinstance(frame, dict) else []
 
 
 def fault(study: Study, location: Location, problem: str, remedy: str) -> InputError:

@@ -2,7 +2,7 @@
 
 import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -12,14 +12,19 @@ from pydantic import (
     model_validator,
 )
 
+from popaccounts.data_contracts.errors import did_you_mean
 from popaccounts.data_contracts.study.bayes import Bayes
 from popaccounts.data_contracts.study.quality import Quality, Waiver
+from popaccounts.data_contracts.study.roles import check_attribute_names
 from popaccounts.data_contracts.study.scenarios import LifeTable, Rates, Scenario
 from popaccounts.data_contracts.study.schedule import RunSchedule
-from popaccounts.data_contracts.study.section import Section, Text, Texts, as_text
+from popaccounts.data_contracts.study.section import Section, Text, Texts, as_list, as_text
 from popaccounts.data_contracts.study.source import Source
 
 HIGHEST_OPEN_AGE = 120
+Absorbing = Literal["immigration", "emigration", "net_immigration", "net_migration"]
+ABSORBING: tuple[str, ...] = get_args(Absorbing)
+_ABSORBING_PARTS = ("immigration", "emigration", "net_immigration", "net_other")
 
 
 class Frame(Section):
@@ -30,6 +35,13 @@ class Frame(Section):
     open_age: int = Field(ge=0, le=HIGHEST_OPEN_AGE)
     outside: Text | None = None
     sex_ratio_at_birth: float | None = Field(default=None, ge=0.5, le=2)  # boys for each girl
+    attributes: Annotated[list[str], BeforeValidator(as_list)] = []
+
+    @field_validator("attributes")
+    @classmethod
+    def _can_name_columns(cls, names: list[str]) -> list[str]:
+        check_attribute_names(names)
+        return names
 
     @field_validator("reference_date")
     @classmethod
@@ -75,9 +87,7 @@ class Accounts(Section):
 
 
 class Balancing(Section):
-    absorb: list[Literal["immigration", "emigration", "net_immigration", "net_migration"]] = [
-        "emigration"
-    ]
+    absorb: list[Absorbing | str] = ["emigration"]  # or parts
     refit: bool = True
     method: Literal["factors", "weighted"] = "factors"
 
@@ -121,6 +131,9 @@ class Study(Section):
                 raise ValueError(f'two sources are named "{name}"; give each its own name')
         if not any(s.series == "population" and s.is_measurement for s in self.sources):
             raise ValueError('needs a source with series = "population"')
+        supplied = [source for scenario in self.scenarios for source in scenario.sources]
+        if not self.frame.attributes and any(s.kind == "change" for s in self.sources + supplied):
+            raise ValueError('series = "change" needs the attribute that changes, in [frame]')
         return self
 
     @model_validator(mode="after")
@@ -139,13 +152,46 @@ class Study(Section):
         for name in names:
             if names.count(name) > 1:
                 raise ValueError(f'two scenarios are named "{name}"; give each its own name')
-        flows = any(source.series != "population" for source in self.sources)
+        flows = any(source.kind != "stock" or source.roll for source in self.sources)
         if not self.frame.periods and (flows or self.bayes or not self.scenarios):
             raise ValueError(
                 "last_year must be after first_year, except in a projection with no history, "
                 "which has only population sources and at least one [[scenario]]"
             )
         return self
+
+    def absorb_fault(self) -> tuple[str, str] | None:
+        """What is wrong with `absorb`, and the remedy."""
+        names = self.balancing.absorb
+        known = [*ABSORBING, *dict.fromkeys(s.part for s in self.sources if s.part)]
+        for name in names:
+            if name not in known:
+                remedy = f"{did_you_mean(name, known)}It can name {', '.join(known)}."
+                return f"balancing.absorb cannot be {name!r}", remedy
+        for source in self.absorbing_parts:
+            if source.series not in _ABSORBING_PARTS:
+                problem = f'absorb names "{source.part}", which is a part of {source.series}'
+                return problem, f"Name a part of {', '.join(_ABSORBING_PARTS)}."
+            if source.is_net and (len(set(names)) > 1 or len(self.absorbing_series) > 1):
+                problem = f'the net part "{source.part}" takes the whole residual'
+                return problem, "Name it alone in absorb, and give no other series that part."
+        return None
+
+    @property
+    def absorbing_parts(self) -> list[Source]:
+        named = set(self.balancing.absorb) - set(ABSORBING)
+        return [s for s in self.sources if s.is_measurement and s.part in named]
+
+    @property
+    def absorbing_series(self) -> list[str]:
+        """Those that `absorb` names, and those whose parts it names."""
+        named = [name for name in self.balancing.absorb if name in ABSORBING]
+        return list(dict.fromkeys([*named, *(part.series for part in self.absorbing_parts)]))
+
+    @property
+    def residual_part(self) -> Source | None:
+        """A net part that `absorb` names. It takes the whole residual, and no flow is scaled."""
+        return next((source for source in self.absorbing_parts if source.is_net), None)
 
     def amended(self, **sections: Any) -> "Study":
         """With other settings than its file has, to rebuild a release by earlier methods."""
@@ -165,5 +211,5 @@ class Study(Section):
     @property
     def kind(self) -> Literal["transition", "movement"]:
         """As set, or else transition if any source counts migrants."""
-        counted = {source.counts for source in self.sources if not (source.prior or source.compare)}
-        return self.accounts.kind or ("transition" if "migrants" in counted else "movement")
+        migrants = any(s.counts_migrants and not (s.prior or s.compare) for s in self.sources)
+        return self.accounts.kind or ("transition" if migrants else "movement")

@@ -4,22 +4,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from popaccounts.data_contracts.study.section import Section, Text
+from popaccounts.data_contracts.series import OTHER_CHANGES, SERIES, STOCKS
+from popaccounts.data_contracts.study.section import Section, Text, as_list
 from popaccounts.data_contracts.study.source import Source
 
 DEFAULT_PERIODS = 5
 ADJUSTED = ("fertility", "mortality", "migration", "immigration", "emigration", "net_immigration")
 _HIGHEST_TARGET = {"fertility": 15.0, "mortality": 120.0}
 _FEWEST_PATHS = 40  # so that one lies beyond each end of a 95% interval
-_COUNTS_ONLY = ("population", "in_migration", "net_migration")
+_COUNTS_ONLY = (*STOCKS, *OTHER_CHANGES, "in_migration", "net_migration")
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-Years = Annotated[list[int], BeforeValidator(_listed)]
-Names = Annotated[list[Text], BeforeValidator(_listed)]
+Years = Annotated[list[int], BeforeValidator(as_list)]
+Names = Annotated[list[Text], BeforeValidator(as_list)]
 DeathRates = Literal["model", "observed"]
 
 
@@ -31,11 +28,12 @@ class Supplied(Source):
     @model_validator(mode="after")
     def _says_what_it_counts(self) -> Self:
         idle = {"counts", "absent", "control", "prior", "compare", "conversion_ratio", "error"}
+        idle |= {"part", "coverage", "roll"}
         if given := sorted(idle & self.model_fields_set):
             raise ValueError(f"{given[0]} is for the sources of the accounts; remove it")
         if self.series in _COUNTS_ONLY and self.measure != "count":
             raise ValueError(f'{self.series} can only have measure = "count"')
-        if self.series == "population" and self.age_at is not None:
+        if self.kind == "stock" and self.age_at is not None:
             raise ValueError("age_at is for flows; a stock's ages are those on its date")
         if self.series == "births" and self.measure == "probability":
             raise ValueError('births have measure = "rate" or "count"')
@@ -59,7 +57,7 @@ class Adjustment(Section):
         return self
 
 
-Adjustments = Annotated[list[Adjustment], BeforeValidator(_listed)]
+Adjustments = Annotated[list[Adjustment], BeforeValidator(as_list)]
 
 
 class Children(Section):
@@ -88,6 +86,7 @@ class Scenario(Section):
     emigration: Adjustments = []
     net_immigration: Adjustments = []
     children: list[Children] = []
+    other: bool | Names = False
     paths: int = Field(default=1000, ge=0, le=100_000)
     seed: int = Field(default=0, ge=0)
     backtest_from: Years = []
@@ -108,8 +107,8 @@ class Scenario(Section):
         net = self.net_immigration
         if len(net) > 1 or any(change.target is None or change.regions for change in net):
             raise ValueError("net_immigration takes one target, for all regions together")
-        if len({s.measure for s in self.sources if s.series == "migration"}) > 1:
-            raise ValueError("its migration sources must all have the same measure")
+        if len({s.measure for s in self.sources if SERIES[s.series].is_paired}) > 1:
+            raise ValueError("its sources of migration and change must all have the same measure")
         return self
 
     @model_validator(mode="after")

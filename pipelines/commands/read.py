@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.series import SERIES
+from popaccounts.data_contracts.series import COUNTED
 
 _KEYS = (
     *("sheet", "header_rows", "stub_columns", "encoding", "decimal", "scale"),
@@ -33,7 +33,7 @@ set_option = click.option(
 @set_option
 @click.option("--lines", is_flag=True, help="Add the line that each figure is on.")
 @click.option("--detail", is_flag=True, help="Print only the rows that a study would take in.")
-@click.option("--series", type=click.Choice(list(SERIES)), help="What the file counts.")
+@click.option("--series", type=click.Choice(list(COUNTED)), help="What the file counts.")
 def read(
     file: str,
     sheets: tuple[str, ...],

@@ -13,7 +13,6 @@ from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.intake import Intake, take_in
 from popaccounts.assets.reading.roles.assigning import (
     NO_YEAR,
-    ROLES,
     assign_roles,
     measure_columns,
 )
@@ -24,6 +23,7 @@ from popaccounts.data_contracts.labels.headers import series_named
 from popaccounts.data_contracts.labels.words import UNKNOWN, LabelError
 from popaccounts.data_contracts.labels.years import iso_week, parse_period
 from popaccounts.data_contracts.series import SERIES
+from popaccounts.data_contracts.study.roles import ROLES
 from popaccounts.data_contracts.study.source import Source
 from popaccounts.pipelines.drafting.preview import Preview, standard_labels
 

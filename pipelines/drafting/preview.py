@@ -15,7 +15,6 @@ from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.multipliers import apply_multipliers
 from popaccounts.assets.reading.remedies import with_remedies
 from popaccounts.assets.reading.roles.assigning import (
-    ROLES,
     Roles,
     assign_roles,
     missing_role,
@@ -30,6 +29,7 @@ from popaccounts.data_contracts.labels.ages import TURNED_INTO_A_DATE
 from popaccounts.data_contracts.labels.categories import is_region_total
 from popaccounts.data_contracts.labels.headers import standard_label
 from popaccounts.data_contracts.labels.words import LabelError
+from popaccounts.data_contracts.study.roles import ROLES
 from popaccounts.data_contracts.study.source import Source
 
 _ROWS_IN_A_BATCH = 100_000

@@ -1,11 +1,21 @@
 """The declared series, against the engine's own list and the accounting identity."""
 
-from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, SERIES, signed_sum
+from popaccounts.data_contracts.series import (
+    CLOSING_TERMS,
+    NET_OF,
+    REGIONAL_FLOWS,
+    SERIES,
+    signed_sum,
+)
 from popaccounts.engine.bayes import account
 
 
 def test_the_engine_knows_the_same_flows():
-    flows = {name: series.sign for name, series in SERIES.items() if series.kind != "stock"}
+    flows = {
+        name: series.sign
+        for name, series in SERIES.items()
+        if name in (*REGIONAL_FLOWS, "migration")
+    }
     assert list(flows.items()) == list(account.GAIN.items())
     assert NET_OF == account.GROSS
 

@@ -1,7 +1,6 @@
 """Which columns play which role."""
 
 from collections.abc import Sequence
-from typing import get_args
 
 from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.extract import Extract
@@ -19,9 +18,9 @@ from popaccounts.data_contracts.labels.headers import (
 )
 from popaccounts.data_contracts.labels.words import plain
 from popaccounts.data_contracts.labels.years import times_in
-from popaccounts.data_contracts.study.source import Role, Source
+from popaccounts.data_contracts.study.roles import ROLES
+from popaccounts.data_contracts.study.source import Source
 
-ROLES: tuple[str, ...] = get_args(Role)
 NO_YEAR = "\0no year"  # stands for the year of a file that is read alone and has none
 _FEW_LABELS = 6
 Roles = dict[str, list[str]]  # the columns that make each role's key
