@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from popaccounts.assets.storage.hashes import file_digest
+from popaccounts.assets.storage.replacing import rename
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 
 WHOLE = "all"  # the one part of an asset that has no partitions
@@ -83,7 +84,10 @@ class Store:
     def aside(self) -> Iterator[Path]:
         """A scratch folder on the same disk, removed afterwards with whatever is left in it."""
         (self.root / ".aside").mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=self.root / ".aside") as scratch:
+        # Windows deletes no file that a reader has open. A later run clears it away.
+        with tempfile.TemporaryDirectory(
+            dir=self.root / ".aside", ignore_cleanup_errors=True
+        ) as scratch:
             folder = Path(scratch) / "new"
             folder.mkdir()
             yield folder
@@ -94,8 +98,8 @@ class Store:
         target = self.folder(asset, part)
         target.parent.mkdir(exist_ok=True)
         if target.exists():
-            target.rename(folder.with_name("old"))
-        folder.rename(target)
+            rename(target, folder.with_name("old"))
+        rename(folder, target)
 
     def keep_only(self, parts: dict[str, list[str]]) -> None:
         """Remove what earlier settings or interrupted runs left behind."""

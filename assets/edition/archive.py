@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.data_contracts.errors import InputError
@@ -14,7 +14,21 @@ Files = Mapping[str, str]  # a path from the study's folder, to its content's ha
 
 
 def digests(folder: Path, files: Iterable[Path]) -> dict[str, str]:
-    return {Path(os.path.relpath(file, folder)).as_posix(): file_digest(file) for file in files}
+    return {name_from(folder, file): file_digest(file) for file in files}
+
+
+def name_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on Windows, no path leads to another drive
+        return file.as_posix()
+
+
+def restored_name(name: str) -> str:
+    """Where `restored` puts a file. One from another drive or a share goes in a folder for it."""
+    if not PureWindowsPath(name).is_absolute():
+        return name
+    return f"drives/{name.lstrip('/').replace(':', '', 1)}"
 
 
 def archived(archive: Path, name: str, digest: str) -> Path:
@@ -46,7 +60,7 @@ def restored(archive: Path, files: Files) -> Iterator[Path]:
         folder.mkdir(parents=True)
         for name, digest in files.items():
             kept = archived(archive, name, digest)
-            place = (folder / name).resolve()
+            place = (folder / restored_name(name)).resolve()
             if not place.is_relative_to(Path(scratch).resolve()):
                 raise InputError(f'"{name}" is not a path from the study\'s folder')
             if not kept.is_file() or file_digest(kept) != digest:

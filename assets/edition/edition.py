@@ -45,6 +45,19 @@ class Edition:
         """The edition's own folder. An output folder only points to it."""
         return self.out / str(self.manifest.get("folder", ""))
 
+    @cached_property
+    def frozen(self) -> "Edition | None":
+        """The release that its frozen years are from. A release holds a copy of it."""
+        if "freeze" not in self.manifest:
+            return None
+        freeze = self.manifest["freeze"]
+        folder = self.out / RELEASES / freeze["release"]
+        release = Edition(folder) if (folder / MANIFEST).is_file() else None
+        if release is None or release.manifest["edition"] != freeze["edition"]:
+            problem = "is not the release that the frozen years were taken from"
+            raise InputError(problem, "Restore it from a backup.", str(folder))
+        return release
+
     @property
     def tables(self) -> list[str]:
         return list(self.manifest["tables"])

@@ -20,9 +20,26 @@ class SourceEntry(TypedDict):
     layers: list[dict[str, Any]]
 
 
+class Waiting(TypedDict):
+    """A revision that is not taken in. One of `frozen` years waits for the rebasing."""
+
+    text: str
+    frozen: bool
+
+
+class Frozen(TypedDict):
+    """The `tables` whose rows up to the date `through` are those of a release's `edition`."""
+
+    release: str
+    through: int
+    edition: str
+    tables: list[str]
+
+
 class Manifest(TypedDict):
     """`inputs` has the hash of every file, and `settings` of those that are taken in only whole.
 
+    `awaited` says which sources hold back `last_year = "latest"`.
     In an output folder, `folder` and `previous` point to the edition and to the one before it.
     """
 
@@ -42,6 +59,11 @@ class Manifest(TypedDict):
     edition: str
     tables: dict[str, StoredFile]
     lineage: dict[str, StoredFile]
+    commit: NotRequired[str | None]
+    made: NotRequired[str]
+    freeze: NotRequired[Frozen]
+    waiting: NotRequired[list[Waiting]]
+    awaited: NotRequired[str]
     folder: NotRequired[str]
     previous: NotRequired[str | None]
     release: NotRequired[dict[str, Any]]

@@ -9,6 +9,7 @@ import pandas as pd
 from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.edition.archive import digests
+from popaccounts.assets.freeze.release import frozen_release
 from popaccounts.assets.harmonise.fit.trust import move_by_trust
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.saving import save, save_cohorts
@@ -58,7 +59,7 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
     roles = [workspace.facts(name)["roles"] for name in names]
     with workspace.database() as database:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
-        layout, reference = harmonise(rows, folder)
+        layout, reference = harmonise(rows, folder, frozen_release(workspace))
         layout.describe(database, rows.axes)
         count = save(workspace, rows, layout, folder)
         prefixes = [""]

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.harmonise import tallies
 from popaccounts.assets.harmonise.fit.refit import refit_shares
+from popaccounts.assets.harmonise.frozen_stock import take_frozen_stock
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
 from popaccounts.assets.harmonise.measure.controls import scale_to_controls
@@ -28,7 +30,7 @@ from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
 
 
-def harmonise(rows: Rows, folder: Path) -> tuple[Layout, Reference]:
+def harmonise(rows: Rows, folder: Path, frozen: Edition | None = None) -> tuple[Layout, Reference]:
     """The tallies that the quality stages judge go into `folder`, from before the refit."""
     load(rows)
     unknowns.refuse_idle_sex_ratio(rows)
@@ -38,6 +40,7 @@ def harmonise(rows: Rows, folder: Path) -> tuple[Layout, Reference]:
     )
     net_periods, residual = _one_measurement(rows)
     warn_of_unused_sources(rows)
+    take_frozen_stock(rows, frozen)
     cohorts.age_stocks_by_cohort(rows)
     reference = Reference(rows)
     _into_cohorts(rows, reference)

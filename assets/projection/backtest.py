@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from popaccounts.assets.assumptions.timing import Timing
-from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.freeze.release import counted_dates
 from popaccounts.assets.projection.baselines import baselines_by_age, baselines_of_totals
 from popaccounts.assets.storage.writer import Labelled, positions, writing
 from popaccounts.data_contracts.study.scenarios import Scenario
@@ -19,7 +19,7 @@ from popaccounts.engine.projection.base import Base
 
 def later_counts(workspace: Workspace, timing: Timing) -> dict[int, int]:
     """For each projected period that closes on a count, the date of that count."""
-    counted = Layout.of(workspace).counted if workspace.frame.periods else []
+    counted = counted_dates(workspace) if workspace.frame.periods else []
     first = timing.frame.date(timing.start) + 1
     return {date - first: date for date in counted if 0 <= date - first < len(timing.years)}
 
@@ -29,7 +29,7 @@ def foresight(workspace: Workspace, scenario: Scenario, timing: Timing) -> Itera
     if seen := [str(year) for year in timing.base_years if year >= timing.start]:
         yield f"its rates are from {', '.join(seen)}, so its back-test sees the answer"
     is_scored = bool(later_counts(workspace, timing))
-    if is_scored and timing.frame.date(timing.start) not in Layout.of(workspace).counted:
+    if is_scored and timing.frame.date(timing.start) not in counted_dates(workspace):
         yield "its first stock is estimated from a later count, so its back-test sees ahead"
     if not is_scored and not scenario.backtest_from:
         return

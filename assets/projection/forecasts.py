@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from popaccounts.assets.assumptions.files import file_hashes, scenario_fault, scenario_sources
-from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.freeze.release import counted_dates
 from popaccounts.assets.projection.intervals import add_intervals, paths_of
 from popaccounts.assets.projection.scenario import Projection
 from popaccounts.assets.projection.scores import Scorer
@@ -78,7 +78,7 @@ def _run(projection: Projection, intervals: TableWriter | None, scores: TableWri
 
 
 def _refuse_uncounted_starts(workspace: Workspace, scenario: Scenario) -> None:
-    counted = [workspace.frame.year(date) for date in Layout.of(workspace).counted]
+    counted = [workspace.frame.year(date) for date in counted_dates(workspace)]
     for year in scenario.backtest_from:
         if year not in counted or year == counted[-1]:
             problem = f"is back-tested from {year}, which is not a count with a later one"

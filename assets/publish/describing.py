@@ -8,12 +8,12 @@ from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.core.store import Stamp
 from popaccounts.assets.core.versions import library_versions, software_version
 from popaccounts.assets.edition.manifest import Manifest
+from popaccounts.assets.freeze.release import counted_dates, frozen_release
 from popaccounts.assets.storage.hashes import digest_of, file_digest
 from popaccounts.data_contracts.axes.groups import resolve_groups
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import STUDY_FILE, load_study
 from popaccounts.data_contracts.tables import FORMAT_VERSION
-from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 Stamps = dict[str, list[Stamp]]
 
@@ -26,6 +26,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]
     regions = workspace.axes.regions
+    counted = counted_dates(workspace) if study.frame.periods else []
     settings = {STUDY_FILE: file_digest(study.folder / STUDY_FILE)}
     for name in sorted(facts.keys() - read):
         settings |= facts[name].get("files", {})
@@ -38,7 +39,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
         "sexes": list(workspace.sexes),
         "regions": regions,
         "groups": resolve_groups(study, regions),
-        "counted": [study.frame.year(d) for d in facts.get(COHORT_INPUTS, {}).get("counted", [])],
+        "counted": list(map(study.frame.year, counted)),
         "inputs": settings | {n: d for asset in read for n, d in facts[asset]["files"].items()},
         "settings": settings,
         "sources": [
@@ -54,6 +55,15 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
         "tables": {},
         "lineage": {},
     }
+    if (release := frozen_release(workspace)) and study.freeze:
+        description["freeze"] = {
+            "release": study.freeze.release,
+            "through": study.freeze.through,
+            "edition": release.manifest["edition"],
+            "tables": [table for own in facts.values() for table in own.get("frozen", [])],
+        }
+    if study.awaited:
+        description["awaited"] = study.awaited
     digests = [stamp.digest for parts in stamps.values() for stamp in parts]
     description["edition"] = digest_of([description, digests])[:16]
     return description

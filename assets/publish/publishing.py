@@ -1,23 +1,27 @@
 """Publishing: a new folder of tables, then one replaced file that points readers to it."""
 
+import datetime
 import json
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.core.checking import worst_verdicts
-from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.edition.archive import keep
 from popaccounts.assets.edition.edition import EDITIONS, MANIFEST, REPORT, Edition
 from popaccounts.assets.edition.manifest import Manifest, StoredFile, versions_of
+from popaccounts.assets.publish.commit import software_commit
 from popaccounts.assets.publish.describing import Stamps, describe
+from popaccounts.assets.sources.waiting import waiting_in_sources
 from popaccounts.assets.storage.hashes import file_digest
-from popaccounts.assets.storage.replacing import write_json
+from popaccounts.assets.storage.replacing import rename, write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.tables.records import CHECKS, NOTES
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
@@ -48,23 +52,40 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> Manifest:
         keep(workspace.archive, workspace.study.folder, files)
     if not is_published(workspace, stages):
         target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
+        _add_circumstances(workspace, manifest)
         with workspace.store.aside() as folder:
             _gather(workspace, stages, stamps, folder, manifest)
             with ThreadPoolExecutor(1) as thread:
                 syncing = thread.submit(_sync, list(folder.rglob("*.*")))
-                _report(folder, manifest)
+                _report(folder, manifest, workspace.out)
                 syncing.result()
             write_json(folder / MANIFEST, manifest)
             _sync(list(folder.glob(REPORT)))
-            folder.rename(target)
-        write_json(workspace.out / MANIFEST, _pointing_to(target, manifest, workspace.out))
+            rename(folder, target)
+        with _changing_the_report(workspace, target):
+            write_json(workspace.out / MANIFEST, _pointing_to(target, manifest, workspace.out))
     edition = Edition(workspace.out)
+    if not _has_its_report(edition):  # a run was killed between the two
+        with _changing_the_report(workspace, edition.folder):
+            progress.info("restoring the report")
     _tidy(workspace, stages, edition)
     return edition.manifest
 
 
 def _stamps(workspace: Workspace, stages: Sequence[Stage]) -> Stamps:
     return {s.name: [workspace.require(s, part) for part in workspace.parts(s)] for s in stages}
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+def _add_circumstances(workspace: Workspace, manifest: Manifest) -> None:
+    """These have no part in the edition's name, as they have none in its figures."""
+    rows = [workspace.file(source["asset"], "rows") for source in manifest["sources"]]
+    manifest["waiting"] = waiting_in_sources(workspace.study, manifest["sources"], rows)
+    manifest["commit"] = software_commit()
+    manifest["made"] = now()
 
 
 def _gather(
@@ -103,11 +124,36 @@ def _gather(
     }
 
 
-def _report(folder: Path, manifest: Manifest) -> None:
+def _report(folder: Path, manifest: Manifest, out: Path) -> None:
     from popaccounts.assets.report.report import write_report  # a run with nothing to do skips it
 
     tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
-    write_report(manifest, tables, folder / REPORT)
+    write_report(manifest, tables, folder / REPORT, out)
+
+
+@contextmanager
+def _changing_the_report(workspace: Workspace, folder: Path) -> Iterator[None]:
+    """The old report goes before the tables change and the new one comes after, so that none is
+    ever seen beside other tables than its own. Both steps only rename, and need no room."""
+    shown = workspace.out / REPORT
+    with workspace.store.aside() as scratch:
+        if (folder / REPORT).exists():
+            shutil.copyfile(folder / REPORT, scratch / REPORT)
+        if shown.exists():
+            rename(shown, scratch / "old")
+        try:
+            yield
+        except Exception:
+            if (scratch / "old").exists():
+                rename(scratch / "old", shown)
+            raise
+        if (scratch / REPORT).exists():
+            rename(scratch / REPORT, shown)
+
+
+def _has_its_report(edition: Edition) -> bool:
+    own, shown = (folder / REPORT for folder in (edition.folder, edition.out))
+    return not own.exists() or (shown.exists() and file_digest(shown) == file_digest(own))
 
 
 def _link(file: Path, target: Path) -> None:
@@ -168,12 +214,9 @@ def _tidy(workspace: Workspace, stages: Sequence[Stage], edition: Edition) -> No
     """The edition before stays, for `diff` and for a reader who is in the middle of it."""
     out = workspace.out
     kept = (edition.manifest["folder"], edition.manifest["previous"])
-    if (edition.folder / REPORT).exists():
-        with workspace.store.aside() as folder:
-            shutil.copyfile(edition.folder / REPORT, folder / REPORT)
-            (folder / REPORT).replace(out / REPORT)
     (out / FAILURE_REPORT).unlink(missing_ok=True)
     for folder in (out / EDITIONS).iterdir():
         if f"{EDITIONS}/{folder.name}" not in kept and (folder / MANIFEST).exists():
-            folder.rename(workspace.store.root / f".{folder.name}")
+            with suppress(PermissionError):  # a reader on Windows has it open: the next run tries
+                folder.rename(workspace.store.root / f".{folder.name}")
     workspace.store.keep_only({stage.name: workspace.parts(stage) for stage in stages})

@@ -26,7 +26,12 @@ _FINDINGS = {
 }
 
 
-def write_report(description: Mapping[str, Any], tables: Mapping[str, Path], target: Path) -> None:
+def write_report(
+    description: Mapping[str, Any],
+    tables: Mapping[str, Path],
+    target: Path,
+    out: Path | None = None,
+) -> None:
     """`description` is the run's manifest. A section whose table is absent is left out."""
     regions = list(description["regions"])
     frame = description["frame"]

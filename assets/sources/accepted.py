@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from popaccounts.assets.core.stage import Built, Workspace
-from popaccounts.assets.edition.archive import digests, restored
+from popaccounts.assets.edition.archive import digests, restored, restored_name
 from popaccounts.assets.reading.files import source_files
 from popaccounts.assets.reading.source import Reading, read_source
 from popaccounts.assets.sources.layers import Layer
@@ -62,7 +62,8 @@ def _read_version(workspace: Workspace, source: Source, layer: Layer, target: Pa
     with restored(workspace.archive, layer.files) as folder:
         then = study.model_copy()
         then._folder = folder
-        return read_source(then, source.model_copy(update={"file": list(layer.files)}), target)
+        names = list(map(restored_name, layer.files))
+        return read_source(then, source.model_copy(update={"file": names}), target)
 
 
 def _is_todays(study: Study, source: Source, layer: Layer) -> bool:

@@ -2,11 +2,25 @@
 
 import json
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
+
+# Windows renames nothing that is open. Virus scanners and readers mostly let go within moments.
+_WAITS = (0.05, 0.1, 0.25, 0.5, 1, 2)
+
+
+def rename(old: Path, new: Path) -> None:
+    """Over any file that is there."""
+    for seconds in _WAITS:
+        with suppress(PermissionError):
+            old.replace(new)
+            return
+        time.sleep(seconds)
+    old.replace(new)
 
 
 @contextmanager
@@ -15,7 +29,7 @@ def replacing(file: Path) -> Iterator[Path]:
     aside = file.with_name(f".{uuid4().hex}.part")
     try:
         yield aside
-        aside.replace(file)
+        rename(aside, file)
     finally:
         with suppress(OSError):
             aside.unlink()

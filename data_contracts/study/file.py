@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
-from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.model import LATEST, Study
 from popaccounts.data_contracts.study.section import as_list
 from popaccounts.data_contracts.study.typing_slips import (
     BACKSLASHES,
@@ -51,6 +51,7 @@ def load_study(path: str | Path) -> Study:
     if wrong := study.absorb_fault():
         raise InputError(*wrong, str(file), _line_of(text, ("balancing", "absorb")))
     study._folder = file.parent.resolve()
+    study._is_open_ended = keys["frame"]["last_year"] == LATEST
     return study
 
 
@@ -85,6 +86,8 @@ def _explain(found: Mapping[str, Any]) -> tuple[str, str]:
         hint = "Write true or false, with no quotes. "
     if found["type"] in ("int_type", "float_type") and isinstance(value, str):
         hint = "Write a number with no quotes. "
+    if key == "frame.last_year" and isinstance(value, str):
+        hint = 'Write a number with no quotes, or "latest". '
     if found["type"] == "list_type" and isinstance(value, dict):
         hint = f"Write [[{names[-1]}]], with two brackets. "
     if found["type"] == "literal_error":

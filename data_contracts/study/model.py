@@ -8,12 +8,14 @@ from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
 
 from popaccounts.data_contracts.errors import did_you_mean
 from popaccounts.data_contracts.study.bayes import Bayes
+from popaccounts.data_contracts.study.freeze import Freeze
 from popaccounts.data_contracts.study.quality import Quality, Waiver
 from popaccounts.data_contracts.study.roles import check_attribute_names
 from popaccounts.data_contracts.study.scenarios import LifeTable, Rates, Scenario
@@ -22,20 +24,34 @@ from popaccounts.data_contracts.study.section import Section, Text, Texts, as_li
 from popaccounts.data_contracts.study.source import Source
 
 HIGHEST_OPEN_AGE = 120
+LATEST = "latest"
+_LAST_YEAR = 9999
 Absorbing = Literal["immigration", "emigration", "net_immigration", "net_migration"]
 ABSORBING: tuple[str, ...] = get_args(Absorbing)
 _ABSORBING_PARTS = ("immigration", "emigration", "net_immigration", "net_other")
 
 
 class Frame(Section):
-    first_year: int = Field(ge=1, le=9999)
-    last_year: int = Field(ge=1, le=9999)
+    first_year: int = Field(ge=1, le=_LAST_YEAR)
+    last_year: int = Field(ge=1, le=_LAST_YEAR)
     reference_date: str = "01-01"
     step: int = Field(ge=1, le=50)
     open_age: int = Field(ge=0, le=HIGHEST_OPEN_AGE)
     outside: Text | None = None
     sex_ratio_at_birth: float | None = Field(default=None, ge=0.5, le=2)  # boys for each girl
     attributes: Annotated[list[str], BeforeValidator(as_list)] = []
+    provisional_from: int | None = Field(default=None, ge=1, le=_LAST_YEAR)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _open_ended(cls, keys: Any) -> Any:
+        """Until the sources are read, "latest" is a date so late that no run could use it."""
+        if not isinstance(keys, dict) or keys.get("last_year") != LATEST:
+            return keys
+        first = keys.get("first_year")
+        step = keys.get("step")
+        odd = (_LAST_YEAR - first) % step if type(first) is type(step) is int and step else 0
+        return keys | {"last_year": _LAST_YEAR - odd}
 
     @field_validator("attributes")
     @classmethod
@@ -112,6 +128,7 @@ class Study(Section):
     accounts: Accounts = Accounts()
     balancing: Balancing = Balancing()
     regions: Regions = Regions()
+    freeze: Freeze | None = None
     schedule: RunSchedule = RunSchedule()
     quality: Quality = Quality()
     waivers: list[Waiver] = Field(alias="waiver", default=[])
@@ -122,6 +139,27 @@ class Study(Section):
     sources: list[Source] = Field(alias="source", min_length=1)
     _folder: Path = PrivateAttr(default=Path())
     _written: "Study | None" = PrivateAttr(default=None)
+    _is_open_ended: bool = PrivateAttr(default=False)
+    _awaited: str = PrivateAttr(default="")
+
+    @field_validator("freeze")
+    @classmethod
+    def _freezes_a_date(cls, freeze: Freeze, found: ValidationInfo) -> Freeze:
+        frame = found.data.get("frame")
+        if frame is None:
+            return freeze
+        through = freeze.through
+        if through not in range(frame.year(1), frame.last_year + 1, frame.step):
+            raise ValueError(
+                f"through = {through} must be a date of the frame after its first, such as "
+                f"{frame.year(1)}, and not after last_year"
+            )
+        if frame.provisional_from is not None and frame.provisional_from <= through:
+            raise ValueError(
+                f"figures through {through} cannot be both frozen and provisional; set "
+                f"provisional_from = {through + frame.step}, or remove it"
+            )
+        return freeze
 
     @model_validator(mode="after")
     def _sources_fit_together(self) -> Self:
@@ -198,6 +236,22 @@ class Study(Section):
         study = self.model_copy(update=sections)
         study._written = self.as_written
         return study
+
+    def until(self, last_year: int, awaited: str = "") -> "Study":
+        """With this last year, in place of "latest". `awaited` says what holds it back."""
+        study = self.amended(frame=self.frame.model_copy(update={"last_year": last_year}))
+        study._is_open_ended = False
+        study._awaited = awaited
+        return study
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether `last_year` is still "latest"."""
+        return self._is_open_ended
+
+    @property
+    def awaited(self) -> str:
+        return self._awaited
 
     @property
     def as_written(self) -> "Study":

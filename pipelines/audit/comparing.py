@@ -10,6 +10,7 @@ from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.tables import PUBLISHED
 from popaccounts.data_contracts.tables.accounts import COMPONENTS
+from popaccounts.pipelines.audit.posteriors import SAMPLED, beyond_monte_carlo_error
 
 _ABOUT_THE_RUN = {table.name for table in PUBLISHED.values() if table.about_the_run}
 
@@ -52,6 +53,11 @@ def _versions(edition: Edition) -> dict[str, list[str]]:
     return found
 
 
+def is_same_file(name: str, one: Edition, other: Edition) -> bool:
+    hashes = [e.manifest["tables"][name]["sha256"] for e in (one, other) if name in e.tables]
+    return len(hashes) == 2 and hashes[0] == hashes[1]
+
+
 def differences(released: Edition, rebuilt: Edition) -> dict[str, str]:
     """A line for each released table that the rebuild does not give. Newer columns are ignored."""
     found = {}
@@ -59,7 +65,11 @@ def differences(released: Edition, rebuilt: Edition) -> dict[str, str]:
         if name not in rebuilt.tables:
             found[name] = f"{name} was not rebuilt"
             continue
-        if len({e.manifest["tables"][name]["sha256"] for e in (released, rebuilt)}) == 1:
+        if is_same_file(name, released, rebuilt):
+            continue
+        if name in SAMPLED:
+            if line := beyond_monte_carlo_error(name, released, rebuilt):
+                found[name] = line
             continue
         schema = pq.read_schema(released.file(name))
         quoted = {column.name: '"' + column.name.replace('"', '""') + '"' for column in schema}

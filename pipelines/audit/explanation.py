@@ -1,12 +1,13 @@
 """`explain`: one figure traced to its source lines, as a record and as text."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.series import CLOSING_TERMS
-from popaccounts.pipelines.audit.cell import find_cell
+from popaccounts.pipelines.audit.cell import Cell, find_cell
 from popaccounts.pipelines.audit.tracing import trace
 from popaccounts.pipelines.planning.outputs import results_folder
 from popaccounts.pipelines.text_table import aligned
@@ -27,7 +28,29 @@ def explain(
 ) -> dict[str, Any]:
     """Trace one row of `components`. `study` may also be a release."""
     edition = Edition(results_folder(study, out))
-    return trace(edition, find_cell(edition, year, sex, None if age is None else str(age), region))
+    return _explained(
+        edition, find_cell(edition, year, sex, None if age is None else str(age), region)
+    )
+
+
+def _explained(edition: Edition, cell: Cell) -> dict[str, Any]:
+    """A frozen figure has the lines that it had in its release."""
+    freeze = edition.manifest.get("freeze")
+    year = cell.frame.year(cell.date)
+    if freeze is None or year > freeze["through"] or (release := edition.frozen) is None:
+        return trace(edition, cell)
+    name = f'the release "{freeze["release"]}"'
+    if year < freeze["through"]:
+        found = _explained(release, replace(cell, axes=release.axes))
+        found["remarks"].append(f"This period is frozen, and is traced in {name}.")
+        return found
+    found = trace(edition, cell)
+    if cell.age >= 0:
+        earlier = _explained(release, replace(cell, axes=release.axes))["inputs"]
+        later = {term: lines for term, lines in found["inputs"].items() if term != "opening"}
+        found["inputs"] = {term: earlier[term] for term in earlier.keys() & {"opening"}} | later
+        found["remarks"].append(f"The stock of {year} is frozen, and is traced in {name}.")
+    return found
 
 
 def as_text(found: Mapping[str, Any]) -> str:

@@ -16,14 +16,14 @@ from popaccounts.pipelines.graph.assets import (
     asset_definitions,
 )
 from popaccounts.pipelines.planning.cluster import open_workers
-from popaccounts.pipelines.planning.opening import plan_run
+from popaccounts.pipelines.planning.opening import plan_run, with_last_year
 from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_folder
 
 
 def build_definitions(study: str | Path, out: str | Path | None = None) -> dg.Definitions:
     """The assets, checks, jobs, schedule and sensors of the study in a folder."""
-    loaded = load_study(study)
     folder = output_folder(study, out)
+    loaded = with_last_year(load_study(study), folder)
 
     class StudyResource(Rerun, dg.ConfigurableResource[OpenWorkspace]):
         """The study, which one run at a time may write to."""

@@ -16,6 +16,7 @@ from popaccounts.data_contracts.axes.positions import Positions
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.data_contracts.tables.dating import end_years
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.disclosure.equations import Equations, Indices
 from popaccounts.engine.disclosure.rounding import (
@@ -88,6 +89,7 @@ class WholePersons(Edition):
         if self.manifest["kind"] == "transition":
             system.add_survivors()
         values, block, tally, is_sum = system.equations.columns()
+        self._keep_frozen(system, tables, values)
         try:
             rounded = round_controlled(values, system.equations.matrix(), block, tally, is_sum)
         except RoundingError:
@@ -101,6 +103,31 @@ class WholePersons(Edition):
             "components": _replaced(tables["components"], components),
             "population": _replaced(tables["population"], {"count": rounded[system.stocks]}),
         }
+
+    def _keep_frozen(
+        self, system: "_System", tables: Mapping[str, pa.Table], values: Floats
+    ) -> None:
+        """A frozen figure is rounded as in its release, or a new year could move it by 1."""
+        if self._exact.frozen is None:
+            return
+        release = WholePersons(self._exact.frozen)
+        cells = {
+            "accounts": {"balanced": system.entries},
+            "components": system.columns,
+            "population": {"count": system.stocks},
+        }
+
+        def is_frozen(name: str, rows: pa.Table) -> np.ndarray:
+            ends = end_years(PUBLISHED[name], rows, self.axes.frame.step)
+            return ends <= self.manifest["freeze"]["through"]
+
+        for name, rows in tables.items():
+            whole = release.read(name)
+            whole = whole.filter(is_frozen(name, whole))
+            for column in cells[name].keys() & set(whole.column_names):
+                own = cells[name][column][is_frozen(name, rows)]
+                given = whole[column].to_numpy()
+                values[own] = np.where(np.isnan(given), values[own], given)
 
 
 class _System:

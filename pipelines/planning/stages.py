@@ -3,6 +3,7 @@
 from popaccounts.assets.accounts.assets import account_estimates, balanced_accounts
 from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Stage
+from popaccounts.assets.freeze.tables import with_frozen_years
 from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.posterior.assets import posterior_stage
 from popaccounts.assets.projection.assets import projection_stages
@@ -33,7 +34,11 @@ def _with_accounts(study: Study, sources: list[Stage]) -> list[Stage]:
     estimates = account_estimates(inputs, judged)
     balanced = balanced_accounts(inputs, estimates)
     tables = table_stages(study, inputs, estimates, balanced)
-    derived = [rates([inputs, *tables]), *projection_stages(study, [inputs, *tables])]
+    tables = [with_frozen_years(study, stage) for stage in tables]
+    derived = [
+        with_frozen_years(study, rates([inputs, *tables])),
+        *projection_stages(study, [inputs, *tables]),
+    ]
     forecasts = forecast_stages(study, [inputs, *tables, derived[-1]])
     return [inputs, judged, estimates, balanced, *tables, *derived, *forecasts]
 

@@ -33,7 +33,7 @@ def summarise(edition: Edition) -> str:
     if "components" in edition.tables:
         lines += [heading, "", *_regions(edition), ""]
     lines += _projections(edition)
-    lines += ["", *_routine(notes)]
+    lines += ["", *_standing(edition), *_routine(notes)]
     verdicts = [finding.verdict for finding in findings]
     doubts = [
         _counted(verdicts.count(REVIEW), "finding", " to review"),
@@ -43,6 +43,21 @@ def summarise(edition: Edition) -> str:
     verdict = f"{checks['passed'].sum()} of {len(checks)} expectations met"
     others = " and ".join(filter(None, doubts))
     return "\n".join([*lines, f"{verdict}, with {others}." if others else f"{verdict}."])
+
+
+def _standing(edition: Edition) -> list[str]:
+    """Which years are frozen, provisional or still to come."""
+    manifest = edition.manifest
+    lines = []
+    if freeze := manifest.get("freeze"):
+        lines.append(
+            f'Frozen through {freeze["through"]}, as in the release "{freeze["release"]}".'
+        )
+    if waiting := [found["text"] for found in manifest.get("waiting", []) if found["frozen"]]:
+        lines += ["Waiting for the rebasing:", *(f"  {line}" for line in waiting)]
+    if provisional := edition.axes.frame.provisional_from:
+        lines.append(f"Provisional from {provisional}.")
+    return [*lines, *filter(None, [manifest.get("awaited")])]
 
 
 def _counted(number: int, noun: str, after: str = "") -> str:

@@ -1,6 +1,5 @@
-"""What a failed run leaves behind, and a full disk put in the user's terms."""
+"""The page that a failed run leaves behind."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,43 +7,31 @@ from pathlib import Path
 from popaccounts.assets.core.store import Store
 from popaccounts.assets.publish.publishing import FAILURE_REPORT, checks_table
 from popaccounts.data_contracts.errors import CheckError, InputError
-from popaccounts.data_contracts.study.model import Study
-
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-# DuckDB, Arrow and SQLite pass on only the words.
-_NO_ROOM_WORDS = (
-    "No space left",
-    "No usable temporary directory",
-    "disk is full",
-    "quota exceeded",
-    "File too large",
-    "disk I/O error",
-)
+from popaccounts.data_contracts.study.file import load_study
+from popaccounts.pipelines.planning.disk import explaining_the_disk
 
 
 @contextmanager
-def recording_failure(study: Study, out: Path) -> Iterator[None]:
+def recording_failure(study: Path, out: Path) -> Iterator[None]:
     try:
-        yield
-    except (InputError, CheckError) as error:
-        from popaccounts.assets.report.failure import write_failure_report
-
-        with suppress(OSError):
-            checks = checks_table(Store(out / "work").checked())
-            write_failure_report(study.title, str(error), checks, out / FAILURE_REPORT)
-        raise
+        with explaining_the_disk(out):
+            yield
     except Exception as error:
-        if _is_out_of_room(error):
-            remedy = "Free some space and run again. The last good outputs are unchanged."
-            raise InputError("there is no room left to write", remedy, str(out)) from error
+        record_failure(study, out, in_words(error))
         raise
 
 
-def _is_out_of_room(error: BaseException | None) -> bool:
-    chain: list[BaseException] = []
-    while error is not None and error not in chain:  # Dagster's errors can be each other's cause
-        chain.append(error)
-        error = error.__cause__ or error.__context__
-    words = " ".join(map(str, chain))
-    codes = [getattr(link, "errno", None) for link in chain]
-    return any(code in _NO_ROOM for code in codes) or any(w in words for w in _NO_ROOM_WORDS)
+def in_words(error: Exception) -> str:
+    is_explained = isinstance(error, InputError | CheckError)
+    return str(error) if is_explained else f"{type(error).__name__}: {error}"
+
+
+def record_failure(study: Path, out: Path, message: str) -> None:
+    from popaccounts.assets.report.failure import write_failure_report
+
+    title = ""
+    with suppress(InputError):
+        title = load_study(study).title
+    with suppress(OSError):
+        checks = checks_table(Store(out / "work").checked())
+        write_failure_report(title, message, checks, out / FAILURE_REPORT)

@@ -26,7 +26,7 @@ from popaccounts.pipelines.planning.opening import RunPlan, plan_run
 from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_folder
 from popaccounts.pipelines.planning.stages import stages_of
 from popaccounts.pipelines.results.results import Results
-from popaccounts.pipelines.running.failure import recording_failure
+from popaccounts.pipelines.running.failure import in_words, recording_failure
 from popaccounts.pipelines.running.notice import give_notice
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def run_with_notice(
     try:
         outcome = bring_up_to_date(study, folder, history, regions, years, cluster)
     except Exception as error:
-        give_notice(study_folder(study).resolve(), folder, str(error))
+        give_notice(study_folder(study).resolve(), folder, in_words(error))
         raise
     outcome.give_notice(study_folder(study).resolve())
     return outcome
@@ -105,11 +105,13 @@ def bring_up_to_date(
     years: Sequence[int] = (),
     cluster: str | None = None,
 ) -> Outcome:
-    loaded = load_study(study)
-    with one_run_at_a_time(out), recording_failure(loaded, out):
-        refuse_bad_scenarios(loaded)
+    if not out.is_dir():
+        load_study(study)  # a mistyped path must not make a folder
+    with one_run_at_a_time(out), recording_failure(study_folder(study), out):
+        loaded = load_study(study)
         office_suites(loaded)  # refused before any work is done
         plan = plan_run(loaded, out, regions, years)
+        refuse_bad_scenarios(plan.study)
         before = Edition(out) if plan.scope and (out / MANIFEST).exists() else None
         with open_workers(cluster, [loaded.folder, out]) as workers:
             _update(plan, workers, history)
@@ -118,7 +120,8 @@ def bring_up_to_date(
         after = Edition(out)
         same = after.manifest["edition"] == before.manifest["edition"]
         moved = None if same or "components" not in after.tables else compare(before, after)
-        return Outcome(Results(out), plan.scope, moved, waiting_revisions(loaded, after))
+        waiting = [found["text"] for found in waiting_revisions(loaded, after)]
+        return Outcome(Results(out), plan.scope, moved, waiting)
 
 
 def _update(plan: RunPlan, workers: Workers, history: "DagsterInstance | bool") -> None:

@@ -16,6 +16,7 @@ from popaccounts.assets.sources.stocks import sexes_of
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 from popaccounts.pipelines import Results
+from popaccounts.pipelines.planning.opening import plan_run
 from popaccounts.pipelines.planning.stages import stages_of
 from popaccounts.pipelines.running.runs import EXAMPLE
 
@@ -83,9 +84,8 @@ def quick_verdicts():
 @quick_verdicts()
 def build(study, out=None, until=None):
     """Build and check the stages in order. Returns the workspace and the stages."""
-    loaded = load_study(study)
-    workspace = Workspace(loaded, out or study / "out", sexes_of(loaded))
-    stages = stages_of(loaded)
+    workspace = plan_run(load_study(study), out or study / "out")()
+    stages = stages_of(workspace.study)
     for stage in stages:
         build_and_check(workspace, stage)
         if stage.name == until:

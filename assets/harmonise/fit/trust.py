@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from popaccounts.assets.harmonise.fit.identities import Entries, Identities, is_of
+from popaccounts.assets.harmonise.frozen_stock import is_frozen_stock
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.data_contracts.series import NET_OF
@@ -28,7 +29,8 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
         rows.note("warning", None, "weighted", None, "with one count there is nothing to balance")
         return
     identities = Identities(rows, reference.counted, rows.sexes, split_open)
-    entries = identities.entries(identities.read(rows.among(list(errors))))
+    movable = f"{rows.among(list(errors))} AND NOT {is_frozen_stock(rows)}"
+    entries = identities.entries(identities.read(movable))
     found = _uncertain(entries, identities.size)
     if found.empty:
         return

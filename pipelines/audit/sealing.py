@@ -1,6 +1,5 @@
-"""A release: an edition with its raw inputs, frozen under a name, and the list of its hashes."""
+"""A release: an edition with its raw inputs, sealed under a name, and the list of its hashes."""
 
-import datetime
 import json
 import re
 import shutil
@@ -8,22 +7,24 @@ import stat
 from pathlib import Path
 
 from popaccounts.assets.core.store import Store
+from popaccounts.assets.core.versions import software_version
 from popaccounts.assets.edition.archive import ARCHIVE, archived
-from popaccounts.assets.edition.edition import MANIFEST, RELEASES, Edition
-from popaccounts.assets.edition.manifest import versions_of
+from popaccounts.assets.edition.edition import MANIFEST, RELEASES, REPORT, Edition
+from popaccounts.assets.edition.manifest import Manifest, Waiting, versions_of
+from popaccounts.assets.publish.publishing import now
 from popaccounts.assets.storage.hashes import file_digest
-from popaccounts.assets.storage.replacing import write_json
+from popaccounts.assets.storage.replacing import rename, write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import STUDY_FILE
+from popaccounts.data_contracts.study.freeze import RELEASE_NAME
 
 HASHES = "SHA256SUMS"
-_NAME = re.compile(r"\w[\w.-]{0,79}")
 _HASH_LINE = re.compile(r"([0-9a-f]{64})  (.+)")
 _LEFT_BY_DESKTOPS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 def release_folder(out: Path, name: str) -> Path:
-    if not _NAME.fullmatch(name):
+    if not RELEASE_NAME.fullmatch(name):
         remedy = "Use letters, digits, dots, dashes and underscores, such as 2026-final."
         raise InputError(f'"{name}" cannot name a release', remedy)
     if (out / RELEASES / name).exists():
@@ -32,7 +33,7 @@ def release_folder(out: Path, name: str) -> Path:
     return out / RELEASES / name
 
 
-def freeze(edition: Edition, store: Store, target: Path, waiting: list[str]) -> None:
+def seal(edition: Edition, store: Store, target: Path, waiting: list[Waiting]) -> None:
     edition.check_files()
     with store.aside() as folder:
         shutil.copytree(edition.folder, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
@@ -49,11 +50,17 @@ def freeze(edition: Edition, store: Store, target: Path, waiting: list[str]) -> 
             folder / ARCHIVE, STUDY_FILE, edition.manifest["settings"][STUDY_FILE]
         )
         shutil.copyfile(study_file, folder / STUDY_FILE)
-        made = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-        about = {"name": target.name, "made": made, "waiting": waiting}
-        write_json(
-            folder / MANIFEST, json.loads((folder / MANIFEST).read_bytes()) | {"release": about}
-        )
+        if earlier := edition.frozen:
+            check_hashes(earlier.out)
+            copy = folder / RELEASES / earlier.out.name
+            shutil.copytree(earlier.out, copy, copy_function=shutil.copyfile)
+        about = {"name": target.name, "made": now(), "waiting": [w["text"] for w in waiting]}
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        manifest |= {"release": about, "waiting": waiting}
+        write_json(folder / MANIFEST, manifest)
+        # Another version's tables keep the report that it wrote for them.
+        if (folder / REPORT).exists() and manifest["software"]["code"] == software_version():
+            _rewrite_report(folder, manifest, edition.out)
         Edition(folder).check_files()
         lines = [f"{digest}  {name}\n" for name, digest in _hashes(folder).items()]
         (folder / HASHES).write_bytes("".join(lines).encode())
@@ -61,7 +68,15 @@ def freeze(edition: Edition, store: Store, target: Path, waiting: list[str]) -> 
             if file.is_file():
                 file.chmod(stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH)
         target.parent.mkdir(exist_ok=True)
-        folder.rename(target)
+        rename(folder, target)
+
+
+def _rewrite_report(folder: Path, manifest: Manifest, out: Path) -> None:
+    """With the release's name and date, and all that is waiting today."""
+    from popaccounts.assets.report.report import write_report  # `verify` need not wait for it
+
+    tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
+    write_report(manifest, tables, folder / REPORT, out)
 
 
 def check_hashes(folder: Path) -> int:
