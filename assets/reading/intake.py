@@ -35,6 +35,7 @@ from popaccounts.assets.reading.selection import (
     note_dropped,
     select_rows,
 )
+from popaccounts.assets.reading.thousands import question_decimals
 from popaccounts.assets.reading.totals.finding import find_parts
 from popaccounts.data_contracts.study.model import Frame
 from popaccounts.data_contracts.study.source import Source
@@ -75,6 +76,7 @@ def _take_in(files: dict[str, Path], frame: Frame | None, source: Source) -> Int
     check_repeats(extract, count, counts)
     parts = find_parts(extract, roles, lookups, counts)
     check_added(extract, roles, added, counts, parts)
+    question_decimals(extract, roles, counts, parts)
     return Intake(extract, roles, lookups, counts, parts)
 
 

@@ -22,8 +22,6 @@ _MENTIONED = re.compile(
     r"|\b(in|x|en) ?1[ ,.]?000\b|[('’]000s?\b|\(1[ ,.]?000( \w+)?\)"
 )
 _MOST_UNITS = 200
-_SAMPLE = 10_000
-_FEWEST = 10
 
 
 def apply_multipliers(extract: Extract, others: list[str], count: str, counts: Numbers) -> Numbers:
@@ -36,8 +34,6 @@ def apply_multipliers(extract: Extract, others: list[str], count: str, counts: N
     # A rate's title speaks of thousands too, and `scale` overrules any title.
     if factors is None and "scale" not in source.model_fields_set and source.counts_people:
         factors, said = _in_titles(extract, count)
-        if factors is None:
-            _question_decimals(extract, counts)
     if factors is None:
         return counts
     largest = float(factors.max())
@@ -54,21 +50,6 @@ def apply_multipliers(extract: Extract, others: list[str], count: str, counts: N
     shown = ", ".join(f"{factor:,.10g}" for factor in np.unique(factors))
     extract.note("info", "multiplier", f"counts were multiplied by {shown}, from {said}")
     return counts if factors.min() == largest else counts * (factors / largest)
-
-
-def _question_decimals(extract: Extract, counts: Numbers) -> None:
-    """Offices give thousands to one decimal place or three, and may not say so in the file."""
-    some = counts[:_SAMPLE]
-    some = some[np.abs(some) > 0]
-    whole = [np.isclose(some, some.round(places), 1e-12, 0) for places in range(4)]
-    if len(some) < _FEWEST or whole[0].mean() > 0.2 or not whole[3].all():
-        return
-    if (whole[1].all() or not whole[2].all()) and all(n.step != "scale" for n in extract.notes):
-        detail = (
-            f"counts such as {some[~whole[0]][0]:.12g} in {extract.cells.files[0]} look like "
-            "thousands; set scale = 1000, or scale = 1"
-        )
-        extract.note("warning", "scale", detail)
 
 
 def _in_columns(extract: Extract, others: list[str]) -> tuple[Numbers | None, str]:

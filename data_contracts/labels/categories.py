@@ -30,8 +30,8 @@ _MALE = re.compile(
 )
 _BOTH_SEXES = re.compile(
     r"t|both|persons?|people|(men|males?) and (women|females?)|(les )?deux sexes|ambos( los)? sexos"
-    r"|hm|mf|beide geschlechter|mannen en vrouwen|begge (kjonn|kon)|bada konen|man och kvinnor"
-    r"|男女計|оба пола"
+    r"|hm|mf|ma(e)?nner und frauen|beide geschlechter|mannen en vrouwen|begge (kjonn|kon)"
+    r"|bada konen|man och kvinnor|男女計|оба пола"
 )
 _TRIANGLES = {
     **dict.fromkeys(("l", "tl", "lower", "lower triangle"), "lower"),

@@ -92,7 +92,7 @@ def _whole_rows(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
         yield held if held.endswith(b"\n") else held + b"\n"
 
 
-def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
+def _fit(sample: str, separator: str) -> tuple[tuple[bool, int, int], int]:
     """How well a separator fits, and the table's width with it."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
@@ -101,7 +101,7 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
     split = [row for row in rows if len(row) > 1]
     figured = [row for row in split if any(is_figure_or_marker(cell.strip()) for cell in row)]
     if not split:
-        return (0, 0), 1
+        return (False, 0, 0), 1
     widths = Counter(map(len, figured or split))
     lengths = Counter(map(len, split))
     [(width, alike)] = widths.most_common(1)
@@ -110,7 +110,8 @@ def _fit(sample: str, separator: str) -> tuple[tuple[int, int], int]:
     # Programs that leave off a row's empty cells still write the whole header.
     above = rows[: rows.index(figured[0]) + 1] if figured else []
     filled = [len(row) for row in above[-2:] if len(row) > width and row[-1].strip()]
-    return (len(split), alike), max(filled, default=width)
+    # The commas of long notes may outnumber them too, but set off no figure.
+    return (bool(figured), len(split), alike), max(filled, default=width)
 
 
 def _parse(

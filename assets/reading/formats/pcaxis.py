@@ -35,7 +35,10 @@ def is_pc_axis(text: bytes) -> bool:
 def code_page(head: bytes) -> str | None:
     """What the file declares, unless it has since been saved as UTF-8."""
     found = re.search(rb'(?m)^CODEPAGE="([\w-]+)"', head)
-    if not found or not head.decode(errors="ignore").isascii():
+    # In Cyrillic code pages, some pairs of letters are valid UTF-8 by chance.
+    text = head.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    if not found or len(text) - len(text.encode("ascii", "ignore")) > 2 * invalid:
         return None
     return found[1].decode()
 

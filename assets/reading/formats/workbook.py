@@ -32,14 +32,16 @@ def read_workbook(content: Content, wanted: Sequence[str] | None) -> Iterator[Gr
     data, moved = closed_up(data, content.name) if data.startswith(b"PK") else (data, {})
     with _calamine(content.name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
+        # OpenDocument keeps a copy of each sheet that it links to in another file.
+        tabs = [tab for tab in book.sheet_names if not tab.startswith("'file:")]
+        names = tabs
         likely = names
         if not wanted and len(names) > 1:
             names, likely = _with_tables(book, names)
     if wanted or len(names) != 1:
         names = choose(names, wanted, "sheets", content.name, likely)
     for tab in names:
-        name = content.name if len(book.sheet_names) == 1 else f"{content.name} [{tab}]"
+        name = content.name if len(tabs) == 1 else f"{content.name} [{tab}]"
         with _calamine(name):
             sheet = book.get_sheet_by_name(tab)
             limits.check(sheet.height * sheet.width, limits.HELD_CELLS, "cells", name)

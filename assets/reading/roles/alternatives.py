@@ -24,6 +24,7 @@ _FEWEST_PEOPLE = 200  # fewer are alike by chance
 # How near two labels are, as a share of their people: cell by cell, and in one cell or in sum.
 _NEAR = 0.02
 _VERY_NEAR = 0.003
+_GRAND = 0.75  # of the people, as a few places may lie outside a total
 _FEW_NAMESAKES = 1.25  # true parts of each place would multiply its rows by more
 
 
@@ -131,7 +132,7 @@ def check_added(
                 if _are_alike(_table(extract, header, beside, counts, rows), near):
                     raise not_parts(extract, header, "which are too nearly equal to be parts")
         doubt = _namesakes(extract, roles, header, others, parts)
-        if not doubt and not has_total:
+        if not doubt and not (has_total and _has_a_grand_total(column, labels, counts)):
             doubt = (
                 f"{quoted(labels, 8)} under {toml(header)} were added together, with no total to "
                 f"show that they are parts. If they are, add sum_over = [{toml(header)}]; if not, "
@@ -139,6 +140,15 @@ def check_added(
             )
         if doubt:
             extract.note("warning", "added together", doubt)
+
+
+def _has_a_grand_total(column: TextColumn, parts: list[str], counts: Numbers) -> bool:
+    """A subtotal shows only that its own few labels are parts."""
+    if any(is_total_of_anything(label) and label not in parts for label in column.distinct()):
+        return True
+    people = np.bincount(column.codes, np.abs(np.nan_to_num(counts)))
+    kept = np.bincount(column.codes, column.among(parts)) > 0
+    return bool(people[~kept].max() >= _GRAND * people[kept].sum())
 
 
 def _namesakes(extract: Extract, roles: Roles, header: str, others: list[str], parts: Mask) -> str:

@@ -5,7 +5,7 @@ from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.sheet import toml
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.ages import AgeGroup, age_groups
-from popaccounts.data_contracts.labels.headers import share_read, standard_label
+from popaccounts.data_contracts.labels.headers import role_shown, share_read, standard_label
 from popaccounts.data_contracts.labels.words import UNKNOWN, LabelError, is_total_of_anything
 
 Faults = dict[str, tuple[int, LabelError]]  # by label, its first place and what is wrong
@@ -44,6 +44,8 @@ def _guesses(extract: Extract, role: str, column: str, faults: Faults) -> list[d
     if role == "sex":
         meant = _sexes(list(faults), read)
     if role in ("age", "mother_age"):
+        if role_shown([label for label in faults if share_read("sex", [label])]) == "sex":
+            return []  # they head the ages below them, and as ages would be lost
         meant = _ages(meant, read)
     # Months add up to a year's flow. Any other labels that became one would be counted twice.
     meanings = [guess for guess in meant.values() if guess not in (UNKNOWN, "Total")]

@@ -6,6 +6,7 @@ import numpy as np
 
 from popaccounts.assets.reading.column import Mask, Numbers
 from popaccounts.assets.reading.totals.profiles import SURE, Found, Profiles
+from popaccounts.data_contracts.labels.aggregates import names_the_rest
 
 Verdict = Literal["total", "all but a few", "nearly", "levels", "possible"]
 # By how much a label may differ from all the rest together, as a share of its people.
@@ -50,6 +51,10 @@ def judge_largest(profiles: Profiles, totals: Found) -> tuple[int, Verdict | Non
     # Above the subtotals too, it is their nation, and the rest hold some of its people twice.
     if dwarfs and totals and sizes.max() > 2 * profiles.sums[list(totals)].sum(axis=1).max():
         return largest, "levels"
+    # A nation beside the districts of one of its provinces has more people than all of them.
+    is_a_remainder = names_the_rest(profiles.labels[largest])
+    if is_apart and len(rest) >= _MANY and top == largest and not is_a_remainder:
+        dwarfs |= 2 * sizes.max() > sizes.sum() and sizes.min() > 0
     return largest, "possible" if dwarfs or (is_half and (len(rest) > 1 or varies)) else near
 
 

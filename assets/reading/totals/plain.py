@@ -11,12 +11,18 @@ from popaccounts.assets.reading.roles.assigning import Roles, other_columns
 from popaccounts.assets.reading.roles.guessing import REGION_ROLES
 from popaccounts.assets.reading.roles.lookups import joined
 from popaccounts.assets.reading.sheet import quoted, toml
+from popaccounts.assets.reading.totals.aggregates import named_aggregates
 from popaccounts.assets.reading.totals.hierarchy import find_totals, suspects
 from popaccounts.assets.reading.totals.largest import judge_largest
 from popaccounts.assets.reading.totals.levels import coarser_levels
 from popaccounts.assets.reading.totals.profiles import Found, Profiles, by_parts
-from popaccounts.assets.reading.totals.proof import prove_by_the_largest, without_other_end
+from popaccounts.assets.reading.totals.proof import (
+    is_proved,
+    prove_by_the_largest,
+    without_other_end,
+)
 from popaccounts.assets.reading.totals.shifting import shifting_totals
+from popaccounts.assets.reading.totals.subsets import likely_sums
 from popaccounts.data_contracts.labels.categories import is_region_total
 
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
@@ -55,6 +61,9 @@ def without_plain_totals(
             _refuse_shifting(extract, key, profiles, totals, firsts)
         totals |= _largest(extract, key, profiles, totals, firsts)
         _question_suspects(extract, key, profiles, totals, firsts)
+        is_open = not any(map(is_region_total, labels)) and not is_proved(profiles, totals)
+        if is_open and key in keys:  # other columns are questioned for being added at all
+            _question_aggregates(extract, key, profiles, totals, firsts)
         if totals:
             rows = np.isin(np.arange(len(labels)), list(totals)).take(groups)
             named = quoted([labels[at] for at in sorted(totals)], 8)
@@ -128,6 +137,28 @@ def _question_suspects(
         raise extract.cells.fault(extract.places[firsts[found[0]]], problem, remedy)
     if chance < _WORTH_A_WARNING and all(note.step != "possible total" for note in extract.notes):
         extract.note("warning", "possible total", f"{problem}. {remedy}")
+
+
+def _question_aggregates(
+    extract: Extract, key: list[str], profiles: Profiles, totals: Found, firsts: Numbers
+) -> None:
+    """With no grand total, nothing else would show that their people are counted twice."""
+    found = named_aggregates(profiles, totals)
+    reason = "by name, each is made of other places"
+    if not found and all(note.step != "possible total" for note in extract.notes):
+        found = likely_sums(profiles, totals, _WORTH_A_WARNING)
+        reason = "each equals the sum of other rows"
+    if not found:
+        return
+    named = quoted([profiles.labels[at] for at in found], 8)
+    written = extract.written.get(key[-1], extract.columns[key[-1]]).texts(firsts[found])
+    detail = (
+        f"{named} under {quoted(key)}: {reason}. If their people are in other rows too, leave "
+        f"them out with drop = {{ {toml(key[-1])} = [{', '.join(map(toml, written))}] }}; if not, "
+        "set find_totals = false"
+    )
+    people = float(profiles.sums[found].sum()) * extract.scale
+    extract.note("warning", "possible aggregate", detail, people)
 
 
 def _refuse_shifting(

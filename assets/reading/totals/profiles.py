@@ -11,6 +11,7 @@ from popaccounts.assets.reading.column import Mask, Numbers
 SURE = 12  # bits of evidence, beyond those that the number of trials uses up
 _CHANCE_GAP = 2  # standard deviations
 Found = dict[int, Numbers]  # each total's parts
+Candidate = tuple[int, Numbers, float]  # a total, its parts, and how many such were tried
 
 
 @dataclass(frozen=True)

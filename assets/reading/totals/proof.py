@@ -13,6 +13,14 @@ _FEW_PLACES = 2
 _SMALL_SHARE = 0.25
 
 
+def is_proved(profiles: Profiles, totals: Found) -> bool:
+    if not totals:
+        return False
+    top = max(totals, key=lambda label: profiles.sums[label].sum())
+    agrees = profiles.agreement(top, profiles.left(totals))[0]
+    return bool((agrees | (profiles.missing[top] > 0)).all() and agrees.any())
+
+
 def prove_by_the_largest(
     extract: Extract, key: list[str], profiles: Profiles, totals: Found, places: Numbers
 ) -> list[int]:
@@ -24,8 +32,7 @@ def prove_by_the_largest(
     top = max(totals, key=lambda label: sizes[label])
     left = profiles.left(totals)
     named = f"{toml(profiles.labels[top])} under {quoted(key)}"
-    agrees = profiles.agreement(top, left)[0]
-    if (agrees | (profiles.missing[top] > 0)).all() and agrees.any():
+    if is_proved(profiles, totals):
         extract.note("info", "proof", f"the rows that are kept add up to {named} in every cell")
         return []
     is_told = any(note.step == "inexact total" for note in extract.notes)

@@ -6,9 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from popaccounts.assets.reading.column import Numbers
-from popaccounts.assets.reading.totals.profiles import Found, Profiles, by_parts, in_proportion
+from popaccounts.assets.reading.totals.profiles import (
+    Candidate,
+    Found,
+    Profiles,
+    by_parts,
+    in_proportion,
+)
+from popaccounts.assets.reading.totals.subsets import exact_sums
 
-Candidate = tuple[int, Numbers, float]  # a total, its parts, and how many such were tried
 _MOST_SOUGHT = 200  # the largest labels
 _MOST_SOLVED = 400
 _LONGEST_RUN = 300
@@ -23,7 +29,7 @@ def find_scattered(profiles: Profiles, totals: Found) -> Found:
     sums = profiles.sums[left]
     if len(left) < 3 or sums.min() < 0 or (sums.shape[1] > 1 and in_proportion(sums)):
         return {}
-    for search in (_solved, _of_the_uncovered, _of_two, _with_a_stray):
+    for search in (_solved, _of_the_uncovered, _of_two, _with_a_stray, exact_sums):
         found = {
             total: parts
             for total, parts, trials in search(profiles, left, totals)

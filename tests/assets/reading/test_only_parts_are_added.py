@@ -135,3 +135,23 @@ def test_a_row_of_data_is_not_taken_for_the_header(read, refusal):
 def test_a_regions_population_beside_its_towns_is_no_region(read):
     text = "year,RegionName,RegionPersons,count\n2000,N,900,5\n2005,N,910,7(1)\n2005,S,800,9\n"
     assert (read(text).region, read(text).count) == (["N", "N", "S"], [5, 7, 9])
+
+
+@pytest.mark.parametrize(
+    ("places", "size", "is_questioned"),
+    [
+        (("Hill", "Dale"), 9000, False),
+        (("Hill", "Dale"), 900, True),
+        (("China", "Inde"), 9000, True),
+    ],
+)
+def test_fractions_are_no_thousands_if_no_such_place_is_so_large(read, places, size, is_questioned):
+    rows = (
+        f"2000,{r},{a},{size * n + a}.{a}37\n" for n, r in enumerate(places, 1) for a in range(8)
+    )
+    assert ("scale" in read("year,region,age,count\n" + "".join(rows)).notes) == is_questioned
+
+
+def test_no_remedy_makes_a_sex_an_unknown_age(refusal):
+    text = "age,2000\nMen,70\n0-4,30\n5+,40\nWomen,95\n0-4,44\n5+,51\n"
+    assert '= "unknown"' not in refusal(text)

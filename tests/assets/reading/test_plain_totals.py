@@ -162,3 +162,62 @@ def test_a_list_that_can_be_cut_in_nearly_equal_runs_has_no_levels(read):
 def test_a_total_that_only_rounding_fits_is_set_aside_with_a_warning(read):
     rows = read(table(a=a, P=b + c + np.resize([1, 0], len(AGES)), b=b, c=c, d=d, e=e))
     assert "P" not in rows.region and '"P"' in rows.notes["unproved total"].detail
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Unia Europejska", "UE-27", "Europäische Union (28 Länder)", "Makroregion północny", "Asia"],
+)
+def test_an_aggregate_among_some_of_its_members_is_questioned(read, name):
+    text = table(a=a, b=b, **{name: 3 * a + 4 * b + c + 17}, c=c, d=d, e=e)
+    assert f'"region" = ["{name}"]' in read(text).notes["possible aggregate"].detail
+    assert "possible aggregate" not in read(text, drop={"region": name}).notes
+    assert "possible aggregate" not in read(text, find_totals=False).notes
+
+
+def test_a_code_above_other_codes_is_questioned(read):
+    rows = read(table(PL21=a, PL2=2 * a + b, PL41=c, PL5=d))
+    assert rows.notes["possible aggregate"].detail.startswith('"PL2" under')
+
+
+def test_aggregates_that_hold_no_other_row_are_parts(read):
+    apart = {"Europe": a, "Asia": b, "North America": c, "Other countries": d // 9}
+    assert "possible aggregate" not in read(table(**apart)).notes
+    assert "possible aggregate" not in read(table(X=a + b + c, Asia=a + b, Fiji=c)).notes
+    assert "possible aggregate" in read(table(**apart, OECD=e)).notes
+
+
+@pytest.mark.parametrize("members", [(2, 7, 12), (0, 1, 3, 4, 6, 8, 9, 11, 13, 15, 16, 18, 19)])
+def test_a_scattered_aggregate_of_any_name_is_found_in_a_few_cells(read, members):
+    regions = {f"r{n}": people for n, people in enumerate(areas(21, 11, 90_000))}
+    whole = sum(regions[f"r{n}"] for n in members)
+    listed = dict([*list(regions.items())[:10], ("r9x", whole), *list(regions.items())[10:]])
+    assert set(read(table(**listed)).region) == set(regions)
+
+
+def test_a_scattered_aggregate_of_one_figure_is_questioned(read):
+    sizes = np.random.default_rng(5).integers(900_000, 5_000_000, 9)
+    regions = dict(zip("abcdefghi", sizes, strict=True))
+    assert not {"possible aggregate", "possible total"} & set(read(one_figure(**regions)).notes)
+    rows = read(one_figure(**regions | {"e": sizes[[0, 2, 7]].sum()}))
+    assert rows.notes["possible aggregate"].detail.startswith('"e" under')
+
+
+def test_a_country_beside_some_of_its_areas_is_questioned(read):
+    rows = read(table(a=a, Česko=30 * b + a, c=c, d=d))
+    assert rows.notes["possible aggregate"].detail.startswith('"Česko" under')
+    assert "possible aggregate" not in read(table(Malta=a, Italy=30 * b + a, Fiji=c)).notes
+
+
+def test_a_first_row_with_more_people_than_many_others_is_questioned(read):
+    districts = {f"r{n}": people for n, people in enumerate(areas(16, 8))}
+    assert '"X" under' in read(table(X=400 * a, **districts)).notes["possible total"].detail
+    assert "possible total" not in read(table(**districts, Remainder=400 * a)).notes
+
+
+def test_a_subtotal_does_not_show_that_other_labels_are_parts(read):
+    def kinds(**by_kind):
+        return read(table(**by_kind).replace("region", "cause"))
+
+    assert "added together" in kinds(X=40 * c + d, P=a + b, a=a, b=b, e=e).notes
+    assert "added together" not in kinds(X=ALL, **PARTS).notes

@@ -148,3 +148,16 @@ def test_each_limit_is_refused_by_name(refusal, monkeypatch):
     assert "250 times its size" in refusal(gzip.compress(b"year,count\n" + b"2000,1\n" * 10**5))
     monkeypatch.setattr(limits, "STREAMED_BYTES", 10)
     assert "more than 10 bytes" in refusal("year,count\n2000,1\n")
+
+
+def test_a_declared_code_page_holds_though_some_letters_pass_for_utf8(read):
+    text = (
+        'CHARSET="ANSI";\nCODEPAGE="Windows-1251";\nSTUB="region";\nHEADING="year";\n'
+        'VALUES("region")="Рівнина","Лісова";\nVALUES("year")="2000";\nDATA=\n5 7;\n'
+    )
+    assert read(text.encode("cp1251")).region == read(text).region == ["Рівнина", "Лісова"]
+
+
+def test_the_commas_of_long_notes_are_not_the_separator(read):
+    notes = "".join(f"Note {x}: late, lost, or unsigned forms are left out\n" for x in "abcde")
+    assert read(f"year;region;count\n2000;a;5\n2000;b;7\n{notes}").count == [5, 7]
