@@ -32,7 +32,7 @@ _UP_TO = re.compile(
 )
 _UNDER = re.compile(
     r"(?:under|less than|below|younger than|<|lt|moins d[e']|(?:bis )?unter|menos de|meno di"
-    rf"|menor(?:es)? de|jonger dan|yngre (?:an|enn|end)|alle|ponizej) ?{_AGE}"
+    rf"|menor(?:es)?(?: de)?|jonger dan|yngre (?:an|enn|end)|alle|ponizej) ?{_AGE}"
 )
 _AT_MOST = re.compile(rf"(?:<=|≤|le|fino a|bis) ?{_AGE}|{_AGE} (?:and|or) (?:under|less|younger)")
 _OPEN = re.compile(
@@ -41,7 +41,10 @@ _OPEN = re.compile(
     r"(?:over|older|above|more|up|plus|\+|mehr|alter|mas|mais|piu|oltre|ouder|meer|derover|aldre"
     rf"|eldre|eldri|mer|wiecej|vice))|(?:>=|≥|ge|ab) ?{_AGE}"
 )
-_INFANTS = ("in 1st year", "a 1. ari", "under one", "under one year", "moins d'un an", "-1 year")
+_INFANTS = (
+    *("in 1st year", "a 1. ari", "under one", "under one year", "moins d'un an", "-1 year"),
+    *("menores de un ano", "menos de un ano"),
+)
 _OPEN_ENDED = ("y_open", "open-ended age class")
 _MONTH_AND_NUMBER = re.compile(r"(\d{1,2})[-./ ]+([a-z]{3,9})\.?|([a-z]{3,9})[-./ ]+(\d\d)")
 _DATE = re.compile(r"\d+[-/.](\d+|[a-z]{3})[-/.]\d+.*|[34]\d{4}")

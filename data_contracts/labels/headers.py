@@ -56,9 +56,9 @@ _MEASURE = re.compile(
 # Labels that are another way to count the same people, or that count none.
 _ALTERNATIVE = re.compile(
     r"\b(provisional|preliminary|provisoire|vorlaufig\w*|voorlopige?|revised|rebased|adjusted"
-    r"|moe|margins? of error|standard error|(lower|upper) (bound|limit|ci)|rates?|ratio"
+    r"|moe|margins? of error|standard error|(lower|upper) (b|bound|limit|ci)|rates?|ratio"
     r"|percent(age)?|share|index|average|mean|median|density|taux|tasa|taxa|razon"
-    r"|age (reached|completed))\b"
+    r"|age (reached|completed)|expected|observed|predicted|baseline|excess)\b"
 )
 # Also tried in order. Rates and balances are no series, so they come first.
 _SERIES = {

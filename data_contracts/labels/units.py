@@ -11,7 +11,8 @@ _WORDS = {
     r"|千人|" + unicodedata.normalize("NFKD", "천 ?명"),
     10**6: r"millions?|millionen|milioni|millones|milhoes|miljoen|mio(_per)?|mln|млн"
     r"|1[ ,.']?000[ ,.']?000|百[万萬]人",
-    10**4: r"[万萬]人",
+    10**4: r"[万萬]人?|10[ ,.']?000s?|ten thousands?",
+    10**5: r"lakhs?|100[ ,.']?000s?",
 }
 _PEOPLE = (
     r"(of |de |di )?(persons?|people|personen|personnes|personas|personer|inhabitants|osob|fo"
@@ -21,7 +22,7 @@ _UNIT = (
     rf"(in |en |i |x ?|em |[wvв] |number in )?({{0}})\.?( {_PEOPLE})?|{_PEOPLE},? (in |x ?)?({{0}})"
 )
 _LEADS = r"[(\[,:;] ?|\b(?:in|en|em|i|x|w|v|в) ?"
-_RATES = re.compile(r"\b(per|pour|por|je|pro|pr|na|на|nearest|rounded|rates?)\b")
+_RATES = re.compile(r"\b(per|pour|por|je|pro|pr|na|на|nearest|rounded|rates?)\b|率")
 _POWERS = re.compile(
     r"unit[ _]?mult(iplier)?|scalar[ _]?(id|factor)|power ?code( code)?|multiplier"
 )

@@ -21,8 +21,9 @@ _ALONE = unicodedata.normalize("NFKD", "all|overall|_t|tot|計|계|합계|총계
 _TOTAL = re.compile(rf"{_ALONE}|({_SUM})(\W.*|[0-9])?|.*[ ,(-]({_SUM})\)?")
 _ALL_OF = re.compile(r"(all|alle|alla|tous|toutes|tod[oa]s|tutt[ie])( (?!others?\b).*)?|alls")
 _UNKNOWN = re.compile(
-    r"((age|sex|sexe|alter|alder|edad) )?(unknown|unk|not (stated|known|specified|given|reported"
-    r"|recorded)|unspecified|unstated|missing|_u|y_unk|inconnue?|non declare|unbekannt|ohne angabe"
+    r"((age|sex|sexe|alter|alder|edad|idade) )?(unknown|unk|not (stated|known|specified|given"
+    r"|reported|recorded)|unspecified|unstated|missing|_u|y_unk|inconnue?|non declare|unbekannt"
+    r"|ohne angabe"
     r"|onbekend|desconocid[oa]|no consta|ignorad[oa]|ignot[oa]|non indicat[oa]|uoplyst|ukendt"
     r"|ukjent|uoppgitt|okand|uppgift saknas|tuntematon|nieznan[ya]|nepoznato|neznan[oa]"
     r"|nezjisteno|ismeretlen|teadmata|bilinmeyen|no (especifica|indica|declara)d[oa]|不詳)"

@@ -1,5 +1,6 @@
 """Only parts are added: vintages, variants, ratios and margins of error are alternatives."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -10,9 +11,11 @@ from popaccounts.assets.reading.remedies import Option, RemediableError
 from popaccounts.assets.reading.roles.assigning import Roles, is_measure, other_columns
 from popaccounts.assets.reading.roles.guessing import SAMPLE, UNNAMED, is_code
 from popaccounts.assets.reading.sheet import quoted, toml
+from popaccounts.data_contracts.labels.countries import names_a_country
 from popaccounts.data_contracts.labels.headers import (
     names_an_alternative,
     names_times,
+    role_named,
     series_named,
 )
 from popaccounts.data_contracts.labels.units import multiplier_of_unit, names_multipliers
@@ -24,6 +27,7 @@ _FEWEST_PEOPLE = 200  # fewer are alike by chance
 # How near two labels are, as a share of their people: cell by cell, and in one cell or in sum.
 _NEAR = 0.02
 _VERY_NEAR = 0.003
+_VARIABLE = re.compile(r"[a-z][A-Z]|_")
 _GRAND = 0.75  # of the people, as a few places may lie outside a total
 _FEW_NAMESAKES = 1.25  # true parts of each place would multiply its rows by more
 
@@ -115,6 +119,8 @@ def check_added(
     is_guessed = UNNAMED.fullmatch(place) and "region" not in extract.source.columns
     if is_guessed and _has_a_ratio(extract.columns[place], counts, parts & ~np.isnan(counts)):
         raise not_parts(extract, place, "some of which are no counts of people")
+    if is_guessed and not place.startswith("column"):
+        _question_places(extract, place, counts, parts)
     for header in added:
         column = extract.columns[header]
         labels = column.take(parts).distinct()
@@ -140,6 +146,26 @@ def check_added(
             )
         if doubt:
             extract.note("warning", "added together", doubt)
+
+
+def _question_places(extract: Extract, header: str, counts: Numbers, parts: Mask) -> None:
+    """The headers of a wide table are taken for places only as nothing else fits them."""
+    column = extract.columns[header]
+    labels = column.take(parts).distinct()
+    sheet = extract.cells.sheets[0]
+    words = re.findall(r"\w{4,}", " ".join(sheet.titles)[:2000])
+    if len(labels) < 2 or any(role_named(word) == "region" for word in words):
+        return
+    if 2 * sum(role_named(x) == "region" or names_a_country(x) for x in labels) >= len(labels):
+        return
+    # A total shows that they are parts, but not that a name such as NonCitizen is a place.
+    is_proved = len(labels) < len(column.firsts) and _has_a_grand_total(column, labels, counts)
+    if not is_proved or 2 * sum(bool(_VARIABLE.search(x)) for x in labels) > len(labels):
+        detail = (
+            f"the headers {quoted(labels, 8)} were taken for regions. If they are, add "
+            f"columns = {{ region = {toml(header)} }}; if not, keep one with `where`"
+        )
+        extract.note("warning", "headers as regions", detail)
 
 
 def _has_a_grand_total(column: TextColumn, parts: list[str], counts: Numbers) -> bool:

@@ -124,7 +124,9 @@ def _repeated_stubs(names: list[str], body: Rows, stubs: set[int], figures: list
 
 
 def _names_a_level(name: str) -> bool:
-    return bool(times_in(name) or role_shown([name]) or is_total_of_anything(name))
+    # Alone, "1 a 4 anos" could be birth orders, but either way it heads figures.
+    is_an_age = re.search(r"[0-9] [^\W\d]", name) and share_read("age", [name])
+    return bool(times_in(name) or role_shown([name]) or is_total_of_anything(name) or is_an_age)
 
 
 def _is_stub(name: str, texts: list[str]) -> bool:

@@ -155,3 +155,20 @@ def test_fractions_are_no_thousands_if_no_such_place_is_so_large(read, places, s
 def test_no_remedy_makes_a_sex_an_unknown_age(refusal):
     text = "age,2000\nMen,70\n0-4,30\n5+,40\nWomen,95\n0-4,44\n5+,51\n"
     assert '= "unknown"' not in refusal(text)
+
+
+def test_headers_that_nothing_shows_to_be_places_are_questioned(read, refusal):
+    def wide(headers):
+        return f"year,{headers}\n2000,410,620\n2005,450,690\n"
+
+    assert '"lo", "hi"' in read(wide("lo,hi")).notes["headers as regions"].detail
+    assert "headers as regions" not in read(wide("lo,hi"), columns={"region": "header 1"}).notes
+    assert "headers as regions" not in read(wide("Hill county,Dale county")).notes
+    assert "where = {" in refusal(wide("Expected,Observed"))
+
+
+@pytest.mark.parametrize(
+    ("unit", "people"), [("10000", 2e4), ("10 000 persons", 2e4), ("lakhs", 2e5)]
+)
+def test_tens_and_hundreds_of_thousands_are_units(read, unit, people):
+    assert read(f"Deaths ({unit})\nyear;count\n2000;2\n").count == [people]

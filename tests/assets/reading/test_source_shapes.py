@@ -166,3 +166,8 @@ def test_stocks_of_31_december_under_bare_years_are_questioned(read):
     text = "Population 31 December\nregion,2000,2001\nA,5,6\n"
     assert "year_offset = 1" in read(text, series="population").notes["dates"].detail
     assert "dates" not in read(text, series="population", year_offset=1).notes
+
+
+def test_the_youngest_ages_head_figures_in_any_language(read):
+    text = "ano;region;Menor 1 ano;1 a 4 anos;5 a 9 anos;10 anos e mais\n2000;a;31;12;7;950\n"
+    assert read(text).count == [31, 12, 7, 950]
