@@ -76,6 +76,10 @@ def is_open_ended(label: str) -> bool:
     return bare(label) in _OPEN_ENDED
 
 
+def has_unit_of_age(label: str) -> bool:
+    return bool(_UNITS.search(bare(label)))
+
+
 def parse_age(label: str) -> AgeGroup | None:
     """None if unknown."""
     text = re.sub(r"(?<=.) \([0-9a-z]\)$", "", without_footnote(without_exponent(bare(label))))

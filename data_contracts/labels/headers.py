@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from popaccounts.data_contracts.labels.ages import is_open_ended, parse_age
+from popaccounts.data_contracts.labels.ages import has_unit_of_age, is_open_ended, parse_age
 from popaccounts.data_contracts.labels.categories import is_sex_total, parse_sex, parse_triangle
 from popaccounts.data_contracts.labels.figures import is_figure_or_marker
 from popaccounts.data_contracts.labels.neighbours import among_neighbours
@@ -188,4 +188,5 @@ def _is_an_order(labels: list[str]) -> bool:
     """Birth orders and sizes of household run 1, 2, 3, 4+. Ages would start at 0, and go on."""
     numbers = [int(n) for label in labels for n in re.findall(r"[0-9]{1,3}", label)]
     has_unit = any(re.search(rf"\b(years?|{_AGE})\b|<", bare(label)) for label in labels)
+    has_unit |= any(map(has_unit_of_age, labels))
     return min(numbers, default=0) == 1 and max(numbers) <= _HIGHEST_ORDER and not has_unit

@@ -84,6 +84,12 @@ CORRECTIONS = (
         tables=("backtest",),
         touches=_has_a_back_test,
     ),
+    Correction(
+        "0.3.0",
+        "more subtotals, units, headers and code pages in files are read rightly",
+        tables=tuple(PUBLISHED),
+        of_reading=True,
+    ),
 )
 
 

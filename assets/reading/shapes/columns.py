@@ -124,9 +124,7 @@ def _repeated_stubs(names: list[str], body: Rows, stubs: set[int], figures: list
 
 
 def _names_a_level(name: str) -> bool:
-    # Alone, "1 a 4 anos" could be birth orders, but either way it heads figures.
-    is_an_age = re.search(r"[0-9] [^\W\d]", name) and share_read("age", [name])
-    return bool(times_in(name) or role_shown([name]) or is_total_of_anything(name) or is_an_age)
+    return bool(times_in(name) or role_shown([name]) or is_total_of_anything(name))
 
 
 def _is_stub(name: str, texts: list[str]) -> bool:
