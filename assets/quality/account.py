@@ -13,13 +13,15 @@ from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.quality.diagnosis import diagnose
 
+_DEAD_MIGRANTS_ERROR = 0.2  # of their estimate, at the nation's rates, though movers are frailer
+
 
 def account_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Finding]:
     people = residuals.in_bands(np.minimum(*(np.abs(end) for end in residuals.ends)))
     people = np.maximum(people, residuals.in_bands(residuals.ends[1]) * (people == 0))
     accused = suspects(residuals)
     residual = residuals.in_bands(residuals.residual)
-    noise = _noise(evidence, people)
+    noise = _noise(residuals, people)
     found, left = diagnose(residual, noise, people, [s.term for s in accused])
     findings = [worded(residuals, accused[e.term], e) for e in found]
     yield from filter(None, findings)
@@ -29,11 +31,13 @@ def account_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Findi
         yield from unexplained(evidence, residuals, left, noise)
 
 
-def _noise(evidence: Evidence, people: Floats) -> Floats:
+def _noise(residuals: Residuals, people: Floats) -> Floats:
     """What exact sources leave: in a band the error of estimated shares, and over all ages none."""
     noise = 1 + 0.1 * np.sqrt(people) + 0.0005 * people
-    if evidence.study.kind == "movement":
+    if residuals.evidence.study.kind == "movement":
         noise[..., -1] = 0.5 + 0.01 * np.sqrt(people[..., -1]) + 0.00002 * people[..., -1]
+    else:
+        noise += _DEAD_MIGRANTS_ERROR * np.abs(residuals.in_bands(residuals.dead_migrants))
     return noise
 
 

@@ -1,6 +1,7 @@
 """Holes and jumps: each flow against its own history and its neighbours."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -72,6 +73,8 @@ def _spread(evidence: Evidence, flow: Flow, scope: Scope) -> float:
 def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Finding]:
     counts = flow.counts.sum(-1)
     overall = np.median(ratio(counts, flow.base)[counts > 0]) if counts.any() else 0.0
+    with_moves = cache(lambda: evidence.base_of(flow, residuals.people_with_moves()))
+    is_counted = max(evidence.layout.counted) == evidence.frame.periods
     for scope in scopes_of(counts.shape):
         due = expected(counts, flow.base, scope)
         # Among many cells, a few that are empty by chance are likelier.
@@ -79,9 +82,8 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
         is_hole = (due.observed == 0) & (due.count >= (unlikely if flow.is_vital else _MOVES_DUE))
         spread = _spread(evidence, flow, scope)
         is_jump = np.abs(due.deviations(spread)) > _DEVIATIONS
-        if is_jump.any():  # after the last count, migrants may be the cause
-            with_moves = evidence.base_of(flow, residuals.people_with_moves())
-            is_jump &= np.abs(expected(counts, with_moves, scope).deviations(spread)) > _STILL_ODD
+        if is_jump.any() and not is_counted:  # after the last count, migrants may be the cause
+            is_jump &= np.abs(expected(counts, with_moves(), scope).deviations(spread)) > _STILL_ODD
         is_jump &= evidence.is_lifelike & (due.observed > 0)
         if not flow.is_vital:  # migration swings, so it counts only where it moves the people
             people = within(flow.exposure.sum(-1), scope) / flow.years
@@ -90,7 +92,7 @@ def _slices(evidence: Evidence, flow: Flow, residuals: Residuals) -> Iterator[Fi
         usual = np.log((due.observed + 0.5) / (overall * within(flow.base, scope) + 0.5))
         for axis in (axis for axis in scope if counts.shape[axis] == 2):
             is_jump &= ~np.flip(is_jump, axis) | (np.abs(usual) >= np.abs(np.flip(usual, axis)))
-        if YEAR in scope:  # where only the rate jumps, it is the stock that did
+        if YEAR in scope and is_jump.any():  # where only the rate jumps, it is the stock that did
             plain = expected(counts, (flow.base > 0) * 1.0, scope)
             is_jump &= plain.log_ratio * np.sign(due.log_ratio) > np.abs(due.log_ratio) / 3
         for cell in np.argwhere(is_hole | is_jump).tolist():
@@ -161,7 +163,9 @@ def _age_runs(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
             if not flow.counts[index_of(place)].any():
                 continue
             count = float(due[cell][ages].sum())
-            if flow.series == "births" and YEAR not in scope and count < _TAIL * due[cell].sum():
+            is_tail = not (counts[cell][: ages.start].any() and counts[cell][ages.stop :].any())
+            is_tail &= flow.series == "births" and YEAR not in scope
+            if is_tail and count < _TAIL * due[cell].sum():
                 continue
             # Few migrate, or give birth, at ages where many do elsewhere. Everyone dies.
             is_sure = flow.series == "deaths" or (flow.is_vital and count > due[cell].sum() / 4)

@@ -20,6 +20,7 @@ class Residuals:
         self.evidence = evidence
         self.intervals = list(pairwise(evidence.layout.counted))
         self.shape = (len(self.intervals), *evidence.people.shape[1:])
+        self._with_moves: dict[int | None, Floats] = {}
 
     def aged(self, people: Floats, interval: int) -> Floats:
         first, last = self.intervals[interval]
@@ -41,6 +42,11 @@ class Residuals:
     def people_with_moves(self, reversing: int | None = None) -> Floats:
         """The evidence's people, and after the last count its net migrants too. The source that
         it is `reversing` is taken the other way round."""
+        if reversing not in self._with_moves:
+            self._with_moves[reversing] = self._people_with_moves(reversing)
+        return self._with_moves[reversing]
+
+    def _people_with_moves(self, reversing: int | None) -> Floats:
         evidence = self.evidence
         gained = np.zeros(evidence.people.shape)
         for period in range(max(evidence.layout.counted), evidence.frame.periods):
@@ -79,6 +85,15 @@ class Residuals:
         by_cohort = np.pad(rate, ((0, 0), (1, 1)), "edge")
         risk = np.minimum((by_cohort[:, :-1] + by_cohort[:, 1:]) / 2, 1.0)
         return 1 + (0.5 * risk / (1 - 0.25 * risk))[:, None]
+
+    @property
+    def dead_migrants(self) -> Floats:
+        """What they add to the residual. Transitions do not count them, so it is an estimate."""
+        added = np.zeros(self.shape)
+        for key, (years, events) in self.events.items():
+            if self.evidence.study.kind == "transition" and SERIES[key[1]].is_migration:
+                added += self.term(key[1], years, events * (1 - 1 / self._with_the_dead))
+        return added
 
     @cached_property
     def terms(self) -> dict[tuple[int, str], Floats]:

@@ -47,17 +47,29 @@ _OF_RATES = {
 _HOLES = {"missing", "missing_part", "rows_twice"}
 _OF_STOCKS = {"stock_coverage", "boundary_change"}
 _SEEN_IN_ROWS = {"missing", "missing_part", "jump", "repeated", "mortality", "fertility"}
+_OF_COUNTS = {*_HOLES, "repeated", "jump", "scale"}
+_AS_LARGE = 1.6
 _MOST_ALIKE = {STOP: 5, REVIEW: 2, WAIVED: 2}
 _MOST_NAMED = 12
 
 
-def root_causes(findings: Iterable[Finding], stocks: set[str], vital: set[str]) -> list[Finding]:
-    """`stocks` and `vital` are the names of the sources of people, and of births and deaths."""
+def root_causes(
+    findings: Iterable[Finding], stocks: set[str], vital: set[str], waivers: Sequence[Waiver] = ()
+) -> list[Finding]:
+    """`stocks` and `vital` are the names of the sources of people, and of births and deaths.
+
+    What is waived is no fault, so it explains nothing. Only other words for it are left out.
+    """
     findings = list(findings)
     scaled = [f for f in findings if f.rule in ("scale", "rows_twice") and f.source in vital]
-    kept: list[Finding] = []
+    causes: list[Finding] = []
+    waived: list[Finding] = []
+    kept = []
     for finding in sorted((_confirmed(f, scaled) for f in findings), key=_precedence):
-        if not any(_explains(cause, finding, stocks) for cause in kept):
+        if any(_explains(cause, finding, stocks) for cause in causes):
+            continue
+        if not any(_restates(finding, other) for other in waived):
+            (waived if any(_covers(w, finding) for w in waivers) else causes).append(finding)
             kept.append(finding)
     return kept
 
@@ -67,7 +79,7 @@ def _confirmed(finding: Finding, scaled: Sequence[Finding]) -> Finding:
     if finding.rule not in _SEEN_IN_ROWS or finding.verdict == STOP or not finding.people:
         return finding
     for other in scaled:
-        is_as_large = 0.6 < other.people / finding.people < 1.6
+        is_as_large = 0.6 < other.people / finding.people < _AS_LARGE
         if other.source == finding.source and _overlap(other, finding) and is_as_large:
             return replace(finding, verdict=STOP, detail=f"{finding.detail} The stocks confirm it.")
     return finding
@@ -82,6 +94,18 @@ def _precedence(finding: Finding) -> tuple[float, ...]:
     return VERDICTS.index(finding.verdict), rank, -finding.people * narrower**labels
 
 
+def _restates(finding: Finding, waived: Finding) -> bool:
+    """The same people of the same source, seen by a like rule or in a wider or narrower place."""
+    is_alike = finding.rule == waived.rule or {finding.rule, waived.rule} <= _OF_COUNTS
+    if finding.source != waived.source or not is_alike or not _overlap(finding, waived):
+        return False
+    if finding.rule == waived.rule and finding.age and waived.age and finding.age != waived.age:
+        return False
+    labels = ("year", "sex", "region")
+    is_inside = all(getattr(finding, key) for key in labels if getattr(waived, key))
+    return (is_inside and finding.rule == waived.rule) or finding.people < _AS_LARGE * waived.people
+
+
 def _explains(cause: Finding, finding: Finding, stocks: set[str]) -> bool:
     if cause.source == finding.source:
         is_lesser = (cause.verdict, finding.verdict) == (STOP, REVIEW)
@@ -92,15 +116,26 @@ def _explains(cause: Finding, finding: Finding, stocks: set[str]) -> bool:
         return cause.verdict == STOP and finding.verdict == REVIEW
     # Wrong births or moves leave the wrong people at risk, beside events that are about as usual.
     is_usual = 0.5 < (finding.observed or 0) / (finding.expected or 1) < 2
-    if is_usual and finding.rule == "mortality" and cause.verdict == STOP:
-        return True
-    if (cause.rule, cause.verdict, finding.rule) == ("fertility", STOP, "age_pattern"):
-        return True
-    if is_usual and (cause.rule, finding.rule, finding.verdict) == ("transposed", "jump", REVIEW):
+    is_of_their_risk = (
+        (is_usual and (cause.verdict, finding.rule) == (STOP, "mortality"))
+        or (cause.rule, cause.verdict, finding.rule) == ("fertility", STOP, "age_pattern")
+        or (
+            is_usual
+            and (cause.rule, finding.rule, finding.verdict) == ("transposed", "jump", REVIEW)
+        )
+    )
+    if is_of_their_risk and _reaches(cause, finding):
         return True
     is_of_people = cause.source in stocks and (cause.verdict == STOP or cause.rule in _OF_STOCKS)
     is_there = cause.rule == "swapped_regions" or _overlap(replace(cause, year=None), finding)
     return is_of_people and finding.rule in _OF_RATES and is_there
+
+
+def _reaches(cause: Finding, finding: Finding) -> bool:
+    """People who are wrongly there stay in their region, from that year on."""
+    region = None if cause.rule == "swapped_regions" else cause.region  # it names one of the two
+    is_earlier = cause.year and finding.year and finding.year + finding.years <= cause.year
+    return not is_earlier and _overlap(replace(cause, year=None, region=region), finding)
 
 
 def _ages_meet(cause: Finding, finding: Finding) -> bool:

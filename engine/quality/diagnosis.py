@@ -212,6 +212,9 @@ class _Search:
             return None
         if not explanation.is_exact and not self._suits_the_ages(change):
             return None
+        # Too few events leave too few people in all. Ages that were split by estimate do not.
+        if explanation.kind == "scale" and self._gains(change)[..., -1].sum() <= 0:
+            return None
         # Real sources leave a residual everywhere, and a fault must stand out from that.
         usual = np.median(ratio(after, self.people), axis=(0, 1, 2)) * self.people
         is_clear = np.abs(change) > _CLEAR * np.maximum(self.noise, usual)

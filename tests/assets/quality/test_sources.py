@@ -9,6 +9,8 @@ from shared_data import shared
 from spoiling import add_keys, found_in, spoil, times
 from studies import edit
 
+from popaccounts.pipelines import simulate
+
 
 def without(where):
     return lambda rows: rows.query(f"not ({where})")
@@ -134,6 +136,29 @@ def test_a_region_with_no_teenage_mothers_is_no_finding(study):
     opening_only(study)
     spoil(study, "births", without("region == 'R1' and mother_age == '15-19'"))
     assert told(study) == []
+
+
+def test_a_small_run_of_mothers_is_missed_between_the_youngest_and_the_oldest(study):
+    opening_only(study)
+    spoil(study, "births", without("region == 'R1' and mother_age == '20-24'"))
+    spoil(study, "births", times(0.3, "mother_age == '20-24'"))
+    assert told(study) == ["review missing: births, R1, ages 20-24"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"seed": 2071, "people": 801_548, "regions": 4, "years": 5, "interval": 5},
+        {"seed": 2026, "people": 1_813_938, "regions": 6, "years": 3, "step": 1, "interval": 1}
+        | {"age_width": 5, "stocks": "ends", "migration": "net"},
+    ],
+    ids=["dead migrants", "graduated ages"],
+)
+def test_the_estimates_in_an_exact_transition_study_are_no_wrong_scale(tmp_path, keys):
+    study = simulate(tmp_path, counts="migrants", **keys)
+    assert told(study) == []
+    spoil(study, "deaths", times(0.8, "region == 'R2'"))
+    assert told(study) == ["review scale: deaths, R2"]
 
 
 def test_the_noise_of_a_survey_is_not_taken_for_its_scale(tmp_path):
