@@ -28,6 +28,7 @@ _UNLIKELY = 6.0
 _MOVES_DUE = 60.0
 _BY_AGE = 1.5  # times as many, as rates at some ages differ more than at all
 _TAIL = 0.15  # of births: one region has no young or old mothers where another has this many
+_STRAY = 0.005  # of its births may lie beyond a run that is still its youngest or oldest
 _CERTAIN_FALL = 0.1
 _CERTAIN_RISE = 50.0
 # How much true rates differ beyond chance, as the deviation of their logarithm.
@@ -163,9 +164,9 @@ def _age_runs(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
             if not flow.counts[index_of(place)].any():
                 continue
             count = float(due[cell][ages].sum())
-            is_tail = not (counts[cell][: ages.start].any() and counts[cell][ages.stop :].any())
-            is_tail &= flow.series == "births" and YEAR not in scope
-            if is_tail and count < _TAIL * due[cell].sum():
+            beyond = min(counts[cell][: ages.start].sum(), counts[cell][ages.stop :].sum())
+            is_tail = flow.series == "births" and beyond <= _STRAY * counts[cell].sum()
+            if is_tail and YEAR not in scope and count < _TAIL * due[cell].sum():
                 continue
             # Few migrate, or give birth, at ages where many do elsewhere. Everyone dies.
             is_sure = flow.series == "deaths" or (flow.is_vital and count > due[cell].sum() / 4)

@@ -135,14 +135,18 @@ def test_a_month_of_few_deaths_is_missed_where_zeros_are_written(study):
 def test_a_region_with_no_teenage_mothers_is_no_finding(study):
     opening_only(study)
     spoil(study, "births", without("region == 'R1' and mother_age == '15-19'"))
+    with (study / "births.csv").open("r+") as file:
+        stray = {"year": "2001", "region": "R1", "sex": "male", "mother_age": "10-14", "count": "1"}
+        header = file.read().partition("\n")[0]
+        file.write(",".join(stray[name] for name in header.split(",")) + "\n")
     assert told(study) == []
 
 
 def test_a_small_run_of_mothers_is_missed_between_the_youngest_and_the_oldest(study):
     opening_only(study)
-    spoil(study, "births", without("region == 'R1' and mother_age == '20-24'"))
-    spoil(study, "births", times(0.3, "mother_age == '20-24'"))
-    assert told(study) == ["review missing: births, R1, ages 20-24"]
+    spoil(study, "births", without("region == 'R1' and mother_age == '35-39'"))
+    spoil(study, "births", times(0.3, "mother_age == '35-39'"))
+    assert told(study) == ["review missing: births, R1, ages 35-39"]
 
 
 @pytest.mark.parametrize(
