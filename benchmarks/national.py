@@ -18,8 +18,8 @@ import duckdb
 from measuring import Measured, measure
 
 from popaccounts.assets.accounts.balancing import absorbing
-from popaccounts.assets.accounts.inputs import history_of
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.harmonise.histories import history_of
 from popaccounts.assets.sources.stocks import sexes_of
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.engine.accounts.balancing import balance_moves, balance_transitions

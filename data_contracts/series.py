@@ -40,7 +40,7 @@ class Series:
 
     @property
     def is_signed(self) -> bool:
-        return bool(self.net_of or self.held_of)
+        return bool(self.net_of) or self.working
 
     @property
     def term(self) -> str:
@@ -138,19 +138,13 @@ _DECLARED = (
         kind="stock",
         sign=0,
     ),
-    Series(
-        name="former_territory",
-        meaning="People on a date, before the territory changed",
-        kind="stock",
-        sign=0,
-        working=True,
-    ),
-    Series(
-        name="special_change",
-        meaning="The special population put back into a cohort, less that taken out",
-        kind="other",
-        sign=1,
-        working=True,
+    *(
+        Series(name=name, meaning=meaning, kind="other", sign=1, working=True)
+        for name, meaning in (
+            ("territory_change", "The stock after a change of territory, less that before"),
+            ("special_change", "The special population put back, less that taken out"),
+            ("stock_control", "What a control adds to stocks that are not counted"),
+        )
     ),
     *(
         Series(
@@ -180,13 +174,14 @@ REGIONAL_FLOWS = ("births", "deaths", *(name for name in MIGRATION if not SERIES
 CLOSING_TERMS = {
     "opening": 1,
     **{name: SERIES[name].sign for name in REGIONAL_FLOWS if name not in GROSS},
+    OTHER: 1,
     "unattributed": 1,
 }
 
 
 def gross_of(name: str) -> tuple[str, ...]:
     """The regional flows that a series measures: a net's arrivals and departures, or the one."""
-    if SERIES[name].is_paired:
+    if name == "migration":
         return (NET_OF["net_migration"][1],)
     return NET_OF.get(name, (name,))
 

@@ -35,3 +35,13 @@ def unsigned(index: Ints, size: int) -> Ints:
     if len(result) and result.max() >= size:
         raise IndexError(f"an index lies outside 0 to {size - 1}")
     return result
+
+
+def in_states(values: Floats, states: int) -> Floats:
+    """For each region on the last axis, the sum over those of its state: every `states`th."""
+    if states == 1:
+        return values.sum(axis=-1, keepdims=True)
+    sums = np.empty(values.shape)
+    for state in range(states):
+        sums[..., state::states] = values[..., state::states].sum(axis=-1, keepdims=True)
+    return sums

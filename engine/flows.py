@@ -16,13 +16,15 @@ class Flows:
     """Persons or moves by origin and destination, one entry a pair.
 
     Regions are 0 to `regions` - 1. The next two codes are the rest of the world and the pool,
-    which is the other end of in, out and net totals.
+    which is the other end of in, out and net totals. Region r is in state r % `states`, and a flow
+    with either of those two is in its region's.
     """
 
     regions: int
     origin: Ints
     destination: Ints
     count: Floats
+    states: int = 1
 
     def __post_init__(self) -> None:
         # Numpy would otherwise widen narrow indices at every use.
@@ -48,6 +50,27 @@ class Flows:
     @property
     def emigration(self) -> Mask:
         return self.destination == self.outside
+
+    @cached_property
+    def state(self) -> Ints:
+        """Of each flow with the outside or the pool."""
+        return np.minimum(self.origin, self.destination) % self.states
+
+    @property
+    def changes_state(self) -> Mask:
+        """Those within one region, to another of its states."""
+        is_inside = np.maximum(self.origin, self.destination) < self.regions
+        return is_inside & (self.origin // self.states == self.destination // self.states)
+
+    def of_state(self, state: int, chosen: Mask) -> Mask:
+        return chosen if self.states == 1 else chosen & (self.state == state)
+
+    def nodes(self, end: Ints) -> Ints:
+        """The codes of an end, with an outside for each state and then a pool for each."""
+        if self.states == 1:
+            return end
+        beyond = self.regions + (end - self.regions) * self.states + self.state
+        return np.where(end < self.regions, end, beyond)
 
     def touching(self, end: int) -> Mask:
         return (self.origin == end) | (self.destination == end)
@@ -86,7 +109,8 @@ class Flows:
         return replace(self, count=count)
 
     def only(self, keep: Mask | Ints) -> Self:
-        return type(self)(self.regions, self.origin[keep], self.destination[keep], self.count[keep])
+        ends = self.origin[keep], self.destination[keep]
+        return type(self)(self.regions, *ends, self.count[keep], self.states)
 
     def reverse(self, values: Floats) -> Floats:
         """For each pair i to j, the total of `values` from j to i."""

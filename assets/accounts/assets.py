@@ -8,11 +8,11 @@ import numpy as np
 
 from popaccounts.assets.accounts.balancing import absorbing, balanced_records
 from popaccounts.assets.accounts.contradiction import explain_contradiction
-from popaccounts.assets.accounts.inputs import history_of, model_of
 from popaccounts.assets.accounts.proportions import proportions
 from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
 from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.harmonise.histories import history_of, model_of
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, signed_sum
@@ -35,7 +35,7 @@ def account_estimates(inputs: Stage, judged: Stage) -> Stage:
         suite=identities.ESTIMATES,
         gaps=partial(_gaps, identities.ESTIMATES),
         applies=_applies,
-        settings=lambda workspace, _part: vars(model_of(workspace)),
+        settings=lambda workspace, _part: vars(model_of(workspace.study)),
         partitioned=True,
     )
 
@@ -54,6 +54,7 @@ def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
         settings=lambda workspace, _part: [
             workspace.study.kind,
             workspace.study.balancing.model_dump(),
+            [source.series for source in workspace.study.absorbing_parts],
         ],
         partitioned=True,
     )
@@ -84,15 +85,16 @@ def _estimate(workspace: Workspace, part: str, folder: Path) -> Built:
 def _balance(workspace: Workspace, part: str, folder: Path) -> Built:
     partition = workspace.partitions[part]
     moves = workspace.study.kind == "movement"
-    estimates = read_records(workspace.store.folder(ESTIMATES, part), len(workspace.axes.regions))
+    estimates = read_records(workspace.store.folder(ESTIMATES, part), workspace.axes)
     records, steps = zip(*balanced_records(workspace, part, estimates), strict=True)
     cells = []
     flows = []
     largest = 0.0
     for estimate, record in zip(estimates, records, strict=True):
         target = np.nan if estimate.target is None else estimate.target
-        before = _estimated(estimate.stayers(moves) | {"deaths": estimate.account.deaths})
-        residual = target - estimate.account.implied_closing
+        before = estimate.stayers(moves) | estimate.other() | {"deaths": estimate.account.deaths}
+        before = _estimated(before)
+        residual = target + estimate.lost - estimate.account.implied_closing
         cells.append(record.cells(moves) | before | {"residual": residual})
         flows.append(record.flows() | _estimated(estimate.migrants()))
         largest = max(largest, np.abs(record.account.moved - estimate.account.moved).max(initial=0))
@@ -137,4 +139,7 @@ def _gaps(
     weighted = "migrants * weight_of(destination)" if "migration_kept" in rules else "0"
     database.run(sql_file(__file__, "gaps/setup", own=own, weighted=weighted), parts=list(parts))
     terms = {name: SERIES[name].sign for name in REGIONAL_FLOWS if name not in NET_OF}
-    return gap_queries(__file__, *rules, flows=signed_sum(terms))
+    # A net part that takes the residual is beside those that were counted.
+    counted = "estimated_" * (suite is identities.BALANCED and bool(workspace.study.residual_part))
+    other = {name: f"{counted}{name}" for name in ("gained", "lost")}
+    return gap_queries(__file__, *rules, flows=signed_sum(terms), **other)

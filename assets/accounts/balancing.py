@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from popaccounts.assets.accounts.inputs import history_of
 from popaccounts.assets.accounts.records import Record
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.harmonise.histories import history_of
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.series import SERIES, gross_of
 from popaccounts.data_contracts.tables.working import BALANCED, WEIGHTED
 from popaccounts.engine.accounts import balancing
 from popaccounts.engine.accounts.account import movement_account
 from popaccounts.engine.accounts.dead_migrants import with_deaths_by_chance
-from popaccounts.engine.accounts.residual import with_residual_flows
-from popaccounts.engine.arrays import totals
+from popaccounts.engine.accounts.residual import with_residual_change, with_residual_flows
+from popaccounts.engine.arrays import Floats, totals
 from popaccounts.engine.flows import Flows
 from popaccounts.engine.solver.newton import ConvergenceError
 
@@ -24,7 +24,8 @@ from popaccounts.engine.solver.newton import ConvergenceError
 def absorbing(workspace: Workspace) -> set[str]:
     """The gross flows that take the national error."""
     keys = workspace.study.balancing
-    return {gross for name in keys.absorb for gross in gross_of(name) if keys.method == "factors"}
+    names = workspace.study.absorbing_series if keys.method == "factors" else ()
+    return {gross for name in names for gross in gross_of(name)}
 
 
 def balanced_records(
@@ -37,6 +38,12 @@ def balanced_records(
         if estimate.target is None:
             yield estimate, 0
             continue
+        if workspace.study.residual_part:
+            yield (
+                _with_residual_part(estimate, estimate.target, workspace.study.kind == "movement"),
+                0,
+            )
+            continue
         try:
             result = _balanced(workspace, estimate)
         except ConvergenceError as error:
@@ -46,8 +53,21 @@ def balanced_records(
         yield replace(record, closing=estimate.target), result.steps
 
 
+def _with_residual_part(estimate: Record, target: Floats, moves: bool) -> Record:
+    account, residual = with_residual_change(estimate.account, target + estimate.lost, moves)
+    return replace(
+        estimate,
+        account=account,
+        gained=estimate.gained + np.maximum(residual, 0.0),
+        lost=estimate.lost + np.maximum(-residual, 0.0),
+        unattributed=account.shortfall,
+        closing=target,
+    )
+
+
 def _balanced(workspace: Workspace, estimate: Record) -> balancing.BalancedAccount:
     assert estimate.target is not None
+    target = estimate.target + estimate.lost
     layout = Layout.of(workspace)
     axes = workspace.axes
     absorb = absorbing(workspace)
@@ -55,15 +75,15 @@ def _balanced(workspace: Workspace, estimate: Record) -> balancing.BalancedAccou
     if layout.residual_flows:
         ends = [axes.end_code(SERIES[name].origin) for name in layout.residual_flows]
         external = absorb & {"immigration", "emigration"}
-        return with_residual_flows(estimate.account, estimate.target, ends, external, moves)
+        return with_residual_flows(estimate.account, target, ends, external, moves)
     balance = balancing.balance_moves if moves else balancing.balance_transitions
     is_old = estimate.age * workspace.frame.step >= balancing.OLD_AGE
     account = estimate.account
     if workspace.study.balancing.refit and absorb and not moves:
-        account = with_deaths_by_chance(account, estimate.target)
+        account = with_deaths_by_chance(account, target)
     return balance(
         account,
-        estimate.target,
+        target,
         absorb,
         layout.net_ends(axes, estimate.period),
         is_old and workspace.study.balancing.refit,
@@ -82,9 +102,8 @@ def _by_trust(workspace: Workspace, part: str, estimates: Sequence[Record]) -> I
             none = np.zeros(pairs.regions)
             empty = movement_account(none, none, pairs.with_count(0 * pairs.count))
             target = None if estimate.target is None else none
-            yield replace(
-                estimate, account=empty, births=none, unattributed=none, closing=none, target=target
-            )
+            emptied = replace(estimate, account=empty, births=none, gained=none, lost=none)
+            yield replace(emptied, unattributed=none, closing=none, target=target)
             continue
         account = record.account
         place = _places(pairs, account.migrants)

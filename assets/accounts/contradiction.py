@@ -1,5 +1,7 @@
 """Telling the user which source line makes an account impossible."""
 
+import numpy as np
+
 from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.storage.database import sql_file
@@ -20,6 +22,7 @@ def explain_contradiction(
     sex = "" if partition.sex == "all" else f", {partition.sex}"
     cell = f"{workspace.axes.regions[region]}{sex}, age {workspace.axes.age_label(events.age)}"
     left = account.migrants.departures()[region]
+    left += np.broadcast_to(events.lost, account.start.shape)[region]
     arrived = account.migrants.arrivals()[region]
     problem = (
         f"in {cell}, {year}-{year + frame.step}, {left:,.0f} left and "

@@ -1,6 +1,7 @@
 """Survivorship proportions of a partition's balanced accounts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -10,7 +11,6 @@ from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.engine.accounts import survivorship
 from popaccounts.engine.accounts.account import Account
 from popaccounts.engine.arrays import totals
-from popaccounts.engine.flows import Flows
 
 
 def as_transitions(records: Sequence[Record], moves: bool) -> Iterator[tuple[Record, Account]]:
@@ -34,10 +34,10 @@ def proportions(records: Sequence[Record], moves: bool) -> list[Block]:
 def _together(accounts: list[Account]) -> Account:
     if len(accounts) == 1:
         return accounts[0]
-    regions = accounts[0].migrants.regions
     ends = np.hstack([[a.migrants.origin, a.migrants.destination] for a in accounts])
     pairs, index = np.unique(ends, axis=1, return_inverse=True)
     count = totals(index, np.concatenate([a.migrants.count for a in accounts]), pairs.shape[1])
     died = totals(index, np.concatenate([a.non_surviving for a in accounts]), pairs.shape[1])
     start, deaths, shortfall = np.sum([[a.start, a.deaths, a.shortfall] for a in accounts], axis=0)
-    return Account(start, deaths, Flows(regions, pairs[0], pairs[1], count), died, shortfall)
+    migrants = replace(accounts[0].migrants, origin=pairs[0], destination=pairs[1], count=count)
+    return Account(start, deaths, migrants, died, shortfall)

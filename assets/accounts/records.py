@@ -1,13 +1,14 @@
 """A partition's accounts on disk: `cells` by region, and `flows` by pair."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
 
+from popaccounts.assets.harmonise.histories import rows_by_key
 from popaccounts.assets.storage.writer import writing
 from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.axes.partitions import Partition
@@ -15,7 +16,7 @@ from popaccounts.data_contracts.tables.table import Table
 from popaccounts.data_contracts.tables.working import CELLS, FLOWS
 from popaccounts.engine.accounts.account import Account
 from popaccounts.engine.accounts.history import Estimate
-from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.arrays import Floats
 from popaccounts.engine.flows import Flows
 
 Block = dict[str, Any]  # one record's columns, each an array or one value for all its rows
@@ -25,7 +26,10 @@ _ROWS_WORTH_A_GROUP = 4_000
 
 @dataclass(frozen=True)
 class Record:
-    """One cohort in one period. `target` is the closing stock that it must meet, if any."""
+    """One cohort in one period. `target` is the closing stock that it must meet, if any.
+
+    Its account starts with the `gained`, and closes with the `lost`.
+    """
 
     period: int
     age: int
@@ -36,6 +40,8 @@ class Record:
     unattributed: Floats
     closing: Floats
     target: Floats | None
+    gained: Floats | float = 0.0
+    lost: Floats | float = 0.0
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Record":
@@ -49,8 +55,10 @@ class Record:
             births=events.births,
             account=account,
             unattributed=account.shortfall,
-            closing=account.closing,
+            closing=events.kept(account),
             target=estimate.closing,
+            gained=events.gained,
+            lost=events.lost,
         )
 
     @property
@@ -63,11 +71,14 @@ class Record:
         moved = account.moved
         immigration = flows.immigration
         emigration = flows.emigration
+        changed = moved * flows.changes_state if flows.states > 1 else None
+        pooled = flows.touching(flows.pool)
         return self.keys | {
             "region": np.arange(flows.regions),
             "opening": self.opening,
             "births": self.births,
             "deaths": account.deaths,
+            **self.other(),
             **self.stayers(moves),
             "shortfall": account.shortfall,
             "closing": self.closing,
@@ -77,8 +88,14 @@ class Record:
             "out_migration": flows.departures(moved * ~emigration),
             "immigration": flows.arrivals(moved * immigration),
             "emigration": flows.departures(moved * emigration),
+            "changed_in": 0.0 if changed is None else flows.arrivals(changed),
+            "changed_out": 0.0 if changed is None else flows.departures(changed),
+            "from_pool": flows.net(moved * pooled) if pooled.any() else 0.0,
             "died_on_arrival": flows.arrivals(account.non_surviving),
         }
+
+    def other(self) -> Block:
+        return {"gained": self.gained, "lost": self.lost}
 
     def stayers(self, moves: bool) -> Block:
         """A movement account cannot tell who stayed."""
@@ -122,14 +139,24 @@ def write_blocks(
     return writer.rows
 
 
-def read_records(folder: Path, regions: int) -> list[Record]:
+def read_records(folder: Path, axes: Axes) -> list[Record]:
     """In order of period, age and mother's age."""
 
     def columns(table: Table, names: Sequence[str]) -> dict[str, Any]:
         rows = pq.ParquetFile(folder / f"{table.name}.parquet").read(names, use_threads=False)
         return {name: rows[name].to_numpy() for name in names}
 
-    stocks = ("opening", "births", "deaths", "shortfall", "closing", "target", "unattributed")
+    stocks: tuple[str, ...] = (
+        "opening",
+        "births",
+        "deaths",
+        "shortfall",
+        "closing",
+        "target",
+        "unattributed",
+    )
+    stocks += ("gained", "lost")
+    regions = len(axes.regions)
     cells = columns(CELLS, [*_KEYS, "region", *stocks])
     flows = columns(FLOWS, [*_KEYS, "origin", "destination", "migrants", "non_surviving"])
     pairs_of = rows_by_key(flows, _KEYS)
@@ -138,25 +165,15 @@ def read_records(folder: Path, regions: int) -> list[Record]:
         cell = np.full((len(stocks), regions), np.nan)
         cell[:, cells["region"][own]] = [cells[name][own] for name in stocks]
         pair = {name: values[pairs_of.get(keys, slice(0))] for name, values in flows.items()}
-        migrants = Flows(regions, pair["origin"], pair["destination"], pair["migrants"])
-        opening, births, deaths, shortfall, closing, target, unattributed = cell
-        account = Account(opening + births, deaths, migrants, pair["non_surviving"], shortfall)
+        ends = pair["origin"], pair["destination"]
+        migrants = Flows(regions, *ends, pair["migrants"], len(axes.states))
+        opening, births, deaths, shortfall, closing, target, unattributed, gained, lost = cell
+        start = opening + births + gained
+        account = Account(start, deaths, migrants, pair["non_surviving"], shortfall)
         period, age, mother = keys
         wanted = None if np.isnan(target[0]) else target
-        records.append(
-            Record(period, age, mother, opening, births, account, unattributed, closing, wanted)
+        record = Record(
+            period, age, mother, opening, births, account, unattributed, closing, wanted
         )
+        records.append(replace(record, gained=gained, lost=lost))
     return records
-
-
-def rows_by_key(
-    columns: dict[str, Any], keys: Sequence[str]
-) -> dict[tuple[int, ...], slice | Ints]:
-    """The rows of each set of keys, in the keys' order. Rows that lie together are not copied."""
-    length = len(columns[keys[0]])
-    changes = np.any([columns[key][1:] != columns[key][:-1] for key in keys], axis=0)
-    starts = [0, *(np.flatnonzero(changes) + 1)] if length else []
-    runs: dict[tuple[int, ...], list[slice]] = {}
-    for start, end in zip(starts, [*starts[1:], length], strict=False):
-        runs.setdefault(tuple(int(columns[k][start]) for k in keys), []).append(slice(start, end))
-    return {key: own[0] if len(own) == 1 else np.r_[*own] for key, own in sorted(runs.items())}

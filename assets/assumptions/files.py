@@ -6,7 +6,8 @@ from pathlib import Path
 from popaccounts.assets.assumptions.timing import Timing
 from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.reading.files import source_files
-from popaccounts.assets.sources.stocks import regions_of
+from popaccounts.assets.sources.stocks import axes_of
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.axes.names import folded
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study.file import Location, fault
@@ -42,13 +43,14 @@ def refuse_bad_scenarios(study: Study) -> None:
     named = [name for scenario in study.scenarios for name in _named_regions(scenario)]
     rogers = any(scenario.method == "life_table" for scenario in study.scenarios)
     needed = named or rogers or study.life_table.origins or study.life_table.sources
-    regions = regions_of(study) if needed else []
-    refuse_bad_life_table(study, regions)
+    axes = axes_of(study) if needed else Axes.of_study(study, (), [])
+    refuse_bad_life_table(study, axes)
     for scenario in study.scenarios:
-        refuse_bad_scenario(study, scenario, regions)
+        refuse_bad_scenario(study, scenario, axes)
 
 
-def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
+def refuse_bad_life_table(study: Study, axes: Axes) -> None:
+    regions = axes.regions
     frame = study.frame
     options = study.life_table
     born = [source.born_in for source in options.sources]
@@ -57,7 +59,7 @@ def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
     ]
     named += [(("life_table", "source", n, "born_in"), name) for n, name in enumerate(born)]
     for location, name in named:
-        _refuse_unknown(study, location, "[life_table]", name, [*regions, *study.regions.groups])
+        _refuse_unknown(study, location, "[life_table]", name, [*regions, *axes.groups])
     if born and not frame.periods:
         problem = "rates by region of birth need a study with accounts"
         raise fault(
@@ -89,7 +91,9 @@ def refuse_bad_life_table(study: Study, regions: Sequence[str]) -> None:
             raise fault(study, ("life_table", "years"), problem, remedy)
 
 
-def refuse_bad_scenario(study: Study, scenario: Scenario, regions: Sequence[str]) -> None:
+def refuse_bad_scenario(study: Study, scenario: Scenario, axes: Axes) -> None:
+    regions = axes.regions
+    values = [value for own in axes.states.values.values() for value in own]
     place = f'the scenario "{scenario.name}"'
     found = Timing.of(study.frame, scenario).fault(scenario) or _unfit(study, scenario, regions)
     if found:
@@ -97,10 +101,28 @@ def refuse_bad_scenario(study: Study, scenario: Scenario, regions: Sequence[str]
     for component, change in scenario.adjustments:
         for name in change.regions:
             location = (*_location(study, scenario), component, "regions")
-            _refuse_unknown(study, location, place, name, [*regions, *study.regions.groups])
+            _refuse_unknown(study, location, place, name, [*regions, *axes.groups])
     for rule in scenario.children:
         for name in (rule.mother, rule.child):
-            _refuse_unknown(study, (*_location(study, scenario), "children"), place, name, regions)
+            location = (*_location(study, scenario), "children")
+            _refuse_unknown(study, location, place, name, values or regions)
+        owners = [
+            {a for a in axes.states.values if axes.states.value_code(a, name) is not None}
+            for name in (rule.mother, rule.child)
+        ]
+        if values and len(owners[0] & owners[1]) != 1:
+            problem = f'has children "{rule.child}" of mothers "{rule.mother}"'
+            remedy = "Name two values of one attribute, which no other attribute has too."
+            raise scenario_fault(study, scenario, problem, remedy)
+    known = [s.part or s.series for s in study.sources if s.kind == "other" and s.is_measurement]
+    for name in scenario.other if isinstance(scenario.other, list) else ():
+        if name not in known:
+            remedy = f"{did_you_mean(name, known)}The study's are: {', '.join(known) or 'none'}."
+            raise scenario_fault(
+                study, scenario, f'projects no known other change, "{name}"', remedy
+            )
+    if scenario.other is True and not known:
+        raise scenario_fault(study, scenario, "has no other changes to project", "Remove other.")
 
 
 def _unfit(study: Study, scenario: Scenario, regions: Sequence[str]) -> tuple[str, str] | None:
@@ -126,7 +148,11 @@ def _unfit(study: Study, scenario: Scenario, regions: Sequence[str]) -> tuple[st
     if frame.periods or not frame.open_age or len(regions) > DENSE_REGIONS:
         needs = f"age groups, no history and at most {DENSE_REGIONS} regions"
         return f'has method = "life_table", which needs {needs}', "Choose another method."
-    if not is_period_rates(scenario) or series - {"births", "deaths", "migration"} or targets:
+    if (
+        not is_period_rates(scenario)
+        or series - {"births", "deaths", "migration", "change"}
+        or targets
+    ):
         takes = "rates of births, deaths and migration by age at the event, and no target"
         return f'has method = "life_table", which takes only {takes}', "Choose another method."
     return None
@@ -145,7 +171,8 @@ def _refuse_unknown(
     study: Study, location: Location, place: str, name: str, known: Sequence[str]
 ) -> None:
     if folded(name) not in map(folded, known):
-        problem = f'{place} names "{name}", which is not a region of the stocks'
+        kind = "state" if study.frame.attributes and location[-1] == "children" else "region"
+        problem = f'{place} names "{name}", which is not a {kind} of the stocks'
         raise fault(study, location, problem, f"{did_you_mean(name, known)}Correct the name.")
 
 

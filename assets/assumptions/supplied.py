@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,11 +15,14 @@ from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels.words import OPEN
 from popaccounts.data_contracts.notes import Note
+from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.study.roles import PLACE_ROLES
 from popaccounts.data_contracts.study.scenarios import Supplied
+from popaccounts.data_contracts.tables.source_rows import TERRITORY, state_field
 from popaccounts.engine.ages.cover import cohort_cover
 from popaccounts.engine.ages.schedules import shares_at_birth
-from popaccounts.engine.arrays import Floats, ratio, totals
+from popaccounts.engine.arrays import Floats, Mask, ratio, totals
 
 EVERY = -9  # the sex, region or age of a row that names none
 _KEYS = ["year", "sex", "region", "destination", "age_from", "age_to"]
@@ -50,9 +54,10 @@ class SuppliedFile:
         self.by_age = by_age
         self.study = study
         self.notes: list[Note] = []
+        self.states = [f"state_{position}" for position in range(len(axes.states.values))]
         self.rows = self._coded(self._read(start, end))
         self.years = sorted(set(self.rows["year"]))
-        if self.years[0] > end - (source.series != "population"):
+        if self.years[0] > end - (source.kind != "stock"):
             self.refuse(self.rows.year > 0, f"every year is past {end}", "Check year_offset.")
         self._held: tuple[int, Given] | None = None
 
@@ -72,6 +77,8 @@ class SuppliedFile:
             reading = read_source(study.model_copy(update={"frame": frame}), source, file)
             rows = self._found = pd.read_parquet(file)
         self.notes += reading.notes
+        if TERRITORY in rows:
+            self.refuse(rows[TERRITORY] < 0, "a projection keeps its territory", "Drop the row.")
         self.refuse(rows["count"].isna(), "the value is missing", "Give it, or drop the row.")
         self.refuse(
             rows["triangle"].notna() | rows["cohort"].notna(),
@@ -106,20 +113,30 @@ class SuppliedFile:
         source = self.source
         age = "mother" if source.series == "births" else "age"
         paired = source.series == "migration"
+        new_states = [f"new_{name}" for name in self.states]
         rows = pd.DataFrame(
             {
                 "year": found["year"],
                 "sex": self._sexes(found),
                 "region": self._regions(found, "origin" if paired else "region"),
-                "destination": self._regions(found, "destination") if paired else 0,
+                "destination": self._regions(found, "destination") if paired else EVERY,
                 "age_from": found[f"{age}_from"].fillna(EVERY).astype(int),
                 "age_to": found[f"{age}_to"].fillna(OPEN).astype(int),
                 "value": found["count"],
                 "years": found["years"],
             }
         )
-        if paired:
-            rows = rows[rows["region"] != rows["destination"]]
+        for position, name in enumerate(self.states):
+            codes = {place: self._state(found, position, place) for place in PLACE_ROLES}
+            rows[name] = codes["origin"].where(codes["origin"] != EVERY, codes["region"])
+            changes = (codes["destination"] != EVERY) & (codes["destination"] != rows[name])
+            rows[f"new_{name}"] = codes["destination"].where(changes, EVERY)
+            if source.series == "births":
+                problem = "births are assumed by the mother's state alone"
+                self.refuse(changes, problem, "Give the child's with children.")
+        if SERIES[source.series].is_paired:
+            moves = rows["region"] != rows["destination"] if paired else False
+            rows = rows[(rows[new_states] != EVERY).any(axis=1) | moves]
             self.refuse(pd.Series(rows.empty, found.index), "every row is of stayers", "")
         if source.measure != "count":
             for key, role in (("sex", "sex"), ("age_from", "age")):
@@ -127,7 +144,7 @@ class SuppliedFile:
                 problem = f"this {source.measure} has no {role}, though others have"
                 self.refuse(unnamed & (not unnamed.all()), problem, "Give it one, or drop the row.")
             self.refuse(
-                rows.duplicated(_KEYS),
+                rows.duplicated([*_KEYS, *self.states, *new_states]),
                 f"a second {source.measure} is given for the same cell",
                 "Keep one with `where`, or name the column that tells them apart in `columns`.",
             )
@@ -154,15 +171,40 @@ class SuppliedFile:
 
     def _regions(self, found: pd.DataFrame, role: str) -> pd.Series:
         names = found[role].dropna().unique()
-        codes = found[role].map({name: self.axes.region_code(name) for name in names})
+        plain = self.axes.without_states
+        codes = found[role].map({name: plain.region_code(name) for name in names})
         unknown = found[role].notna() & codes.isna()
         if unknown.any():
             remedy = (
-                f"{did_you_mean(found[role][unknown].iloc[0], self.axes.regions)}Correct it with "
+                f"{did_you_mean(found[role][unknown].iloc[0], plain.regions)}Correct it with "
                 "`recode`. Flows with the rest of the world are immigration and emigration."
             )
             self.refuse(unknown, f'"{{{role}}}" is not a region of the stocks', remedy)
         return codes.astype(float).fillna(EVERY).astype(int)
+
+    def _state(self, found: pd.DataFrame, position: int, place: str) -> pd.Series:
+        field = state_field(position, place)
+        if field not in found:
+            return pd.Series(EVERY, found.index)
+        states = self.axes.states
+        name = self.axes.frame.attributes[position]
+        codes = found[field].map(
+            {x: states.value_code(name, x) for x in found[field].dropna().unique()}
+        )
+        problem = f'"{{{field}}}" is not a {name} of the stocks'
+        self.refuse(found[field].notna() & codes.isna(), problem, "Correct it with `recode`.")
+        return codes.astype(float).fillna(EVERY).astype(int)
+
+    def places(self, region: int, state: Sequence[int]) -> Mask:
+        """Those of the axis that a row's codes hold."""
+        shape = (len(self.axes.geography), *self.axes.states.shape)
+        codes = zip(np.indices(shape), (region, *state), strict=True)
+        return np.all([(own == code) | (code == EVERY) for own, code in codes], axis=0).ravel()
+
+    def on_date(self, year: int, pattern: Floats) -> Given | None:
+        """A stock's latest rows not after a date. Each age group is the cohort that it opens."""
+        latest = max((own for own in self.years if own <= year), default=None)
+        return None if latest is None else self._of_year(latest, pattern)
 
     def in_period(self, first_year: int, pattern: Floats) -> Given | None:
         """The mean over a period's years, each of which has the latest rows not after it. A count
@@ -190,15 +232,18 @@ class SuppliedFile:
         cell = np.ravel_multi_index(tuple(entries[["sex", "cohort", "region"]].to_numpy().T), shape)
         if source.measure == "count":
             weight = cover * pattern.ravel()[cell]
-            periods = entries["years"].to_numpy() / self.axes.frame.step
+            periods = (entries["years"].to_numpy() / self.axes.frame.step) ** (
+                source.kind != "stock"
+            )
             value = value / periods * ratio(weight, np.bincount(row, weight)[row])
         else:
             value = value * cover
             if source.series == "births":
                 shares = shares_at_birth(shape[0], self.axes.frame.sex_ratio_at_birth)
                 value = value * np.where(entries["any_sex"], shares[entries["sex"]], 1)
-        columns = shape[2] if source.series == "migration" else 1
-        values = sparse.csr_array((value, (cell, entries["destination"])), shape=(size, columns))
+        paired = SERIES[source.series].is_paired
+        column = entries["destination"] * paired
+        values = sparse.csr_array((value, (cell, column)), shape=(size, shape[2] if paired else 1))
         once = ~entries.duplicated(["sex", "cohort", "region", "age_from", "age_to"]).to_numpy()
         covered = np.minimum(totals(cell[once], cover[once], size), 1.0).reshape(shape)
         if source.measure == "count" or source.series == "births":  # other ages have none
@@ -209,7 +254,7 @@ class SuppliedFile:
         """A row for each cell that a row of the file covers, with the share that it covers."""
         frame = self.axes.frame
         source = self.source
-        timing = "start" if self.by_age else source.age_at or "event"
+        timing = "start" if self.by_age or source.kind == "stock" else source.age_at or "event"
         oldest = rows["age_to"].max()
         # The oldest rate that reaches the open group serves all the ages above it.
         in_open_group = oldest > frame.open_age + (timing == "end") * (frame.step - 1)
@@ -229,7 +274,9 @@ class SuppliedFile:
             bands += [(lower, upper, cohort, cover[cohort]) for cohort in np.flatnonzero(cover)]
         ages = pd.DataFrame(bands, columns=["age_from", "age_to", "cohort", "cover"])
         entries = rows.assign(row=np.arange(len(rows)), any_sex=rows["sex"] == EVERY).merge(ages)
-        for key, size in (("sex", len(self.axes.sexes)), ("region", len(self.axes.regions))):
+        sizes = {"sex": len(self.axes.sexes), "region": len(self.axes.geography)}
+        sizes |= zip(self.states, self.axes.states.shape, strict=True)
+        for key, size in sizes.items():
             every = entries[key] == EVERY
             if not every.any():
                 continue
@@ -237,4 +284,8 @@ class SuppliedFile:
                 entries[every].drop(columns=key).merge(pd.DataFrame({key: range(size)}), "cross")
             )
             entries = pd.concat([entries[~every], spread])
-        return entries
+        shape = (len(self.axes.geography), *self.axes.states.shape)
+        origin = entries[["region", *self.states]].to_numpy(int).T
+        given = entries[["destination", *(f"new_{name}" for name in self.states)]].to_numpy(int).T
+        ends = {"region": origin, "destination": np.where(given == EVERY, origin, given)}
+        return entries.assign(**{n: np.ravel_multi_index(end, shape) for n, end in ends.items()})

@@ -16,7 +16,7 @@ def misfit(table: Table, stored: pq.FileMetaData | None) -> str | None:
         return f"{table.name}, which cannot be read"
     wanted = [(column.name, column.type) for column in table.schema]
     found = [(column.name, column.type) for column in stored.schema.to_arrow_schema()]
-    if found == wanted:
+    if found[: len(wanted) if table.extensible else None] == wanted:
         return None
     odd = sorted({name for name, _ in set(found) ^ set(wanted)}) or ["their order"]
     return f"{table.name}, in the columns: {', '.join(odd)}"

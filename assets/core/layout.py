@@ -1,6 +1,6 @@
 """What harmonisation finds out about a study, beside its regions."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import pandas as pd
 
@@ -21,18 +21,22 @@ def balanced_input(workspace: Workspace, table: str) -> str:
 class Layout:
     """`counted` are the dates with a stock, and `split_open` those whose stock divides the open
     group one step up. `net_periods` has, for each net series, those in which it alone is known.
-    `residual_flows` are those that have no source, and take the residual."""
+    `residual_flows` are those that have no source, and take the residual. `held` are the net
+    series that have a part beside gross ones, and `controlled` the dates with a control alone."""
 
     counted: list[int]
     split_open: list[int]
     net_periods: dict[str, list[int]]
     residual_flows: list[str]
     by_mother: bool
+    has_parts: bool = False
+    held: list[str] = field(default_factory=list)
+    controlled: list[int] = field(default_factory=list)
 
     @classmethod
     def of(cls, workspace: Workspace) -> "Layout":
         facts = workspace.facts(COHORT_INPUTS)
-        return cls(**{field.name: facts[field.name] for field in fields(cls)})
+        return cls(**{own.name: facts[own.name] for own in fields(cls)})
 
     def net_ends(self, axes: Axes, period: int) -> list[int]:
         """The codes, of the outside and the pool, whose flows are net in a period."""

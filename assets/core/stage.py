@@ -118,7 +118,8 @@ class Workspace:
     def axes(self) -> Axes:
         """Known once the stocks are harmonised, which with no history is in `population`."""
         asset = COHORT_INPUTS if self.frame.periods else POPULATION.name
-        return Axes.of_study(self.study, self.sexes, self.facts(asset)["regions"])
+        facts = self.facts(asset)
+        return Axes.of_study(self.study, self.sexes, facts["regions"], facts["attributes"])
 
     def parts(self, stage: Stage) -> list[str]:
         return list(self.partitions) if stage.partitioned else list(stage.keys or [WHOLE])

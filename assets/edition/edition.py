@@ -3,10 +3,17 @@
 import json
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.edition.columns import (
+    ADDED,
+    has_attributes,
+    with_attributes,
+    write_with_added,
+)
 from popaccounts.assets.edition.manifest import Manifest, StoredFile
 from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.data_contracts.axes.axes import Axes
@@ -19,6 +26,7 @@ MANIFEST = "manifest.json"
 RELEASES = "releases"
 EDITIONS = "tables"
 REPORT = "report.html"
+BY_PLACE = "by_place_"  # before a table's name: its copy in the lineage, with one column of places
 
 
 class Edition:
@@ -63,6 +71,31 @@ class Edition:
         return list(self.manifest["tables"])
 
     def file(self, name: str) -> Path:
+        """A table with the columns that the product works with. See `as_published`."""
+        stored = self.stored(name)
+        if has_attributes(name, self.axes):
+            return self.lineage(f"{BY_PLACE}{name}")
+        if not self._lacks_added(name):
+            return stored
+        file = Path(self._scratch.name) / stored.name
+        if not file.exists():
+            write_with_added(stored, file, ADDED[name])
+        return file
+
+    def as_published(self, name: str, rows: pa.Table) -> pa.Table:
+        """Rows that were made from `file`, with the columns of the stored table."""
+        if self._lacks_added(name):
+            rows = rows.drop_columns(ADDED[name])
+        return with_attributes(rows, self.axes) if has_attributes(name, self.axes) else rows
+
+    def _lacks_added(self, name: str) -> bool:
+        return name in ADDED and ADDED[name] not in pq.read_schema(self.stored(name)).names
+
+    @cached_property
+    def _scratch(self) -> TemporaryDirectory[str]:
+        return TemporaryDirectory(prefix="popaccounts-")
+
+    def stored(self, name: str) -> Path:
         """A table's file, once it is found to be the one that was checked."""
         if name not in self.tables:
             remedy = f"{did_you_mean(name, self.tables)}The tables are {', '.join(self.tables)}."

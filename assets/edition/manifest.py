@@ -51,6 +51,7 @@ class Manifest(TypedDict):
     sexes: list[str]
     regions: list[str]
     groups: dict[str, list[str]]
+    attributes: NotRequired[dict[str, list[str]]]
     counted: list[int]
     inputs: dict[str, str]
     settings: dict[str, str]

@@ -10,13 +10,16 @@ from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.freeze.release import frozen_release
+from popaccounts.assets.harmonise.fit.stock_controls import meet_stock_controls
 from popaccounts.assets.harmonise.fit.trust import move_by_trust
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.harmonise.saving import save, save_cohorts
+from popaccounts.assets.harmonise.saving import save, save_cohorts, save_parts
 from popaccounts.assets.harmonise.steps import harmonise
+from popaccounts.assets.reading.files import source_files
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.hashes import digest_of
-from popaccounts.data_contracts.series import MIGRATION
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES
+from popaccounts.data_contracts.study.coverage import coverage_files
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS, WEIGHTED
 
@@ -40,17 +43,20 @@ def _settings(workspace: Workspace, _part: str) -> object:
     sources = [source.model_dump() for source in study.sources]
     return [
         study.kind,
+        study.accounts.model_dump() if any(s.control for s in study.sources) else None,
         study.accounts.pairs,
         study.balancing.model_dump(),
         sources,
-        _lookup_file(workspace),
+        _setting_files(workspace),
     ]
 
 
-def _lookup_file(workspace: Workspace) -> dict[str, str]:
-    folder = workspace.study.folder
-    file = folder / (workspace.study.regions.lookup or "")
-    return digests(folder, [file] if file.is_file() else [])
+def _setting_files(workspace: Workspace) -> dict[str, str]:
+    """The lookup, and the files of coverage."""
+    study = workspace.study
+    lookup = study.folder / (study.regions.lookup or "")
+    files = [file for source in coverage_files(study) for file in source_files(study, source)]
+    return digests(study.folder, sorted({*files, *[lookup] * lookup.is_file()}))
 
 
 def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
@@ -61,19 +67,21 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
         rows = Rows(workspace.study, database, workspace.sexes, files, roles)
         layout, reference = harmonise(rows, folder, frozen_release(workspace))
         layout.describe(database, rows.axes)
+        meet_stock_controls(workspace, rows, layout, folder)
         count = save(workspace, rows, layout, folder)
         prefixes = [""]
         if workspace.study.balancing.method == "weighted":
             move_by_trust(rows, reference, layout.split_open)
             save_cohorts(workspace, rows, layout, folder, WEIGHTED)
+            save_parts(rows, layout, folder, WEIGHTED)
             prefixes.append(WEIGHTED)
         for table in ("stocks", "events"):
             database.view(f"saved_{table}", [folder / f"{p}{table}.parquet" for p in prefixes])
         by_part = dict(database.records(sql_file(__file__, "slices")))
-    facts = asdict(layout) | {"regions": rows.regions}
+    facts = asdict(layout) | {"regions": rows.axes.geography, "attributes": rows.axes.states.values}
     slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}
-    figures: dict[str, float] = {"rows": count, "regions": len(rows.regions)}
-    return Built(facts | {"files": _lookup_file(workspace)}, figures, rows.notes, slices)
+    figures: dict[str, float] = {"rows": count, "regions": len(rows.axes.geography)}
+    return Built(facts | {"files": _setting_files(workspace)}, figures, rows.notes, slices)
 
 
 def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:
@@ -93,5 +101,6 @@ def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> di
         "source_totals",
         "cohort_totals",
         "in_frame",
-        migration=MIGRATION,
+        moves=MOVES,
+        other=OTHER_CHANGES,
     )

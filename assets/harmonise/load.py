@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.harmonise.measure import states
 from popaccounts.assets.harmonise.rows import ABSENT, NO_DESTINATION, UNKNOWN, Rows, step_bit
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.assets.storage.labels import describe_axes, describe_frame
@@ -20,13 +21,16 @@ from popaccounts.data_contracts.axes.names import (
 )
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels import words
-from popaccounts.data_contracts.series import MIGRATION, SERIES
-from popaccounts.data_contracts.study.source import Source
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES, STOCKS, Series
+from popaccounts.data_contracts.tables.source_rows import TERRITORY
 
-_STOCK_IN_FRAME = (
+_ON_A_DATE = (
     "read.year BETWEEN first_year() AND last_year() AND (read.year - first_year()) % step() = 0"
 )
 _FLOW_IN_FRAME = "read.year < last_year() AND read.year + years > first_year()"
+_TERRITORY_CHANGES = (
+    f"coalesce({TERRITORY}, 0) <> 0 AND read.year > first_year() AND read.year < last_year()"
+)
 
 
 def load(rows: Rows, parent_child: bool = False) -> None:
@@ -38,13 +42,15 @@ def load(rows: Rows, parent_child: bool = False) -> None:
         mention for number in range(len(rows.sources)) for mention in _mentions(rows, number)
     ]
     lookup.refuse_unlisted(mentions, reserved_names(rows.frame))
-    rows.axes = replace(rows.axes, regions=_stock_regions(rows, mentions, lookup))
+    regions = _stock_regions(rows, mentions, lookup)
+    rows.axes = replace(rows.axes, geography=regions, states=states.of_stocks(rows))
     describe_axes(rows.db, rows.axes)
-    rows.db.run(sql_file(__file__, "create", series=tuple(SERIES), migration=MIGRATION))
+    kinds = {"series": tuple(SERIES), "moves": MOVES, "stocks": STOCKS, "other": OTHER_CHANGES}
+    rows.db.run(sql_file(__file__, "create", states=states.columns(rows), **kinds))
     for number in range(len(rows.sources)):
         _refuse_missing_roles(rows, number)
         names = _names(rows, [m for m in mentions if m.source == number], lookup)
-        _insert(rows, number, names, parent_child)
+        _load_source(rows, number, names, parent_child)
     rows.db.run(sql_file(__file__, "classify"))
     rows.refuse(
         "origin >= outside() AND destination >= outside() AND origin <> destination AND count > 0",
@@ -56,17 +62,28 @@ def load(rows: Rows, parent_child: bool = False) -> None:
     )
     for number, people in rows.db.records(query, bit=step_bit("lookup")):
         rows.note("estimate", number, "lookup", people, f"moved to new regions by {lookup.file}")
+    states.into_states(rows)
 
 
-def _in_frame(source: Source) -> str:
+def _in_frame(rows: Rows, number: int) -> str:
+    source = rows.sources[number]
     if source.prior:
         return "true"
-    return _STOCK_IN_FRAME if source.series == "population" else _FLOW_IN_FRAME
+    if source.kind != "stock":
+        return _FLOW_IN_FRAME
+    former = f" AND NOT ({_TERRITORY_CHANGES} AND {TERRITORY} < 0)"
+    return _ON_A_DATE + former * rows.has_column(number, TERRITORY)
+
+
+def _used(rows: Rows, number: int) -> str:
+    """The rows in the frame, and those on the two sides of a change of territory."""
+    changes = rows.sources[number].is_measurement and rows.has_column(number, TERRITORY)
+    return f"({_in_frame(rows, number)})" + f" OR ({_TERRITORY_CHANGES})" * changes
 
 
 def _mentions(rows: Rows, number: int) -> list[Mention]:
     rows.db.view("read", rows.files[number], numbered=True)
-    found = rows.db.records(sql_file(__file__, "names", in_frame=_in_frame(rows.sources[number])))
+    found = rows.db.records(sql_file(__file__, "names", in_frame=_used(rows, number)))
     first = pq.ParquetFile(rows.files[number], read_dictionary=["file"]).read(["file", "line"])
     places = first.take(pa.array([row for _, _, row in found], pa.int64())).to_pylist()
     return [
@@ -97,8 +114,17 @@ def _stock_regions(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> l
 def _names(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> pd.DataFrame:
     """For each year and name of a source, the codes that it stands for and their weights."""
     by_region = _by_region(rows)
-    paired = bool(mentions) and SERIES[rows.sources[mentions[0].source].series].is_paired
-    code_of = cache(rows.axes.place_code if paired else rows.axes.region_code)
+    paired = bool(mentions) and rows.sources[mentions[0].source].series == "migration"
+    plain = rows.axes.without_states
+
+    @cache
+    def code_of(name: str) -> int | None:
+        """A region's is that of its first state."""
+        code = plain.place_code(name) if paired else plain.region_code(name)
+        if code is None or code < plain.outside:
+            return code and code * len(rows.axes.states)
+        return code - plain.outside + rows.axes.outside
+
     records = []
     for mention in mentions:
         for name, weight in lookup.today(mention.name, mention.year).items():
@@ -112,7 +138,7 @@ def _names(rows: Rows, mentions: list[Mention], lookup: Boundaries) -> pd.DataFr
 
 
 def _unknown_region(rows: Rows, mention: Mention, name: str) -> InputError:
-    remedy = f"{did_you_mean(name, rows.regions)}Correct it, recode it, or drop it"
+    remedy = f"{did_you_mean(name, rows.axes.geography)}Correct it, recode it, or drop it"
     if rows.sources[mention.source].series == "migration" and rows.frame.outside is None:
         remedy += ". If it is the rest of the world, name it as outside in [frame]"
     problem = f'"{name}" is not a region of the population stocks'
@@ -124,9 +150,9 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
     source = rows.sources[number]
     roles = rows.roles[number]
     needed = []
-    if source.series != "migration" and len(rows.regions) > 1:
+    if source.series != "migration" and len(rows.axes.geography) > 1:
         needed.append("region")
-    if source.series in ("population", "deaths") and rows.frame.open_age and "cohort" not in roles:
+    if source.kind in ("stock", "death") and rows.frame.open_age and "cohort" not in roles:
         needed.append("age")
     for role in needed:
         if role not in (*roles, *source.constants) and not (source.control or source.compare):
@@ -137,11 +163,32 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
             raise rows.error(number, None, f'the source "{source.name}" has no {role}', remedy)
 
 
-def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
+def _load_source(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
+    source = rows.sources[number]
+    rows.db.view("read", rows.files[number], numbered=True)
+    rows.db.register("names", names)
+    _insert(rows, number, SERIES[source.series], _in_frame(rows, number), parent_child)
+    _account_for_years(rows, number)
+    if source.is_measurement and rows.has_column(number, TERRITORY):
+        query = f"SELECT year, total({TERRITORY} * count) FROM read WHERE {_TERRITORY_CHANGES}"
+        changes = rows.db.records(f"{query} GROUP BY 1 ORDER BY 1")
+        with rows.entry("territory") as declared:
+            _insert(rows, number, SERIES["territory_change"], _TERRITORY_CHANGES)
+            declared[number] = sum(people for _, people in changes)
+        for year, people in changes:
+            detail = f"the territory changed between {year}- and {year}+: that is an other change"
+            rows.note("estimate", number, "territory", abs(people), detail)
+
+
+def _insert(
+    rows: Rows, number: int, series: Series, where: str, parent_child: bool = False
+) -> None:
     source = rows.sources[number]
     roles = rows.roles[number]
     database = rows.db
-    series = SERIES[source.series]
+    # The two sides of a change of territory are a loss and a gain at the end of the year before.
+    is_territory = series.name == "territory_change"
+    timing = source.age_at or ("start" if source.kind == "stock" else "event")
     # None is an end that the file names.
     fixed = {
         "region": None,
@@ -150,48 +197,51 @@ def _insert(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) ->
         None: NO_DESTINATION,
     }
     ends = (fixed[series.origin], fixed[series.destination])
-    column = ("origin", "destination") if series.is_paired else ("region", "region")
+    column = ("origin", "destination") if series.name == "migration" else ("region", "region")
     if source.series == "births" and parent_child:
         ends = (None, None)
         column = ("origin", "region")
-    database.view("read", rows.files[number], numbered=True)
-    database.register("names", names)
     sql = sql_file(
         __file__,
         "load",
         age="mother" if source.series == "births" else "age",
         origin=f"read.{column[0]}" if ends[0] is None else "NULL",
         destination=f"read.{column[1]}" if ends[1] is None else "NULL",
-        in_frame=_in_frame(source),
+        in_frame=where,
+        closes=int(is_territory),
+        sign=TERRITORY if is_territory else 1,
+        **states.loading(rows, number, where),
     )
     both_sexes = rows.sexes != [BOTH_SEXES]
     database.run(
         sql,
         source=number,
-        series=source.series,
+        series=series.name,
         by_sex=both_sexes and "sex" in roles,
         only_sex=ABSENT if both_sexes else rows.sexes[0],
         fixed_origin=ends[0],
         fixed_destination=ends[1],
-        no_region=ABSENT if len(rows.regions) > 1 else 0,
-        timing=source.age_at or ("start" if source.series == "population" else "event"),
+        no_region=ABSENT if len(rows.axes.geography) > 1 else 0,
+        timing="end" if is_territory else timing,
+        step=step_bit("territory") * is_territory,
         by_age=("mother_age" if source.series == "births" else "age") in roles,
         lookup_step=step_bit("lookup"),
     )
-    _account_for_years(rows, number)
 
 
 def _account_for_years(rows: Rows, number: int) -> None:
     """Open the source's ledger with its file's total, less the years that the frame lacks."""
     source = rows.sources[number]
     whole, other_years, people, kept = rows.db.records(
-        sql_file(__file__, "file_totals", in_frame=_in_frame(source))
+        sql_file(
+            __file__, "file_totals", in_frame=_in_frame(rows, number), used=_used(rows, number)
+        )
     )[0]
     rows.ledger.append(("load", number, whole, rows.totals().get(number, 0.0), -other_years))
     if people:
         dates = (
             "on other dates than the frame's"
-            if source.series == "population"
+            if source.kind == "stock"
             else "outside the frame's years"
         )
         rows.note("left_out", number, "years", people, f"rows {dates}")

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from popaccounts.assets.storage.database import BILLION, Database, in_billionths, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
@@ -43,6 +44,11 @@ STEPS = (
     "mothers",
     "refit",
     "weighted",
+    "coverage",
+    "attributes",
+    "census day",
+    "territory",
+    "special population",
 )
 _FEW_VALUES = {"source": "source", "period": "period_of(year)", "years": "years"}
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
@@ -85,8 +91,25 @@ class Rows:
             if all(getattr(source, key) == value for key, value in wanted.items())
         ]
 
+    def of_part(self, part: str | None, *series: str) -> list[int]:
+        """The sources that count the same part as one of these series does. With no part, that is
+        all that the series has no named part for."""
+        named = {s.part for s in self.sources if s.series in series and s.is_measurement} - {None}
+        return [
+            number
+            for number, source in enumerate(self.sources)
+            if source.part == part or (part is None and source.part not in named)
+        ]
+
+    def parts(self, where: str) -> list[str | None]:
+        found = self.db.records(f"SELECT DISTINCT source FROM rows WHERE {where} ORDER BY 1")
+        return list(dict.fromkeys(self.sources[number].part for (number,) in found))
+
     def among(self, numbers: Sequence[int]) -> str:
         return f"source IN ({', '.join(map(str, [-1, *numbers]))})"
+
+    def has_column(self, source: int, name: str) -> bool:
+        return name in pq.read_schema(self.files[source]).names
 
     def any(self, where: str) -> bool:
         return self.db.first(f"SELECT 1 FROM rows WHERE {where} LIMIT 1") is not None
@@ -175,9 +198,23 @@ class Rows:
         with self.entry(step) as declared:
             for source, change, moved in self.db.records(sql, copy=copy):
                 declared[source] = change or 0.0
-                if (moved or 0.0) > 1e-6:
+                if detail and (moved or 0.0) > 1e-6:
                     self.note("estimate", source, step, moved, detail)
             self._apply(step, where, copy, copy)
+
+    def add(self, new: pd.DataFrame, step: str, detail: str) -> None:
+        """Rows that no one line holds. Their ages are a position, `age`, at a period's start."""
+        if new.empty:
+            return
+        self.db.register("added", new)
+        with self.entry(step) as declared:
+            self.db.run(sql_file(__file__, "add"), step=step_bit(step))
+            query = (
+                "SELECT source, total(count), total(abs(count)) FROM added GROUP BY 1 ORDER BY 1"
+            )
+            for source, count, people in self.db.records(query):
+                declared[source] = count
+                self.note("estimate", source, step, people, detail)
 
     def recount(self, counts: pa.Table, step: str, detail: str) -> None:
         """Give rows a new `count` by their `id`. `change` is the people that each stands for."""

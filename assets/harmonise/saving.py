@@ -32,9 +32,18 @@ def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
         count = save_cohorts(workspace, rows, layout, folder)
         lineage.result()
     database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
+    database.save("FROM special ORDER BY ALL", folder / "special.parquet")
+    save_parts(rows, layout, folder)
+    if rows.frame.attributes:
+        database.save(sql_file(__file__, "children"), folder / "children.parquet")
     ledger = pd.DataFrame(rows.ledger, columns=["step", "source", "before", "after", "declared"])
     ledger.to_parquet(folder / "ledger.parquet")
     return count
+
+
+def save_parts(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
+    if layout.has_parts:
+        rows.db.save(sql_file(__file__, "parts"), folder / f"{prefix}parts.parquet")
 
 
 def save_cohorts(
@@ -71,7 +80,8 @@ def _events(workspace: Workspace, rows: Rows, layout: Layout) -> Iterator[dict[s
         for period in range(frame.periods)
         for end in layout.net_ends(rows.axes, period)
     ]
-    sql = sql_file(__file__, "events", is_net=" OR ".join(net) or "false")
+    has_other = rows.any("is_other(series)")
+    sql = sql_file(__file__, "events", is_net=" OR ".join(net) or "false", has_other=has_other)
     for sex in workspace.sexes:
         parts = [key for key, partition in workspace.partitions.items() if partition.sex == sex]
         for youngest, oldest in spans(len(parts), size):

@@ -9,7 +9,10 @@ from popaccounts.assets.harmonise.fit.refit import refit_shares
 from popaccounts.assets.harmonise.frozen_stock import take_frozen_stock
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
-from popaccounts.assets.harmonise.measure.controls import scale_to_controls
+from popaccounts.assets.harmonise.measure.controls import (
+    scale_to_controls,
+    set_aside_stock_controls,
+)
 from popaccounts.assets.harmonise.measure.net_flows import NetPeriods, settle_net_flows
 from popaccounts.assets.harmonise.measure.pairs import fit_to_margins
 from popaccounts.assets.harmonise.measure.precedence import (
@@ -17,7 +20,8 @@ from popaccounts.assets.harmonise.measure.precedence import (
     warn_of_unused_sources,
 )
 from popaccounts.assets.harmonise.measure.residual_flows import residual_flows
-from popaccounts.assets.harmonise.place import cohorts
+from popaccounts.assets.harmonise.measure.undercount import divide_by_coverage
+from popaccounts.assets.harmonise.place import census_day, cohorts
 from popaccounts.assets.harmonise.place.convert import convert
 from popaccounts.assets.harmonise.place.deaths_limit import limit_deaths
 from popaccounts.assets.harmonise.place.graduate import graduate
@@ -25,6 +29,7 @@ from popaccounts.assets.harmonise.place.infants import estimate_infant_migrants
 from popaccounts.assets.harmonise.place.lexis_split import split_between_cohorts
 from popaccounts.assets.harmonise.place.mothers import place_mothers
 from popaccounts.assets.harmonise.place.reference import Reference
+from popaccounts.assets.harmonise.place.special import take_out_and_put_back
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
@@ -33,20 +38,26 @@ from popaccounts.data_contracts.series import NET_OF
 def harmonise(rows: Rows, folder: Path, frozen: Edition | None = None) -> tuple[Layout, Reference]:
     """The tallies that the quality stages judge go into `folder`, from before the refit."""
     load(rows)
+    divide_by_coverage(rows)
     unknowns.refuse_idle_sex_ratio(rows)
     tallies.save_as_given(rows, folder)
     rows.leave_out(
         rows.among(rows.numbers(compare=True)), "compare", "only compared with the account"
     )
-    net_periods, residual = _one_measurement(rows)
+    net_periods, residual, controlled = _one_measurement(rows)
     warn_of_unused_sources(rows)
     take_frozen_stock(rows, frozen)
     cohorts.age_stocks_by_cohort(rows)
     reference = Reference(rows)
     _into_cohorts(rows, reference)
+    take_out_and_put_back(rows, reference)
     convert(rows, reference)
+    census_day.warn_of_unused_counts(rows, reference.counted)
+    if rolled := census_day.roll_counts(rows, reference):
+        reference = Reference(rows)
     tallies.save_as_placed(rows, reference, folder)
     split_open = [date for (date,) in rows.db.records(sql_file(__file__, "split_open"))]
+    split_open = [date for date in split_open if date not in rolled]
     if rows.study.balancing.refit:
         refit_shares(rows, reference, split_open)
     limit_deaths(rows, reference)
@@ -57,12 +68,21 @@ def harmonise(rows: Rows, folder: Path, frozen: Edition | None = None) -> tuple[
         net_periods=net_periods,
         residual_flows=residual,
         by_mother=by_mother,
+        has_parts=rows.study.has_parts or bool(controlled) or rows.any("is_other(series)"),
+        held=[net for net in NET_OF if _is_held(rows, net)],
+        controlled=controlled,
     )
     return layout, reference
 
 
-def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str]]:
-    """One count of each flow, with every sex and region known, and the flows that are residuals.
+def _is_held(rows: Rows, net: str) -> bool:
+    part = rows.study.residual_part
+    return bool(part and part.series == net) or rows.any(f"series = 'held_{net}'")
+
+
+def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str], list[int]]:
+    """One count of each flow, with every sex and region known. Returns the periods of net flows,
+    the flows that are residuals, and the dates that have only a control.
 
     Through all these steps, ages stay in each source's own groups, at the time that its `age_at`
     says. Only unknown ages change: they are spread over those groups.
@@ -84,12 +104,14 @@ def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str]]:
     completeness.refuse_incomplete_stocks(rows)
     rows.leave_out("origin = destination", "stayers", "stayers, and moves within a region")
 
+    controlled = set_aside_stock_controls(rows)
     scale_to_controls(rows)
     net_periods = settle_net_flows(rows, covered)
     fit_to_margins(rows)
     unknowns.spread_sexes(rows, "true")
     rows.leave_out(f"sex NOT IN {(-1, *rows.sexes)}", "sex", "rows of a sex that the stocks lack")
-    return net_periods | {net: list(range(rows.frame.periods)) for net in residual}, residual
+    net_periods |= {net: list(range(rows.frame.periods)) for net in residual}
+    return net_periods, residual, controlled
 
 
 def _into_cohorts(rows: Rows, reference: Reference) -> None:
@@ -97,7 +119,7 @@ def _into_cohorts(rows: Rows, reference: Reference) -> None:
     rows.db.run("UPDATE rows SET cell = -1 - rowid WHERE cell IS NULL")
     cohorts.to_start_ages(rows)
     estimate_infant_migrants(rows, reference)
-    rows.db.run("DELETE FROM rows WHERE count = 0 AND series <> 'population'")
+    rows.db.run("DELETE FROM rows WHERE count = 0 AND NOT is_stock(series)")
     cohorts.to_period_ages(rows)
     graduate(rows, reference)
     split_between_cohorts(rows, reference)

@@ -127,13 +127,14 @@ def to_totals(changes: Changes, file: SuppliedFile, year: int) -> Changes:
     file.refuse((first < last) & ~whole, "these ages cut across the frame's groups", remedy)
     totals = (
         rows.assign(first=first, last=last)
-        .groupby(["sex", "region", "first", "last"])["value"]
+        .groupby(["sex", "first", "last", "region", *file.states])["value"]
         .sum()
     )
     group = np.full(changes.closing.shape, len(totals))
-    for number, (sex, region, youngest, oldest) in enumerate(totals.index):
-        sexes, regions = (slice(None) if key == EVERY else key for key in (sex, region))
-        cells = sexes, slice(youngest, oldest + 1 + (oldest == frame.open_group)), regions
+    for number, (sex, youngest, oldest, region, *state) in enumerate(totals.index):
+        sexes = slice(None) if sex == EVERY else slice(sex, sex + 1)
+        cohorts = slice(youngest, oldest + 1 + (oldest == frame.open_group))
+        cells = sexes, cohorts, file.places(region, state)
         if (group[cells] < number).any():
             own = (rows["sex"] == sex) & (rows["region"] == region) & (first == youngest)
             file.refuse(own, "this total overlaps another", remedy)

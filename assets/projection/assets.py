@@ -79,7 +79,7 @@ def _settings(workspace: Workspace, part: str) -> object:
     study = workspace.study
     scenario = _scenario(study, part)
     files = file_hashes(study, scenario.sources)
-    series = sorted({source.series for source in study.sources})
+    series = [(source.series, source.part) for source in study.sources]
     return [scenario.model_dump(), study.kind, study.regions.groups, files, series]
 
 

@@ -9,11 +9,12 @@ from popaccounts.assets.assumptions.files import scenario_fault
 from popaccounts.assets.assumptions.supplied import Given, SuppliedFile
 from popaccounts.assets.assumptions.timing import Timing
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.projection.children import children_of
 from popaccounts.assets.projection.forecasting import forecast_of
 from popaccounts.assets.rates.accounts import AccountArrays
 from popaccounts.assets.rates.sources import counting
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.series import NET_OF, gross_of
+from popaccounts.data_contracts.series import NET_OF, OTHER_CHANGES, gross_of
 from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.arrays import Floats, ratio
@@ -22,6 +23,7 @@ from popaccounts.engine.mortality.groups import Groups
 from popaccounts.engine.projection.base import Base, Calibration, pool_shares
 from popaccounts.engine.projection.period import Assumptions, Destinations, Schedule
 from popaccounts.engine.rates.rates import Changes
+from popaccounts.engine.rates.states import apart
 
 
 def base_of(workspace: Workspace, timing: Timing, counted: bool) -> tuple[Base, set[str]]:
@@ -29,20 +31,21 @@ def base_of(workspace: Workspace, timing: Timing, counted: bool) -> tuple[Base, 
     axes = workspace.axes
     cells = int(np.prod(axes.shape))
     moves = axes.kind == "movement"
+    states = len(axes.states)
     if not timing.base_years:
         none = np.zeros(axes.shape)
         pairs = sparse.csr_array((cells, len(axes.regions)))
-        return Base(Changes(*[none] * 7), none, pairs, none, 1, moves), set()
+        return Base(Changes(*[none] * 7), none, pairs, none, 1, moves, states), set()
     with workspace.database() as database:
         dates = [timing.frame.date(year) for year in timing.base_years]
         accounts = AccountArrays(workspace, database, dates, counted)
         periods = len(timing.base_years)
         pairs = accounts.pooled_pairs()
-        changes = accounts.changes.map(lambda values: values.sum(axis=0))
+        changes = accounts.projectable().map(lambda values: values.sum(axis=0))
         births = accounts.births_by_mother()
         died = accounts.non_surviving()[0]
-    net = {name for name in NET_OF if any(accounts.is_net(name))}
-    return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves), net
+    net = {name for name in NET_OF if any(accounts.is_net(name)) or name in accounts.layout.held}
+    return Base(changes, births.sum(axis=0), pairs, died.sum(axis=0), periods, moves, states), net
 
 
 class Assumer:
@@ -69,6 +72,7 @@ class Assumer:
         self.forecast: Forecast | None = None
         self.notes: list[Note] = []
         self._drawn: dict[str, tuple[int, float]] = {}
+        self.children = children_of(workspace, scenario, timing)
         if timing.history:
             counted = scenario.flows == "counted"
             self.forecast, self.notes = forecast_of(workspace, timing, counted, self._calibrated)
@@ -78,10 +82,14 @@ class Assumer:
             SuppliedFile(study, axes, source, timing.start, timing.horizon, self.by_age)
             for source in scenario.sources
         ]
-        self.files = [file for file in files if file.source.series != "population"]
+        self.beside = [
+            f for f in files if f.source.series in (*OTHER_CHANGES, "special_population")
+        ]
+        self.files = [f for f in files if f.source.kind not in ("stock", "other")]
         self.totals = [file for file in files if file.source.series == "population"]
         self.patterns = {
-            file.source.series: self._pattern(file.source.series) for file in self.files
+            file.source.series: self._pattern(file.source.series)
+            for file in self.files + self.beside
         }
         self.notes += [note for file in files for note in file.notes]
         self.notes += _smoothing_notes(self._drawn) + self._file_notes(timing)
@@ -97,11 +105,7 @@ class Assumer:
         if scenario.death_rates == "model" and axes.frame.open_age and has_deaths:
             calibration.cohorts = Groups.of_cohorts(self.step, axes.frame.open_group)
         calibration.drawn = self._drawn
-        children = [
-            (axes.known_region(rule.mother), axes.known_region(rule.child), rule.share)
-            for rule in scenario.children
-        ]
-        return replace(calibration.assumptions(), children=children)
+        return replace(calibration.assumptions(), children=self.children)
 
     def _own(self, year: int, stock: Floats) -> Assumptions:
         if self.forecast is None:
@@ -134,6 +138,13 @@ class Assumer:
         if self.by_age and not assumed.deaths.rate[:, -1].all():
             problem = "has an open group that never dies"
             raise scenario_fault(self.study, self.scenario, problem, "Give it a rate above 0.")
+        changes = [values.values for file, values in given if file.source.kind == "change"]
+        if changes and assumed.new_states is not None:
+            supplied = apart(sum(changes[1:], changes[0]), len(self.axes.states))[1]
+            supplied = supplied.reshape(assumed.new_states.shape)
+            total = supplied.sum(axis=-1, keepdims=True)
+            shares = np.where(total > 0, ratio(supplied, total), assumed.new_states)
+            assumed = replace(assumed, new_states=shares)
         return replace(assumed, destinations=self._destinations(assumed, given, arriving))
 
     def _schedule(self, name: str, measure: str, amounts: Floats) -> Schedule:
@@ -171,7 +182,8 @@ class Assumer:
             unset = _uncovered([covered for _, covered in arriving])
             others = self.base.changes.in_migration / self.base.periods * unset
             pairs = sparse.csr_array(pairs.shape)
-            from_pool = pool_shares(others + sum(schedule.count for schedule, _ in arriving))
+            counts = others + sum(schedule.count for schedule, _ in arriving)
+            from_pool = pool_shares(counts, states=base.states)
         if paired:
             # Supplied pairs take their part of a cell's out-migrants. The rest go as they did.
             flows = sum((values.values for _, values in paired[1:]), paired[0][1].values)
@@ -185,7 +197,7 @@ class Assumer:
             ).ravel()
             shares = sparse.diags_array(ratio(part, leaving)) @ flows
             pairs = sparse.csr_array(sparse.diags_array(np.maximum(1 - part, 0.0)) @ pairs + shares)
-        return Destinations(pairs, from_pool)
+        return Destinations(pairs, from_pool, base.states)
 
     def _people(self) -> Floats:
         """Roughly each cohort's people at risk. With no ages, births are taken as 1% a year."""
@@ -208,7 +220,8 @@ class Assumer:
                 ]
             )
         gross = gross_of(series)
-        events = getattr(self.base.changes, gross[0]) if len(gross) == 1 else 0.0
+        column = "changed_out" if series == "change" else gross[0]
+        events = getattr(self.base.changes, column, 0.0) if len(gross) == 1 else 0.0
         return np.asarray(events + 1e-9 * people + 1e-30)
 
     def _refuse_immortals(self, year: int, unset: Floats) -> None:
@@ -225,7 +238,7 @@ class Assumer:
 
     def _file_notes(self, timing: Timing) -> list[Note]:
         notes = []
-        for file in self.files:
+        for file in self.files + self.beside:
             source = file.source.name
             last = file.years[-1]
             if file.years[0] > timing.start:

@@ -27,7 +27,9 @@ def forecast_of(
     with workspace.database() as database:
         accounts = AccountArrays(workspace, database, dates, counted)
         died = accounts.non_surviving()[0]
-        past = Past(accounts.changes, accounts.births_by_mother(), died, ago, frame.step, moves)
+        births = accounts.births_by_mother()
+        states = len(workspace.axes.states)
+        past = Past(accounts.projectable(), births, died, ago, frame.step, moves, states)
     with workspace.database() as database:
         dates = dates[-periods_in(LONG_RUN_YEARS, frame.step) :]
         accounts = AccountArrays(workspace, database, dates, counted)
@@ -51,7 +53,8 @@ def forecast_of(
 def _unattributed(past: Past) -> list[Note]:
     """It may be migration that nothing counts, or a census's error. Only the user can tell."""
     past = past.last(LONG_RUN_YEARS)
-    rest = past.net_migration - past.changes.arrivals + past.changes.departures
+    changes = past.changes
+    rest = changes.closing - changes.start + changes.deaths - changes.arrivals + changes.departures
     people = float(np.abs(rest.mean(axis=0)).sum())
     if people < 1:
         return []

@@ -46,7 +46,7 @@ def _wanted(study: Study) -> list[Scenario]:
 def _settings(workspace: Workspace, _part: str) -> object:
     study = workspace.study
     scenarios = [scenario.model_dump() for scenario in _wanted(study)]
-    series = sorted({source.series for source in study.sources})
+    series = [(source.series, source.part) for source in study.sources]
     files = file_hashes(study, scenario_sources(study))
     return [scenarios, study.kind, study.regions.groups, files, series]
 

@@ -40,10 +40,12 @@ def base_population(sources: Sequence[Stage]) -> Stage:
         with workspace.store.aside() as scratch:
             built = inputs.build(Workspace(study, workspace.out, workspace.sexes), part, scratch)
             counted = pd.read_parquet(scratch / "stocks.parquet").query("date == 0")
+            (scratch / "special.parquet").rename(folder / "special.parquet")
         counted.to_parquet(folder / "stocks.parquet")
-        axes = Axes.of_study(workspace.study, workspace.sexes, built.facts["regions"])
+        places = built.facts["regions"], built.facts["attributes"]
+        axes = Axes.of_study(workspace.study, workspace.sexes, *places)
         _write_population(folder, axes, counted)
-        facts = {name: built.facts[name] for name in ("regions", "files")}
+        facts = {name: built.facts[name] for name in ("regions", "attributes", "files")}
         notes = [note for note in built.notes if note.source]
         return Built(facts, {"regions": len(axes.regions)}, notes)
 
@@ -57,6 +59,7 @@ def base_population(sources: Sequence[Stage]) -> Stage:
         gaps=lambda workspace, database, _parts: population_gaps(
             database, workspace.file(POPULATION.name, "stocks")
         ),
+        applies=lambda *_: {"controls_met": False},
         settings=inputs.settings,
         published=True,
     )
@@ -102,7 +105,7 @@ def supplied_life_table(study: Study, population: Stage) -> list[Stage]:
 def _build_life_table(workspace: Workspace, _part: str, folder: Path) -> Built:
     frame = workspace.frame
     axes = workspace.axes
-    refuse_bad_life_table(workspace.study, axes.regions)
+    refuse_bad_life_table(workspace.study, axes)
     projection = Projection(workspace, workspace.study.scenarios[0], by_age=True)
     assumed = projection.assumer.in_period(frame.first_year, projection.stock)
     origins = Origins.of(axes, workspace.study.life_table.origins)

@@ -13,12 +13,13 @@ from popaccounts.assets.core.stage import Built, Workspace
 from popaccounts.assets.projection.adjusting import Adjuster, to_totals
 from popaccounts.assets.projection.assuming import Assumer, base_of
 from popaccounts.assets.projection.backtest import foresight, write_backtest
+from popaccounts.assets.projection.other_changes import OtherChanges
 from popaccounts.assets.storage.reader import read_stocks
 from popaccounts.assets.storage.writer import TableWriter, positions, writing
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import NET_OF, OTHER
 from popaccounts.data_contracts.study.scenarios import Scenario
 from popaccounts.data_contracts.tables.projections import PROJECTED_COMPONENTS, PROJECTION
 from popaccounts.engine.accounts.account import NEGLIGIBLE
@@ -42,14 +43,16 @@ class Projection:
         self.workspace = workspace
         self.scenario = scenario
         self.axes = workspace.axes
-        refuse_bad_scenario(workspace.study, scenario, self.axes.regions)
+        refuse_bad_scenario(workspace.study, scenario, self.axes)
         self.timing = Timing.of(workspace.frame, scenario)
         self.observed = read_stocks(workspace.file("population", "population"), self.axes)
         self.stock = self.observed[self.timing.frame.date(self.timing.start)]
         self.base, self.net = base_of(workspace, self.timing, scenario.flows == "counted")
-        self.net |= {source.series for source in scenario.sources if source.is_net}
+        self.net |= {source.series for source in scenario.sources if source.series in NET_OF}
         by_age = by_age or scenario.method == "life_table"
         self.assumer = Assumer(workspace, scenario, self.timing, self.base, self.stock, by_age)
+        supplied = self.assumer.beside, self.assumer.patterns
+        self.other = OtherChanges(workspace, scenario, self.timing, *supplied)
         self.adjuster = Adjuster(workspace.study, self.axes, scenario, self.timing)
         self.capped: list[tuple[float, float, str]] = []  # all, the most in a cell, that cell
         self.constrained = 0.0
@@ -60,16 +63,20 @@ class Projection:
     def projected(self) -> Iterator[tuple[int, ProjectedPeriod]]:
         stock = self.stock
         step = self.timing.frame.step
+        special = self.other.counted
         for number, year in enumerate(self.timing.years):
+            special = np.minimum(special, stock)
+            stock = stock - special
             assumed = self.adjuster.adjusted(self.assumer.in_period(year, stock), stock, number)
             if self.scenario.method == "life_table":
                 assumed = as_coefficients(assumed, stock, step)
             period = self.adjuster.projected(assumed, stock, number)
             self._record_caps(year, period.capped)
-            changes = period.changes
+            free, special = self.other.added(period.changes, year, special)
+            changes = free
             for file in self.assumer.totals:
                 changes = to_totals(changes, file, year + step)
-            self.constrained += np.abs(changes.closing - period.changes.closing).sum()
+            self.constrained += np.abs(changes.closing - free.closing).sum()
             yield year, replace(period, changes=changes)
             stock = aged(changes.closing)
 
@@ -98,6 +105,7 @@ class Projection:
         columns = dict(vars(changes))
         start = columns.pop("start")
         columns |= {"opening": start * (age != BORN), "births": start * (age == BORN)}
+        columns[OTHER] = changes.other + columns.pop("changed_in") - columns.pop("changed_out")
         if not self.axes.infants_apart:
             columns = {name: values.sum(axis=1, keepdims=True) for name, values in columns.items()}
             age = age[:, 1:]
@@ -115,7 +123,7 @@ class Projection:
             self.capped.append((capped.sum(), capped.max(), cell))
 
     def notes(self) -> list[Note]:
-        notes = list(self.assumer.notes)
+        notes = [*self.assumer.notes, *self.other.notes()]
         if self.capped:
             _, most, cell = max(self.capped, key=lambda found: found[1])
             people = float(sum(found[0] for found in self.capped))

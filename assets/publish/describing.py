@@ -25,7 +25,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
     if load_study(study.folder) != study.as_written:
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]
-    regions = workspace.axes.regions
+    regions = workspace.axes.geography
     counted = counted_dates(workspace) if study.frame.periods else []
     settings = {STUDY_FILE: file_digest(study.folder / STUDY_FILE)}
     for name in sorted(facts.keys() - read):
@@ -64,6 +64,8 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
         }
     if study.awaited:
         description["awaited"] = study.awaited
+    if values := workspace.axes.states.values:
+        description["attributes"] = {name: list(own) for name, own in values.items()}
     digests = [stamp.digest for parts in stamps.values() for stamp in parts]
     description["edition"] = digest_of([description, digests])[:16]
     return description

@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 from popaccounts.assets.core.checking import worst_verdicts
 from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.edition.archive import keep
-from popaccounts.assets.edition.edition import EDITIONS, MANIFEST, REPORT, Edition
+from popaccounts.assets.edition.columns import has_attributes, write_with_attributes
+from popaccounts.assets.edition.edition import BY_PLACE, EDITIONS, MANIFEST, REPORT, Edition
 from popaccounts.assets.edition.manifest import Manifest, StoredFile, versions_of
 from popaccounts.assets.publish.commit import software_commit
 from popaccounts.assets.publish.describing import Stamps, describe
@@ -106,15 +107,22 @@ def _gather(
         _link(workspace.file(asset, table), target)
         return entry(target, stamps[asset][0].files[f"{table}.parquet"][0])
 
-    tables = {
-        table.name: take(stage.name, table.name, folder / f"{table.name}.parquet")
-        for stage in published_stages(stages)
-        for table in stage.suite.tables
-    }
+    tables = {}
+    by_place = {}
+    for stage in published_stages(stages):
+        for name in (table.name for table in stage.suite.tables):
+            target = folder / f"{name}.parquet"
+            if has_attributes(name, workspace.axes):
+                write_with_attributes(workspace.file(stage.name, name), target, workspace.axes)
+                tables[name] = entry(target)
+                by_place[f"{BY_PLACE}{name}"] = stage.name, name
+            else:
+                tables[name] = take(stage.name, name, target)
     for name, table in (("notes", _notes(stamps)), ("checks", checks_table(stamps))):
         pq.write_table(table, folder / f"{name}.parquet")
         tables[name] = entry(folder / f"{name}.parquet")
     kept = {source["asset"]: (source["asset"], "rows") for source in manifest["sources"]}
+    kept |= by_place
     if COHORT_INPUTS in stamps:
         kept |= {table: (COHORT_INPUTS, table) for table in ("lineage", "fitted_from")}
     (folder / "lineage").mkdir()
@@ -127,7 +135,10 @@ def _gather(
 def _report(folder: Path, manifest: Manifest, out: Path) -> None:
     from popaccounts.assets.report.report import write_report  # a run with nothing to do skips it
 
-    tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
+    tables = {
+        name: folder / manifest["lineage"].get(f"{BY_PLACE}{name}", table)["file"]
+        for name, table in manifest["tables"].items()
+    }
     write_report(manifest, tables, folder / REPORT, out)
 
 

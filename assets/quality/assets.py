@@ -23,6 +23,7 @@ from popaccounts.assets.quality.patterns import pattern_findings
 from popaccounts.assets.quality.projections import projection_findings
 from popaccounts.assets.quality.repeats import repeat_findings
 from popaccounts.assets.quality.residuals import Residuals
+from popaccounts.assets.quality.states import state_findings
 from popaccounts.assets.storage.database import Database
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.study.model import Study
@@ -125,7 +126,7 @@ def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, fol
     earlier = workspace.facts(SOURCE_QUALITY) if workspace.frame.periods else {}
     of_sources = [Finding(**finding) for finding in earlier.get("findings", [])]
     files = {t.name: workspace.file(s.name, t.name) for s in published for t in s.suite.tables}
-    seen: list[Finding | Note] = [*office_findings(study, files)]
+    seen: list[Finding | Note] = [*office_findings(workspace, files)]
     with workspace.database() as database:
         seen += projection_findings(workspace, database)
         seen += results.revision_findings(workspace, database)
@@ -133,6 +134,7 @@ def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, fol
             evidence = Evidence(workspace)
             causes = (f.source for f in of_sources if GROUP_OF[f.rule] == "diagnosis")
             seen += results.balancing_findings(workspace, database, evidence, next(causes, None))
+            seen += state_findings(workspace, database, evidence)
             seen += comparisons(workspace, evidence)
     own, used = verdicts.waive((f for f in seen if isinstance(f, Finding)), study.waivers)
     own += verdicts.unused_waivers(study.waivers, used | set(earlier.get("waivers", [])))

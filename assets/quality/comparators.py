@@ -32,6 +32,8 @@ def comparisons(workspace: Workspace, evidence: Evidence) -> Iterator[Finding | 
     for source, series in evidence.measured:
         keys = evidence.study.sources[source]
         others = (name for other, name in evidence.measured if other != source)
+        if keys.part:  # the account has only the whole
+            continue
         if not keys.compare and not any({*gross_of(series)} & {*gross_of(n)} for n in others):
             continue
         rows = evidence.given[source, series]
@@ -64,7 +66,8 @@ def _unused(evidence: Evidence, source: int, series: str, rows: pd.DataFrame) ->
             name == series or name in NET_OF.get(series, ()) for _, name in evidence.placed
         )
         return rows if is_rival else rows.iloc[:0]
-    if not any(name == series and other < source for other, name in evidence.placed):
+    earlier = (other for other, name in evidence.placed if name == series and other < source)
+    if all(evidence.study.sources[other].part for other in earlier):
         return rows.iloc[:0]
     used = set(zip(evidence.frame.date(own["year"]), own["region"], strict=True))
     cells = zip(evidence.frame.date(rows["year"]), rows["region"], strict=True)
@@ -73,7 +76,7 @@ def _unused(evidence: Evidence, source: int, series: str, rows: pd.DataFrame) ->
 
 def _published(workspace: Workspace, evidence: Evidence, series: str) -> Floats:
     """By year, sex, region and age group. A stock between dates, and a flow not known, is NaN."""
-    axes, frame = evidence.axes, evidence.frame
+    axes, frame = workspace.axes, evidence.frame
     table, column = ("population", "count") if series == "population" else ("components", series)
     rows = pd.read_parquet(
         workspace.file(table, table), columns=["year", "sex", "region", "age", column]
@@ -82,6 +85,7 @@ def _published(workspace: Workspace, evidence: Evidence, series: str) -> Floats:
         pd.Index(labels).get_indexer(pd.Index(rows[key]))
         for key, labels in (("sex", axes.sexes), ("region", axes.regions), ("age", axes.ages))
     ]
+    codes[1] = codes[1] // len(axes.states)
     shape = (frame.periods + (table == "population"), *evidence.people.shape[1:])
     index = np.ravel_multi_index((frame.date(rows["year"]), *np.maximum(codes, 0)), shape)
     by_period = totals(index, rows[column].to_numpy(float), int(np.prod(shape))).reshape(shape)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from popaccounts.assets.quality.evidence import Evidence, number
 from popaccounts.assets.quality.residuals import Residuals
-from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.engine.quality.expected import trend_misfit
 
@@ -29,7 +28,7 @@ def direction_findings(evidence: Evidence, residuals: Residuals) -> Iterator[Fin
     as_given = misfit(None)
     for source in sorted({source for source, _ in residuals.events}):
         keys = evidence.study.sources[source]
-        if not SERIES[keys.series].is_paired:
+        if keys.series != "migration":
             continue
         if (turned := misfit(source)) < min(as_given - _LEAST_GAIN, _MOST_LEFT * as_given):
             moves = sum(abs(a).sum() for (n, _), (_, a) in residuals.events.items() if n == source)

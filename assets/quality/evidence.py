@@ -72,7 +72,7 @@ class Flow:
 class Evidence:
     def __init__(self, workspace: Workspace) -> None:
         self.study = workspace.study
-        self.axes = workspace.axes
+        self.axes = workspace.axes.without_states
         self.frame = workspace.frame
         self.layout = Layout.of(workspace)
         self._folder = workspace.store.folder(COHORT_INPUTS)
@@ -115,6 +115,11 @@ class Evidence:
             rows |= {"age": age + BORN, "is_lower": is_lower, "count": counts[is_given]}
             tables[about["source"], about["series"]].append(pd.DataFrame(rows, copy=False))
         return {key: pd.concat(tables[key], ignore_index=True) for key in sorted(tables)}
+
+    @property
+    def has_residual_flow(self) -> bool:
+        """Whether the residual is meant to be a component."""
+        return bool(self.layout.residual_flows or self.study.residual_part)
 
     @property
     def has_ages(self) -> bool:
@@ -165,7 +170,7 @@ class Evidence:
     def flows(self) -> dict[str, Flow]:
         """The gross ones. Where a period knows only the net flow, nobody is exposed."""
         names = dict.fromkeys(
-            name for _, name in self.placed if name not in ("population", *NET_OF)
+            name for _, name in self.placed if name not in ("population", "net_other", *NET_OF)
         )
         return {name: self._flow(name) for name in names}
 

@@ -3,18 +3,30 @@
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
+from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.edition.columns import has_attributes, write_with_attributes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import fault
-from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites.findings import REVIEW, STOP, Finding
 from popaccounts.data_contracts.suites.office import office_suites
 from popaccounts.data_contracts.suites.request import OfficeRequest
 from popaccounts.data_contracts.suites.validator import validate
 
 
-def office_findings(study: Study, files: Mapping[str, Path]) -> Iterator[Finding]:
+def _answers(workspace: Workspace, table: str, file: Path, expectations: Any) -> list[Any]:
+    """On the table as it will be published."""
+    with workspace.store.aside() as scratch:
+        if has_attributes(table, workspace.axes):
+            write_with_attributes(file, scratch / file.name, workspace.axes)
+            file = scratch / file.name
+        return list(validate(OfficeRequest(file=str(file), expectations=expectations)))
+
+
+def office_findings(workspace: Workspace, files: Mapping[str, Path]) -> Iterator[Finding]:
     """`files` has each table that this study publishes."""
+    study = workspace.study
     for position, expectations in enumerate(office_suites(study)):
         keys = study.quality.suites[position]
         if keys.table not in files:
@@ -22,8 +34,7 @@ def office_findings(study: Study, files: Mapping[str, Path]) -> Iterator[Finding
             raise fault(
                 study, ("suite", position, "table"), problem, f"Name one of {', '.join(files)}."
             )
-        request = OfficeRequest(file=str(files[keys.table]), expectations=expectations)
-        for at, answer in validate(request):
+        for at, answer in _answers(workspace, keys.table, files[keys.table], expectations):
             expectation = expectations[int(at)]
             result = json.loads(answer)
             arguments = ", ".join(

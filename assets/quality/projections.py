@@ -39,7 +39,7 @@ def projection_findings(workspace: Workspace, database: Database) -> Iterator[Fi
                     rule="projection",
                     source=str(scenario),
                     year=year,
-                    region=axes.regions[at],
+                    region=axes.geography[at],
                     observed=float(figure[at]),
                     expected=float(allowed[at]),
                     people=float(abs(figure[at] - allowed[at])),
@@ -49,10 +49,10 @@ def projection_findings(workspace: Workspace, database: Database) -> Iterator[Fi
 
 def _by_region_and_age(axes: Axes, rows: pd.DataFrame) -> dict[str, Floats]:
     """Those born in the period go with the youngest."""
-    region = pd.Index(axes.regions).get_indexer(pd.Index(rows["region"]))
+    region = pd.Index(axes.regions).get_indexer(pd.Index(rows["region"])) // len(axes.states)
     age = np.maximum(pd.Index(axes.ages).get_indexer(pd.Index(rows["age"])), 0)
     ages = len(axes.ages)
-    size = len(axes.regions) * ages
+    size = len(axes.geography) * ages
     return {
         name: totals(region * ages + age, rows[name].to_numpy(), size).reshape(-1, ages)
         for name in ("first", "births", "deaths", "opening", "closing")

@@ -55,6 +55,8 @@ def _flows(residuals: Residuals) -> Iterator[Suspect]:
     evidence = residuals.evidence
     frame = evidence.frame
     for source in dict.fromkeys(source for source, _ in residuals.events):
+        if evidence.study.sources[source].kind == "stock":  # its change is no flow to be mistaken
+            continue
         own = _own(residuals, source)
         values = residuals.in_bands(np.sum([residuals.terms[key] for key in own], 0))
         lags = {}
@@ -95,7 +97,7 @@ def _stocks(residuals: Residuals) -> Iterator[Suspect]:
     opening, closing = map(residuals.in_bands, residuals.ends)
     counted = evidence.layout.counted
     # A residual that is meant to be migration is no sign of a count's coverage.
-    least = np.inf if evidence.layout.residual_flows else _STOCK_ERROR
+    least = np.inf if evidence.has_residual_flow else _STOCK_ERROR
     kinds = {SERIES[series].kind for _, series in residuals.events}
     has_every_flow = {"birth", "death"} < kinds  # or else growth itself is the residual
     lengths = evidence.frame.step * np.diff(counted)[:, None, None, None]
@@ -134,7 +136,7 @@ def timing_suspects(residuals: Residuals, reduce: Callable[[Floats], Floats]) ->
     evidence = residuals.evidence
     found = []
     for source in dict.fromkeys(
-        n for n, series in residuals.events if SERIES[series].kind != "birth"
+        n for n, _ in residuals.events if evidence.study.sources[n].kind not in ("birth", "stock")
     ):
         keys = evidence.study.sources[source]
         now = keys.age_at or "event"

@@ -28,6 +28,8 @@ def unexplained(
     evidence: Evidence, residuals: Residuals, left: Floats, noise: Floats
 ) -> Iterator[Finding]:
     """`left` is by interval, sex, region and band. A national error is told as one."""
+    if evidence.has_residual_flow:
+        return
     frame = evidence.frame
     terms = {key: term for key, term in residuals.terms.items() if SERIES[key[1]].is_migration}
     moves = {key: np.abs(term).sum((1, 3)) for key, term in terms.items()}
@@ -75,7 +77,7 @@ def unexplained(
 
 
 def _absorbing(evidence: Evidence, moves: dict[tuple[int, str], Floats], date: int) -> int:
-    named = {gross for name in evidence.study.balancing.absorb for gross in gross_of(name)}
+    named = {gross for name in evidence.study.absorbing_series for gross in gross_of(name)}
     key = max(moves, key=lambda key: (key[1] in named, moves[key].sum()), default=None)
     return key[0] if key else evidence.stock_source(date)
 
@@ -87,7 +89,7 @@ def _most_alike(
     profile = left[..., :-1].sum((0, 1)) * np.sign(left[..., -1].sum())
     alike = {}
     for (source, series), term in residuals.terms.items():
-        if not SERIES[series].is_migration:
+        if SERIES[series].kind in ("birth", "death"):
             own = np.abs(residuals.in_bands(term[at]) / noise)[..., :-1].sum((0, 1))
             alike[source] = float(
                 ratio(own @ profile, np.linalg.norm(own) * np.linalg.norm(profile))

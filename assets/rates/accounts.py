@@ -1,11 +1,12 @@
 """The published accounts as arrays by period, sex, cohort and region."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from popaccounts.assets.core.layout import Layout
@@ -13,10 +14,22 @@ from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
 from popaccounts.assets.storage.reader import read_arrays
-from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS
+from popaccounts.data_contracts.series import NET_OF, OTHER, REGIONAL_FLOWS
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.rates.rates import Changes
+
+_INTERNAL = (*NET_OF["net_migration"], "changed_in", "changed_out")
+
+
+def special_stocks(workspace: Workspace) -> Floats:
+    """By date, sex, age group and region."""
+    axes = workspace.axes
+    asset = COHORT_INPUTS if axes.frame.periods else "population"
+    rows = pd.read_parquet(workspace.file(asset, "special")).query(f"date <= {axes.frame.periods}")
+    stocks = np.zeros((axes.frame.periods + 1, len(axes.sexes), len(axes.ages), len(axes.regions)))
+    stocks[rows["date"], axes.sex_slot(rows["sex"]), rows["age"], rows["region"]] = rows["count"]
+    return stocks
 
 
 @dataclass
@@ -50,33 +63,68 @@ class AccountArrays:
 
     @cached_property
     def changes(self) -> Changes:
-        """Where only a net flow is known, a gain counts as arrivals and a loss as departures."""
-        names = ["opening", *REGIONAL_FLOWS, "closing"]
+        """Where only a net flow is known, a gain counts as arrivals and a loss as departures. The
+        closing stock is that of the period's own territory."""
+        return self._changes(self._stored, self.of_parts("territory_change"))
+
+    def projectable(self) -> Changes:
+        """Those of the people who age on, with no other changes. A net part counts as migration."""
+        stored = dict(self._stored)
+        for net, gross in NET_OF.items():
+            held = np.nan_to_num(stored[net] - stored[gross[0]] + stored[gross[1]])
+            for name, sign in zip(gross, (1, -1), strict=True) if net in self.layout.held else ():
+                stored[name] = stored[name] + np.maximum(sign * held, 0.0)
+        special = np.pad(
+            special_stocks(self.workspace)[self.periods], ((0, 0), (0, 0), (1, 0), (0, 0))
+        )
+        stored["opening"] = np.maximum(stored["opening"] - special, 0.0)
+        changes = self._changes(stored, stored[OTHER] + special)
+        return replace(changes, other=np.zeros(()))
+
+    @cached_property
+    def _stored(self) -> dict[str, Floats]:
+        """The columns of `components`, with changes of state apart from the other changes."""
+        names = ["opening", *REGIONAL_FLOWS, OTHER, "closing"]
         file = self.workspace.file("components", "components")
         stored = read_arrays(file, self.axes, names, self.periods)
-        if self.counted:
-            stored |= self._before_balancing(stored)
+        none = np.zeros(self.shape)
+        stored |= {"changed_in": none, "changed_out": none}
+        if len(self.axes.states) > 1:
+            stored |= self.arrays("changed", **self._ends)
+            stored[OTHER] = stored[OTHER] - stored.pop("balanced_gain")
+        return stored | (self._before_balancing(stored) if self.counted else {})
 
-        def column(name: str) -> Floats:
-            return stored[name] if self.axes.infants_apart else stored[name][:, :, 1:]
+    def _changes(self, stored: dict[str, Floats], left_out: Floats) -> Changes:
+        def column(values: Floats) -> Floats:
+            return values if self.axes.infants_apart else values[:, :, 1:]
 
-        found = {name: column(name) for name in ("deaths", "closing")}
+        found = {name: column(stored[name]) for name in ("deaths", "changed_in", "changed_out")}
+        found["closing"] = column(np.maximum(stored["closing"] - left_out, 0.0))
         for net, gross in NET_OF.items():
-            gain = column(net) if any(self.is_net(net)) else 0.0
+            gain = column(stored[net]) if any(self.is_net(net)) else 0.0
             for name, sign in zip(gross, (1, -1), strict=True):
-                values = column(name)
+                values = column(stored[name])
                 found[name] = np.where(np.isnan(values), np.maximum(sign * gain, 0.0), values)
-        opening = column("opening")
-        births = column("births")
+        opening = column(stored["opening"])
+        births = column(stored["births"])
         if self.axes.infants_apart:
             return Changes(start=opening + births, **found)
         return _with_infants_apart(opening, births, found)
 
+    def of_parts(self, *series: str, sources: Sequence[int] | None = None) -> Floats:
+        """The net gain by some other changes, as they were harmonised."""
+        if not self.layout.has_parts:
+            return np.zeros(self.shape)
+        self.database.view("counted_parts", self.workspace.file(COHORT_INPUTS, "parts"))
+        sources = range(len(self.study.sources)) if sources is None else sources
+        return self.arrays("other", series=list(series), sources=list(sources))["count"]
+
     def _before_balancing(self, stored: dict[str, Floats]) -> dict[str, Floats]:
         found = self.arrays("counted_flows", **self._ends)
-        closing = stored["opening"] + stored["births"] - stored["deaths"]
+        closing = stored["opening"] + stored["births"] - stored["deaths"] + stored[OTHER]
+        closing += stored["changed_in"] - stored["changed_out"]
         for net, gross in NET_OF.items():
-            found[net] = found[gross[0]] - found[gross[1]]
+            found[net] = found[gross[0]] - found[gross[1]] + self.of_parts(f"held_{net}")
             if net in self.layout.residual_flows:  # nothing counts it, so there is no other figure
                 found[net] = stored[net]
             closing = closing + found[net]
@@ -85,7 +133,18 @@ class AccountArrays:
 
     def births_by_mother(self) -> Floats:
         """The sex is the child's, and the cohort the mother's."""
-        return self.arrays("births")["count"]
+        births = self.arrays("births")["count"]
+        if len(self.axes.states) == 1:
+            return births
+        self.database.view("children", self.workspace.file(COHORT_INPUTS, "children"))
+        return np.maximum(births + self.arrays("children")["count"], 0.0)
+
+    def children(self) -> list[tuple[int, int, float]]:
+        """A mother's region, another state of it, and the share of her births that were in that."""
+        births = self.births_by_mother().sum(axis=(0, 1, 2))
+        query = "SELECT mother, child, total(count) FROM children SEMI JOIN chosen USING (period)"
+        found = self.database.records(f"{query} GROUP BY ALL ORDER BY ALL")
+        return [(m, child, min(count / births[m], 1.0)) for m, child, count in found if births[m]]
 
     def non_surviving(self) -> tuple[Floats, Floats]:
         """Migrants who died, by where they arrived and by where they left."""
@@ -95,7 +154,7 @@ class AccountArrays:
         return found["arrived"], found["left"]
 
     def pairs(self) -> sparse.csr_array:
-        """Migration between regions, with a column for each destination."""
+        """Moves between regions and between their states, with a column for each destination."""
         return self._sparse(self._columns("pairs"), len(self.axes.regions))
 
     def pooled_pairs(self) -> sparse.csr_array:
@@ -150,7 +209,7 @@ def _with_infants_apart(opening: Floats, births: Floats, found: dict[str, Floats
     """
     share = ratio(births / 2, opening + births / 2)
     closing = found.pop("closing")
-    infants = {n: v * share * (n not in NET_OF["net_migration"]) for n, v in found.items()}
+    infants = {n: v * share * (n not in _INTERNAL) for n, v in found.items()}
     alive = births + infants["immigration"] - infants["emigration"] - infants["deaths"]
     parts: dict[str, tuple[Floats, Floats]] = {
         name: (infants[name], found[name] - infants[name]) for name in found

@@ -48,8 +48,8 @@ def _settings(workspace: Workspace, _part: str) -> object:
 def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
     study = workspace.study
     axes = workspace.axes
-    refuse_bad_life_table(study, axes.regions)
-    resolve_groups(study, axes.regions)
+    resolve_groups(study, axes.geography)
+    refuse_bad_life_table(study, axes)
     with workspace.database() as database:
         accounts = AccountArrays(workspace, database, range(workspace.frame.periods))
         found = exposed(accounts)

@@ -14,6 +14,7 @@ from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.rates import rates
 
 FLOWS = ("deaths", *GROSS)
+_CHANGES = {"changed_in": "in_migration", "changed_out": "out_migration"}  # and their triangles
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def exposed(accounts: AccountArrays) -> Exposed:
     step = accounts.workspace.frame.step
     shares = _upper_shares(accounts)
     events = {name: rates.events_by_age(getattr(changes, name), shares[name]) for name in FLOWS}
+    for name, like in _CHANGES.items():
+        events[name] = rates.events_by_age(getattr(changes, name), shares[like])
     events["births"] = np.zeros(events["deaths"].shape)
     births = accounts.births_by_mother().sum(axis=1, keepdims=True)
     events["births"][:, :1] = rates.events_by_age(births, shares["births"])
@@ -77,6 +80,8 @@ def _person_periods(accounts: AccountArrays, shares: dict[str, Floats]) -> Float
     upper_gain = (changes.closing - changes.start) / 2
     for name in FLOWS:
         upper_gain += SERIES[name].sign * getattr(changes, name) * (shares[name] - 0.5)
+    for name, like in _CHANGES.items():
+        upper_gain += SERIES[like].sign * getattr(changes, name) * (shares[like] - 0.5)
     upper, lower = rates.triangle_exposures(changes, upper_gain)
     if accounts.workspace.study.kind == "transition":
         arrived, left = accounts.non_surviving()

@@ -14,14 +14,20 @@ from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS
 from popaccounts.data_contracts.tables.rates import MORTALITY_MEASURES, RATES, TOTAL_FERTILITY
 from popaccounts.engine.arrays import Floats, Mask, ratio
 from popaccounts.engine.rates import rates
+from popaccounts.engine.rates.states import apart, as_pairs
 
-_EVENTS = (*REGIONAL_FLOWS, "migration")
+_EVENTS = (*REGIONAL_FLOWS, "migration", "change")
 
 
 def write_rates(folder: Path, accounts: AccountArrays, found: Exposed) -> int:
     """A cell with no person-years has no rate, and so no row."""
     axes = accounts.axes
-    pairs = found.pairs_by_age(accounts.pairs()) if accounts.study.rates.pairs else None
+    states = len(axes.states)
+    pairs = None
+    if accounts.study.rates.pairs:
+        pairs = found.pairs_by_age(accounts.pairs())
+    elif states > 1:
+        pairs = found.pairs_by_age(as_pairs(apart(accounts.pairs(), states)[1], len(axes.regions)))
     with writing(folder, RATES, axes) as table:
         for period, year in enumerate(accounts.years):
             exposure = found.exposure[period]
@@ -32,7 +38,8 @@ def write_rates(folder: Path, accounts: AccountArrays, found: Exposed) -> int:
             if pairs is not None:
                 flows = sparse.coo_array(pairs[period * exposure.size :][: exposure.size])
                 flows.eliminate_zeros()
-                more = flows.row, np.full(flows.nnz, len(_EVENTS) - 1), flows.data, flows.col
+                is_change = flows.row % len(axes.regions) // states == flows.col // states
+                more = flows.row, len(REGIONAL_FLOWS) + is_change, flows.data, flows.col
                 columns = list(map(np.append, (cell, event, people, destination), more))
                 order = np.lexsort((columns[1], columns[3], columns[0]))
                 cell, event, people, destination = (column[order] for column in columns)
@@ -57,14 +64,14 @@ def write_rates(folder: Path, accounts: AccountArrays, found: Exposed) -> int:
 def _events(accounts: AccountArrays, found: Exposed, period: int) -> tuple[Floats, Mask]:
     """By cell and kind of event: the events, and whether they are counted."""
     events = {name: values[period] for name, values in found.events.items()}
-    counted = np.ones((*events["deaths"].shape, len(_EVENTS) - 1), bool)
+    counted = np.ones((*events["deaths"].shape, len(REGIONAL_FLOWS)), bool)
     counted[1:, ..., _EVENTS.index("births")] = False
     for net, (arrivals, departures) in NET_OF.items():
         events[net] = events[arrivals] - events[departures]
         is_net = accounts.is_net(net)[period]
         counted[..., [_EVENTS.index(arrivals), _EVENTS.index(departures)]] = not is_net
         counted[..., _EVENTS.index(net)] = is_net
-    stacked = np.stack([events[name].ravel() for name in _EVENTS[:-1]], axis=1)
+    stacked = np.stack([events[name].ravel() for name in REGIONAL_FLOWS], axis=1)
     return stacked, counted.reshape(stacked.shape)
 
 

@@ -66,6 +66,7 @@ def _known_pieces(file: pq.ParquetFile, group: int, whole: Mask) -> dict[str, An
     side = triangle.fill_null(0).to_numpy()
     split = piece["steps"] & step_bit("Lexis split") > 0
     known = (side > 0) & (split | whole[piece["source"]])
+    known &= piece["births"] | piece["deaths"] | (piece["destination"] >= 0)
     billionths = in_billionths(np.abs(piece["count"]))
     piece |= {"upper": side == UPPER, "count": billionths}
     return piece if known.all() else {name: values[known] for name, values in piece.items()}

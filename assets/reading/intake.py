@@ -52,16 +52,20 @@ class Intake:
     parts: Mask
 
 
-def take_in(files: dict[str, Path], source: Source, frame: Frame | None) -> Intake:
+def take_in(
+    files: dict[str, Path], source: Source, frame: Frame | None, needs_year: bool = True
+) -> Intake:
     """With no frame, every date is kept, no year need be whole, and there need be no year."""
-    return with_remedies(partial(_take_in, files, frame), source)
+    return with_remedies(partial(_take_in, files, frame, needs_year), source)
 
 
-def _take_in(files: dict[str, Path], frame: Frame | None, source: Source) -> Intake:
+def _take_in(
+    files: dict[str, Path], frame: Frame | None, needs_year: bool, source: Source
+) -> Intake:
     extract = Extract(source, *read_cells(files, source))
     dropped = select_rows(extract)
-    roles = assign_roles(extract, possible_roles(source))
-    check_roles(extract, roles, needs_year=frame is not None)
+    roles = assign_roles(extract, possible_roles(source, frame))
+    check_roles(extract, roles, needs_year=needs_year and frame is not None)
     relabel(extract, roles)
     added = added_columns(extract, roles)
     check_measures(extract, roles, added)
@@ -83,10 +87,12 @@ def _take_in(files: dict[str, Path], frame: Frame | None, source: Source) -> Int
 def _usable(extract: Extract, roles: Roles, frame: Frame | None, counts: Numbers) -> Numbers:
     """Leave out the rows that have no place in any frame's table, and give the rest's counts."""
     kept = np.ones(len(extract), bool)
-    if extract.source.series == "population":
+    if extract.source.kind == "stock":
         kept &= on_the_right_territory(extract, roles["year"], frame, counts)
         if frame:
-            kept &= on_reference_date(extract, roles["year"], frame, counts)
+            kept &= on_reference_date(
+                extract, roles["year"], roles.get("region", []), frame, counts
+            )
     if "age" in roles:
         within = [*roles["year"], *roles.get("region", ())]
         counted = ~np.isnan(counts)

@@ -120,4 +120,4 @@ def _value(value: Any, bare_keys: bool = False) -> str:
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
-    return toml(value)
+    return str(value).lower() if isinstance(value, bool) else toml(value)

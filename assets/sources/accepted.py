@@ -88,5 +88,5 @@ def _overlay(
             database.view(f"version_{number}", file)
             covered = " OR ".join(["false", *(f"({scope})" for scope in scopes[number + 1 :])])
             queries.append(f"FROM version_{number} WHERE {scopes[number]} AND NOT ({covered})")
-        database.save(" UNION ALL ".join(queries), target)
+        database.save(" UNION ALL BY NAME ".join(queries), target)
         return [database.value(f"SELECT count(*) {query}") for query in queries]

@@ -8,16 +8,28 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from popaccounts.assets.reading.source import read_source
-from popaccounts.data_contracts.axes.axes import BOTH_SEXES, SEXES
+from popaccounts.data_contracts.axes.axes import BOTH_SEXES, SEXES, Axes
 from popaccounts.data_contracts.axes.lookup import read_lookup
-from popaccounts.data_contracts.axes.names import WHOLE_COUNTRY, regions_among
+from popaccounts.data_contracts.axes.names import WHOLE_COUNTRY, regions_among, spellings
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.data_contracts.tables.source_rows import state_field
 
 
 def sexes_of(study: Study) -> tuple[str, ...]:
     """The sexes that the stocks tell apart. They decide the partitions."""
     found = {row["sex"] for row in _distinct(study, "sex")}
     return tuple(sex for sex in SEXES if sex in found) or (SEXES[BOTH_SEXES],)
+
+
+def axes_of(study: Study) -> Axes:
+    """Its places, without its sexes."""
+    values = {}
+    for position, name in enumerate(study.frame.attributes):
+        field = state_field(position, "region")
+        rows = _distinct(study, field, "year")
+        years = range(study.frame.first_year, study.frame.last_year + 1)
+        values[name] = spellings(row[field] for row in rows if row["year"] in years)
+    return Axes.of_study(study, (), regions_of(study), values)
 
 
 def regions_of(study: Study) -> list[str]:
@@ -37,4 +49,5 @@ def _distinct(study: Study, *columns: str) -> Iterator[dict[str, Any]]:
             with tempfile.TemporaryDirectory() as folder:
                 read_source(study, source, Path(folder) / "rows.parquet")
                 rows = pq.ParquetFile(Path(folder) / "rows.parquet").read(list(columns))
-            yield from rows.group_by(list(columns)).aggregate([]).drop_null().to_pylist()
+            if rows.num_columns == len(columns):
+                yield from rows.group_by(list(columns)).aggregate([]).drop_null().to_pylist()

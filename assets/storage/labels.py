@@ -20,6 +20,7 @@ def describe_axes(database: Database, axes: Axes) -> None:
             "no_label": NONE,
             "outside": axes.outside,
             "pool": axes.pool,
+            "states": len(axes.states),
             "first_sex": axes.sex_codes[0],
             "sex_count": len(axes.sexes),
             "is_movement": axes.kind == "movement",

@@ -9,6 +9,7 @@ from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
 from popaccounts.assets.tables.gaps import population_gaps, row_gaps
 from popaccounts.assets.tables.pairs import write_by_pair
+from popaccounts.assets.tables.parts import parts_gaps, write_parts
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import GROSS, NET_OF, REGIONAL_FLOWS, SERIES
 from popaccounts.data_contracts.study.model import Study
@@ -49,6 +50,7 @@ def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage)
             suite=suite,
             gaps=gaps,
             applies=_applies,
+            settings=lambda workspace, _: [(s.name, s.part) for s in workspace.study.sources],
             published=True,
         )
 
@@ -58,6 +60,8 @@ def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage)
         stage(identities.POPULATION, _population, _population_gaps),
         stage(identities.SURVIVORSHIP, _survivorship, _survivorship_gaps),
     ]
+    if study.has_parts:
+        stages.append(stage(identities.PARTS, write_parts, parts_gaps))
     if study.balancing.method == "weighted":
         stages.append(stage(identities.CORRECTIONS, _corrections, lambda *_: {}))
     return stages
@@ -65,9 +69,11 @@ def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage)
 
 def _applies(workspace: Workspace, _part: str) -> dict[str, bool]:
     periods = workspace.frame.periods
-    net_periods = Layout.of(workspace).net_periods.values()
+    layout = Layout.of(workspace)
+    net_periods = [own for net, own in layout.net_periods.items() if net not in layout.held]
     return {
         "net_flows": any(len(own) < periods for own in net_periods),
+        "controls_met": bool(layout.controlled),
         "periods_join": periods > 1,
     }
 
@@ -104,6 +110,15 @@ def _corrections(workspace: Workspace, database: Database, table: Table, folder:
 def _components(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
     _view_balanced(workspace, database, "cells", "flows")
     database.run("CREATE TABLE balanced AS FROM cells")
+    if Layout.of(workspace).held:
+        parts = workspace.file(COHORT_INPUTS, balanced_input(workspace, "parts"))
+        database.view("parts_of_cohorts", parts)
+        part = workspace.study.residual_part
+        absorbs = int(part is not None and part.series == "net_immigration")
+        database.run(sql_file(__file__, "with_held", absorbs=absorbs))
+    else:
+        held = ", ".join(f"0 AS held_{net}" for net in NET_OF)
+        database.run(f"CREATE VIEW with_held AS SELECT *, {held} FROM balanced")
     query = sql_file(__file__, table.name, flows=", ".join(map(_summed, REGIONAL_FLOWS)))
     rows = database.save(query, folder / f"{table.name}.parquet")
     return Built(figures={"rows": rows}, notes=_warnings(workspace, database))
@@ -112,7 +127,7 @@ def _components(workspace: Workspace, database: Database, table: Table, folder: 
 def _summed(name: str) -> str:
     """A flow's column. A gross one is empty in the periods that know only its net."""
     if name in NET_OF:
-        return f"total(s.{NET_OF[name][0]} - s.{NET_OF[name][1]}) AS {name}"
+        return f"total(s.{NET_OF[name][0]} - s.{NET_OF[name][1]} + held_{name}) AS {name}"
     if name in GROSS:
         is_gross = f"(period, {SERIES[name].far_end}()) NOT IN (FROM net_ends)"
         return f"CASE WHEN {is_gross} THEN total(s.{name}) END AS {name}"
@@ -125,14 +140,17 @@ def _accounts_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -
     return gap_queries(__file__, "deaths_column", "closing_column")
 
 
-def _components_gaps(*_: object) -> dict[str, str]:
-    return row_gaps(COMPONENTS) | gap_queries(__file__, "periods_join")
+def _components_gaps(workspace: Workspace, *_: object) -> dict[str, str]:
+    return row_gaps(COMPONENTS, Layout.of(workspace).held) | gap_queries(__file__, "periods_join")
 
 
 def _population_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
-    return population_gaps(
-        database, workspace.file(COHORT_INPUTS, balanced_input(workspace, "stocks"))
-    )
+    stocks = workspace.file(COHORT_INPUTS, balanced_input(workspace, "stocks"))
+    gaps = population_gaps(database, stocks)
+    if Layout.of(workspace).controlled:
+        database.view("controls", workspace.file(COHORT_INPUTS, "controls"))
+        gaps |= gap_queries(__file__, "controls_met")
+    return gaps
 
 
 def _survivorship_gaps(*_: object) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """The identities that these tables share with those of projections."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from popaccounts.assets.core.stage import gap_queries
@@ -8,10 +9,11 @@ from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, signed_sum
 from popaccounts.data_contracts.tables.table import Table
 
 
-def row_gaps(table: Table) -> dict[str, str]:
-    """Those that hold within each row of a table of components."""
+def row_gaps(table: Table, held: Collection[str] = ()) -> dict[str, str]:
+    """Those that hold within each row of a table of components. The `held` nets have more than
+    their gross flows, and the suite of `parts` checks them."""
     terms = {name: sign for name, sign in CLOSING_TERMS.items() if name in table.figures}
-    nets = NET_OF.items()
+    nets = [(net, gross) for net, gross in NET_OF.items() if net not in held]
     return gap_queries(
         __file__,
         "closing_identity",

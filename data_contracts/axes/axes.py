@@ -9,7 +9,7 @@ An array has one slot for each code that the study uses, in order. So an axis of
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from popaccounts.data_contracts.axes.names import OUTSIDE, POOL, folded
+from popaccounts.data_contracts.axes.states import States
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.study.model import Frame, Study
 
@@ -44,23 +45,53 @@ def codes_of(column: pa.ChunkedArray, labels: Sequence[str], first: int = 0) -> 
 
 @dataclass(frozen=True)
 class Axes:
-    """`kind` is that of the accounts, and `groups` has the members of each group of regions."""
+    """`kind` is that of the accounts. `geography` has the regions as the stocks name them, and
+    `named_groups` the study's groups of those. In a study with attributes, each of `regions` is one
+    of them in one of the `states`."""
 
     frame: Frame
     kind: str
     sexes: tuple[str, ...]
-    regions: list[str]
-    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    geography: list[str]
+    named_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    states: States = field(default_factory=States)
 
     @classmethod
-    def of_study(cls, study: Study, sexes: Sequence[str], regions: Sequence[str]) -> "Axes":
-        return cls(study.frame, study.kind, tuple(sexes), list(regions), study.regions.groups)
+    def of_study(
+        cls,
+        study: Study,
+        sexes: Sequence[str],
+        regions: Sequence[str],
+        attributes: Mapping[str, Sequence[str]] | None = None,
+    ) -> "Axes":
+        states = States(attributes or {})
+        groups = study.regions.groups
+        return cls(study.frame, study.kind, tuple(sexes), list(regions), groups, states)
 
     @classmethod
     def of_manifest(cls, manifest: Mapping[str, Any]) -> "Axes":
         frame = Frame.model_construct(**manifest["frame"])
         sexes = tuple(manifest["sexes"])
-        return cls(frame, manifest["kind"], sexes, manifest["regions"], manifest["groups"])
+        states = States(manifest.get("attributes", {}))
+        return cls(frame, manifest["kind"], sexes, manifest["regions"], manifest["groups"], states)
+
+    @cached_property
+    def regions(self) -> list[str]:
+        return self.states.places(self.geography)
+
+    @cached_property
+    def groups(self) -> dict[str, Sequence[str]]:
+        """The members of each group of `regions`."""
+        return self.states.groups(self.geography, self.named_groups)
+
+    @cached_property
+    def without_states(self) -> "Axes":
+        return replace(self, states=States())
+
+    @cached_property
+    def pools(self) -> Codes:
+        """Each region's state. Migration through the pool closes within each."""
+        return np.arange(len(self.regions)) % len(self.states)
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -27,11 +27,15 @@ def reserved_names(frame: Frame) -> set[str]:
 def regions_among(names: Iterable[str], frame: Frame) -> list[str]:
     """The regions that the stocks' names make, in order, each as it is first spelt."""
     reserved = reserved_names(frame)
-    spellings: dict[str, str] = {}
+    return spellings(name for name in names if folded(name) not in reserved)
+
+
+def spellings(names: Iterable[str]) -> list[str]:
+    """In order, each as it is first spelt."""
+    first: dict[str, str] = {}
     for name in names:
-        if folded(name) not in reserved:
-            spellings.setdefault(folded(name), name)
-    return sorted(spellings.values())
+        first.setdefault(folded(name), name)
+    return sorted(first.values())
 
 
 def slug(name: str) -> str:

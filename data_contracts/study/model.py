@@ -216,6 +216,14 @@ class Study(Section):
         return None
 
     @property
+    def has_parts(self) -> bool:
+        """Whether some column of `components` is made of several things."""
+        kinds = (
+            s.part or s.kind == "other" or s.series == "special_population" for s in self.sources
+        )
+        return bool(self.frame.attributes) or any(kinds)
+
+    @property
     def absorbing_parts(self) -> list[Source]:
         named = set(self.balancing.absorb) - set(ABSORBING)
         return [s for s in self.sources if s.is_measurement and s.part in named]

@@ -123,6 +123,10 @@ class Source(Section):
             raise ValueError("a prior is only a pattern, so it is no part; remove part")
         if self.series == "special_population" and not self.is_measurement:
             raise ValueError("a special population is no control, and is compared with nothing")
+        if self.compare and (self.part or self.kind in ("change", "other")):
+            raise ValueError(
+                "only a whole series of stocks, births, deaths or migration is compared"
+            )
         return self
 
     @property

@@ -56,7 +56,7 @@ COHORT_INPUTS = Suite(
 
 _CLOSING_IDENTITY = Rule(
     name="closing_identity",
-    meaning="Closing = opening + births - deaths + net flows + unattributed",
+    meaning="Closing = opening + births - deaths + net flows + other + unattributed",
 )
 _IN_TRANSITIONS = "the accounts are of transitions"
 _WITH_A_LATER_COUNT = "a stock counts the cohort after its first period"
@@ -74,7 +74,7 @@ _ACCOUNT = _of(
     ),
     _CLOSING_IDENTITY,
     Rule(name="flow_totals", meaning="Each region's totals are the sums of its flows"),
-    Rule(name="events_kept", meaning="Births and deaths equal the harmonised ones"),
+    Rule(name="events_kept", meaning="Births, deaths and other changes equal the harmonised ones"),
     Rule(
         name="opening_kept",
         meaning="Opening stocks equal the counted ones",
@@ -106,7 +106,7 @@ BALANCED = Suite(
         ),
         Rule(
             name="pool_closes",
-            meaning="Once balanced, migration into regions equals migration out of them",
+            meaning="Once balanced, migration into regions equals migration out, in each state",
             when=f"{_WITH_A_LATER_COUNT}, and `absorb` names a flow",
         ),
     ),
@@ -124,7 +124,7 @@ ACCOUNTS = Suite(
 _NET_FLOWS = Rule(
     name="net_flows",
     meaning="Net flows are arrivals less departures",
-    when="some gross flow is known",
+    when="some gross flow is known, with no net part beside it",
 )
 COMPONENTS = Suite(
     name="components",
@@ -140,6 +140,14 @@ COMPONENTS = Suite(
         ),
     ),
 )
+PARTS = Suite(
+    name="parts",
+    tables=(accounts.PARTS,),
+    identities=_of(
+        accounts.PARTS,
+        Rule(name="parts_add_up", meaning="The balanced parts add up to the flows of the accounts"),
+    ),
+)
 POPULATION = Suite(
     name="population",
     tables=(accounts.POPULATION,),
@@ -147,6 +155,11 @@ POPULATION = Suite(
         accounts.POPULATION,
         Rule(name="complete", meaning="Every date has every region, sex and age"),
         Rule(name="counts_kept", meaning="Counted stocks appear as counted"),
+        Rule(
+            name="controls_met",
+            meaning="Stocks that are not counted add up to their controls",
+            when="a control has such a date",
+        ),
     ),
 )
 SURVIVORSHIP = Suite(
@@ -201,7 +214,7 @@ RATES = Suite(
 _PROJECTED = (projections.PROJECTION, projections.PROJECTED_COMPONENTS, projections.BACKTEST)
 _PROJECTED_ROWS = _of(
     projections.PROJECTED_COMPONENTS,
-    replace(_CLOSING_IDENTITY, meaning="Closing = opening + births - deaths + net flows"),
+    replace(_CLOSING_IDENTITY, meaning="Closing = opening + births - deaths + net flows + other"),
     _NET_FLOWS,
 )
 PROJECTION = Suite(
@@ -351,6 +364,7 @@ SUITES = (
     BALANCED,
     ACCOUNTS,
     COMPONENTS,
+    PARTS,
     POPULATION,
     SURVIVORSHIP,
     CORRECTIONS,

@@ -9,6 +9,7 @@ PUBLISHED = {
     for table in (
         accounts.ACCOUNTS,
         accounts.COMPONENTS,
+        accounts.PARTS,
         accounts.POPULATION,
         accounts.SURVIVORSHIP,
         accounts.CORRECTIONS,

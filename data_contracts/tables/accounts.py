@@ -4,6 +4,7 @@ from popaccounts.data_contracts.series import (
     CLOSING_TERMS,
     GROSS,
     NET_OF,
+    OTHER,
     REGIONAL_FLOWS,
     SERIES,
     signed_sum,
@@ -59,6 +60,12 @@ def _flow(name: str) -> Column:
 
 OPENING = count("opening", "The cohort when the period starts", origin=of(BALANCED, "opening"))
 CLOSING = count("closing", "The cohort when the period ends", origin=of(BALANCED, "closing"))
+OTHER_CHANGE = signed(
+    OTHER,
+    "Gains less losses that are no birth, death or migration: other changes, changes of state, "
+    "the special population and controls",
+    origin=of(BALANCED, "gained", "lost"),
+)
 CHANGES = tuple(map(_flow, REGIONAL_FLOWS))
 
 COMPONENTS = Table(
@@ -78,11 +85,13 @@ COMPONENTS = Table(
         ),
         CLOSING,
         RESIDUAL,
+        OTHER_CHANGE,
     ),
     remarks=(
         f"In every row, `closing = {signed_sum(CLOSING_TERMS)}`.",
         "Flows are the balanced ones. In transition accounts they include migrants who died.",
-        "Gross flows are empty where only the net flow is counted.",
+        "Gross flows are empty where only the net flow is counted. A net part beside gross ones is "
+        "in the net flow alone.",
         "`residual` is empty after the last count. Between two counts it is that period's share of "
         "the error.",
         "All-age movement accounts have the one age `0+`.",
@@ -93,6 +102,32 @@ COMPONENTS = Table(
     sorted_by=("year", "sex", "age", "region"),
     additive=True,
     regional=True,
+)
+PARTS = Table(
+    name="parts",
+    title="Parts of the components",
+    grain="period, sex, cohort, region, series and part",
+    columns=(
+        *keys.OF_COHORT,
+        keys.REGION,
+        key("series", TEXT, "The series. Flows between regions are arrivals and departures"),
+        key("part", TEXT, "The part's name, or else the series'"),
+        signed("estimate", "Before balancing", origin=of(COHORT_INPUTS, "count")),
+        signed(
+            "balanced",
+            "After balancing",
+            origin=of(BALANCED, "births", "deaths", *_MIGRANTS, "gained", "lost"),
+        ),
+    ),
+    remarks=(
+        "Only in a study that has [parts or other changes](own-components.md).",
+        "The parts add up to the columns of `components`, with `other_loss` taken away.",
+        "`change` and `special_population` are the cohort's net gain.",
+    ),
+    notes=keys.COHORT_NOTES,
+    sorted_by=("year", "sex", "age", "region"),
+    regional=True,
+    may_be_empty=True,
 )
 POPULATION = Table(
     name="population",

@@ -1,7 +1,7 @@
 """The published projections."""
 
 from popaccounts.data_contracts.tables import keys
-from popaccounts.data_contracts.tables.accounts import CHANGES, CLOSING, OPENING
+from popaccounts.data_contracts.tables.accounts import CHANGES, CLOSING, OPENING, OTHER_CHANGE
 from popaccounts.data_contracts.tables.table import INTEGER, TEXT, Table, count, key, signed
 
 _METHODS = "[Projections](projections.md) gives the method."
@@ -27,7 +27,7 @@ PROJECTED_COMPONENTS = Table(
         keys.SCENARIO,
         *keys.OF_COHORT,
         keys.REGION,
-        *(column.but(origin=()) for column in (OPENING, *CHANGES, CLOSING)),
+        *(column.but(origin=()) for column in (OPENING, *CHANGES, CLOSING, OTHER_CHANGE)),
     ),
     remarks=("Gross flows are empty where only the net flow is assumed.",),
     sorted_by=("scenario", "year", "sex", "age", "region"),

@@ -20,7 +20,9 @@ RATES = Table(
         keys.SEX,
         keys.AGE.but(meaning="The age group at the event. For births, the mother's"),
         keys.REGION,
-        keys.DESTINATION.but(meaning="The region reached, for `migration` alone", optional=True),
+        keys.DESTINATION.but(
+            meaning="The region reached, for `migration` and `change`", optional=True
+        ),
         key("event", TEXT, "The series of the events"),
         signed(
             "events", "Events in the period", "events", origin=of("components", *REGIONAL_FLOWS)

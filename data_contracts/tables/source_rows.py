@@ -25,3 +25,16 @@ SOURCE_ROWS = pa.schema(
         pa.field("count", pa.float64()),  # null where the file marks it missing or suppressed
     ]
 )
+
+# Columns that follow those in the sources that have them.
+DAYS = "days"  # from a stock's own date to the reference date that `roll` takes it to
+TERRITORY = "territory"  # -1 for a stock before the territory changed on its date, and 1 after
+
+
+def state_field(position: int, place: str) -> str:
+    """The column of the study's attribute in this position, at a row's region or at one end."""
+    return f"state_{position}_{place}"
+
+
+def is_extra(name: str) -> bool:
+    return name in (DAYS, TERRITORY) or name.startswith("state_")

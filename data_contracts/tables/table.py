@@ -64,7 +64,8 @@ class Table:
     `notes` go out with every export, with `{day}`, `{step}` and `{counted}` filled in. The figures
     of an `additive` table are people, which can be added up and rounded. A `regional` table has no
     pairs of regions, so it is mostly small enough for Great Expectations to read whole. A `working`
-    table is never published, and one `about_the_run` holds no demography.
+    table is never published, and one `about_the_run` holds no demography. The files of an
+    `extensible` one may have more columns after these.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Table:
     working: bool = False
     about_the_run: bool = False
     may_be_empty: bool = False
+    extensible: bool = False
 
     @cached_property
     def schema(self) -> pa.Schema:

@@ -22,7 +22,8 @@ ESTIMATES = "account_estimates"
 BALANCED = "balanced_accounts"
 
 WEIGHTED = "weighted_"  # before `stocks` and `events`: those tables once balanced by trust
-EVENT_KINDS = ("births", "deaths", "migration")
+# What is `gained` or `lost` is no birth, death or move, and no balancing scales it.
+EVENT_KINDS = ("births", "deaths", "migration", "gained", "lost")
 
 _PART = key("part", TEXT, "The partition")
 _AGE = key("age", INTEGER, "The age group at the date, or when the period starts")
@@ -48,6 +49,7 @@ SOURCE = Table(
         signed("count", "The cell's figure", optional=True),
     ),
     working=True,
+    extensible=True,
 )
 STOCKS = Table(
     name="stocks",
@@ -94,11 +96,16 @@ CELLS = Table(
             count("opening", "The stock at the start"),
             count("births", "Births"),
             count("deaths", "Deaths"),
+            count("gained", "Other gains, which join the cohort as it starts"),
+            count("lost", "Other losses, which leave it as it ends"),
             *_STAYERS,
             count("shortfall", "People who left or died without having been there"),
             count("closing", "The stock at the end"),
             count("target", "The closing stock to be met", optional=True),
             *(count(name, f"{SERIES[name].meaning}, alive or dead") for name in GROSS),
+            count("changed_in", "Those of the arrivals who only changed their state"),
+            count("changed_out", "Those of the departures who only changed their state"),
+            signed("from_pool", "Arrivals from the pool less departures to it"),
             count("died_on_arrival", "Arrivals who died"),
             signed("unattributed", "Change that no flow explains"),
         ),
@@ -131,7 +138,8 @@ RESIDUAL = signed(
     optional=True,
     origin=of(ESTIMATES, "target", "closing", "shortfall"),
 )
-BALANCED_CELLS = _balanced(CELLS, (*_STAYERS, CELLS.by_name["deaths"]), RESIDUAL)
+_REPEATED = (CELLS.by_name[name] for name in ("deaths", "gained", "lost"))
+BALANCED_CELLS = _balanced(CELLS, (*_STAYERS, *_REPEATED), RESIDUAL)
 BALANCED_FLOWS = _balanced(FLOWS, _MIGRANTS)
 PROPORTIONS = replace(
     FLOWS,

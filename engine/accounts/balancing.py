@@ -82,9 +82,8 @@ def balance_transitions(
     if migrants.outside in net_ends:
         absorb = ("immigration", "emigration")
     possible = _within_reach(padded, closing)
-    external, reachable = _step_five(
-        padded, possible, absorb, is_old and migrants.outside not in net_ends
-    )
+    is_limited = is_old and migrants.outside not in net_ends
+    immigration, emigration, reachable = _step_five(padded, possible, absorb, is_limited)
     # Stayers are residuals: an estimate of none must not rule them out, as it does for a flow.
     # Nor must it rule out deaths on the way into the pool, which have to match those out of it.
     to_pool = migrants.destination == migrants.pool
@@ -97,31 +96,32 @@ def balance_transitions(
             np.maximum(account.non_surviving_stayers, _LEAST_SHARE * account.deaths),
         ]
     )
-    # Three blocks of constraints, each ending with the outside and the pool: survivors, deaths,
-    # origins. A cell is taken from its origin's row and added to its column. The pool has no row:
-    # what comes from it is taken off its two columns.
-    block = regions + 2
-    column = np.concatenate(
-        [migrants.destination, block + migrants.destination, home, block + home]
-    )
+    # Three blocks of constraints, each ending with each state's outside and pool: survivors,
+    # deaths, origins. A cell is taken from its origin's row and added to its column. The pool has
+    # no row: what comes from it is taken off its two columns.
+    states = migrants.states
+    block = regions + 2 * states
+    origin = migrants.nodes(migrants.origin)
+    destination = migrants.nodes(migrants.destination)
+    column = np.concatenate([destination, block + destination, home, block + home])
     pooled = migrants.origin == migrants.pool
-    origin = 2 * block + migrants.origin
-    rows = [np.where(pooled, first + migrants.pool, origin) for first in (0, block)]
+    rows = [origin + np.where(pooled, first, 2 * block) for first in (0, block)]
     row = np.concatenate([*rows, 2 * block + home, 2 * block + home])
-    emigrants = np.array(
-        [flow[migrants.emigration].sum() for flow in (padded.migrants.count, account.non_surviving)]
-    )
-    emigrants = external.emigration * ratio(emigrants, emigrants.sum())
+    leaving = [migrants.of_state(state, migrants.emigration) for state in range(states)]
+    outcomes = padded.migrants.count, account.non_surviving
+    emigrants = np.array([[flow[own].sum() for own in leaving] for flow in outcomes])
+    emigrants = emigration * ratio(emigrants, emigrants.sum(axis=0))
+    closed = np.zeros(states)
     target = np.concatenate(
         [
-            *(reachable, [emigrants[0], 0.0]),
-            *(account.deaths, [emigrants[1], 0.0]),
-            *(-people, [-external.immigration]),
+            *(reachable, emigrants[0], closed),
+            *(account.deaths, emigrants[1], closed),
+            *(-people, -immigration),
         ]
     )
-    slack = _slack(
-        account, possible, reachable, absorb, [2 * block + regions], [regions, block + regions]
-    )
+    outside = regions + np.arange(states)
+    abroad = 2 * block + outside, np.append(outside, block + outside)
+    slack = _slack(account, possible, reachable, absorb, *abroad)
     # Last of all a row may overrun: arrivals who died cannot come from a pool that nobody joined.
     slack += Slack(2 * block + home, np.ones(regions), account.deaths, np.full(regions, 1000.0))
     result = fit_nearest(seed, Network(row, column, target), slack, _tolerance(account, closing))
@@ -159,16 +159,17 @@ def balance_moves(
     if moves.outside in net_ends:
         absorb = ("immigration", "emigration")
     possible = _within_reach(padded, closing)
-    external, reachable = _step_five(
-        padded, possible, absorb, is_old and moves.outside not in net_ends
-    )
+    is_limited = is_old and moves.outside not in net_ends
+    immigration, emigration, reachable = _step_five(padded, possible, absorb, is_limited)
 
-    # Constraints: each region's net gain, emigration, the pool's net gain, immigration.
+    # Constraints: each region's net gain, then by state emigration, the pool's gain, immigration.
+    states = moves.states
     gain = reachable - (account.start + account.shortfall - account.deaths)
-    target = np.concatenate([gain, [external.emigration, 0.0, -external.immigration]])
-    leaves = np.where(moves.immigration, regions + 2, moves.origin)
-    constraints = Network(leaves, moves.destination, target)
-    slack = _slack(account, possible, reachable, absorb, [regions + 2], [regions])
+    target = np.concatenate([gain, emigration, np.zeros(states), -immigration])
+    leaves = moves.nodes(moves.origin) + 2 * states * moves.immigration
+    constraints = Network(leaves, moves.nodes(moves.destination), target)
+    outside = regions + np.arange(states)
+    slack = _slack(account, possible, reachable, absorb, outside + 2 * states, outside)
     result = fit_nearest(seed, constraints, slack, _tolerance(account, closing))
     balanced = replace(account, migrants=_without_turnover(moves, result.cells, net))
     shortfall = np.maximum(account.shortfall, deficit(balanced.implied_closing))
@@ -199,7 +200,9 @@ def _is_balanced(account: Account, closing: Floats) -> bool:
     if not np.abs(closing - account.closing).max() <= tolerance:
         return False
     from_pool = (flows.origin == flows.pool) * 1.0 - (flows.destination == flows.pool)
-    return all(abs(dot(from_pool, p)) <= tolerance for p in (flows.count, account.non_surviving))
+    pools = (from_pool * flows.of_state(state, from_pool != 0) for state in range(flows.states))
+    outcomes = flows.count, account.non_surviving
+    return all(abs(dot(own, people)) <= tolerance for own in pools for people in outcomes)
 
 
 def _with_turnover(
@@ -230,13 +233,40 @@ def _without_dust(cells: Floats) -> Floats:
 
 def _step_five(
     account: Account, closing: Floats, absorb: Collection[str], is_limited: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Each state's immigration and emigration, and the closing stocks less the national error that
+    is left over. Changes of state stay as counted in the nation."""
+    states = account.migrants.states
+    abroad = np.zeros((2, states))
+    reachable = closing.copy()
+    for state in range(states):
+        external, left = _in_one_state(account, closing, absorb, is_limited, state)
+        abroad[:, state] = external.immigration, external.emigration
+        reachable[state::states] -= left
+    return abroad[0], abroad[1], reachable
+
+
+def gain_of_state(account: Account, state: int) -> float:
+    """From the other states."""
+    flows = account.migrants
+    if flows.states == 1:
+        return 0.0
+    is_inside = np.maximum(flows.origin, flows.destination) < flows.regions
+    return float(flows.net(account.moved * is_inside)[state :: flows.states].sum())
+
+
+def _in_one_state(
+    account: Account, closing: Floats, absorb: Collection[str], is_limited: bool, state: int
 ) -> tuple[ExternalTotals, Floats]:
-    """The external totals, and the closing stocks less the national error that is left over."""
+    """The external totals, and where the rest of the error stays."""
     flows: Flows = account.migrants
+    own = slice(state, None, flows.states)
     moved = account.moved
-    immigration, emigration = (float(moved[f].sum()) for f in (flows.immigration, flows.emigration))
-    natural = (account.start + account.shortfall - account.deaths).sum()
-    error = float(closing.sum() - natural) - immigration + emigration
+    sides = (flows.of_state(state, side) for side in (flows.immigration, flows.emigration))
+    immigration, emigration = (float(moved[side].sum()) for side in sides)
+    natural = (account.start + account.shortfall - account.deaths)[own].sum()
+    natural += gain_of_state(account, state)
+    error = float(closing[own].sum() - natural) - immigration + emigration
     most = np.inf
     if is_limited:
         absorbing = immigration * ("immigration" in absorb) + emigration * ("emigration" in absorb)
@@ -245,13 +275,13 @@ def _step_five(
     external = apportion_error(taken, immigration, emigration, absorb)
     external = replace(external, leftover=external.leftover + error - taken)
     # The leftover stays with the regions whose residuals point the same way.
-    weight = np.maximum(np.sign(external.leftover) * (closing - account.closing), 0.0)
+    weight = np.maximum(np.sign(external.leftover) * (closing - account.closing)[own], 0.0)
     if (rest := abs(external.leftover) - weight.sum()) > 0:
         # The rest arose from in and out totals that disagree.
         pooled = moved * flows.touching(flows.pool)
         excess = flows.arrivals(pooled) if external.leftover > 0 else flows.departures(pooled)
-        weight = weight + rest * ratio(excess, excess.sum())
-    return external, closing - external.leftover * ratio(weight, weight.sum())
+        weight = weight + rest * ratio(excess[own], excess[own].sum())
+    return external, external.leftover * ratio(weight, weight.sum())
 
 
 def _slack(
@@ -259,8 +289,8 @@ def _slack(
     closing: Floats,
     reachable: Floats,
     absorb: Collection[str],
-    immigration: list[int],
-    emigration: list[int],
+    immigration: Ints,
+    emigration: Ints,
 ) -> Slack:
     """What gives way when the flows cannot be fitted: first the external totals, then the stocks,
     in the regions where the discrepancy arose."""
@@ -271,7 +301,7 @@ def _slack(
     slack += Slack(home, -np.sign(already), np.abs(already), np.full(len(home), -99.0))
     slack += Slack.either_way(home, 150.0)
     for series, rows in (("immigration", immigration), ("emigration", emigration)):
-        slack += Slack.either_way(np.array(rows), 1.0 if series in absorb else 2.0)
+        slack += Slack.either_way(rows, 1.0 if series in absorb else 2.0)
     return slack
 
 

@@ -6,13 +6,13 @@ Dates are positions too: period k runs from date k to date k + 1.
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from popaccounts.engine.accounts import all_age, open_group, transition
-from popaccounts.engine.accounts.account import Account, movement_account
+from popaccounts.engine.accounts.account import Account, deficit, movement_account
 from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.flows import Flows
 
@@ -23,7 +23,11 @@ Stocks = dict[int, Floats]  # by age
 
 @dataclass(frozen=True)
 class Events:
-    """What the sources count for one cohort in one period. Infants may come by mother's cohort."""
+    """What the sources count for one cohort in one period. Infants may come by mother's cohort.
+
+    Other changes lie outside its account: the `gained` join those who start it, and the `lost`
+    leave those who close it. So neither can make a count of the account negative.
+    """
 
     period: int
     age: int
@@ -31,6 +35,12 @@ class Events:
     deaths: Floats
     migrants: Flows
     mother_age: int | None = None
+    gained: Floats | float = 0.0
+    lost: Floats | float = 0.0
+
+    def kept(self, account: Account) -> Floats:
+        """The cohort's closing stock."""
+        return np.maximum(account.closing - self.lost, 0.0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,14 @@ class Model:
 
     def accounts(self, cohorts: Sequence[Events], opening: Stocks) -> list[Account]:
         """The accounts of one period, with any negative opening stock taken as empty."""
-        starts = [np.maximum(opening.get(c.age, 0.0), 0.0) + c.births for c in cohorts]
+        starts = [np.maximum(opening.get(c.age, 0.0), 0.0) + c.births + c.gained for c in cohorts]
+        pairs = zip(cohorts, self._from_starts(cohorts, starts), strict=True)
+        return [
+            replace(a, shortfall=a.shortfall + deficit(a.closing - c.lost)) if np.any(c.lost) else a
+            for c, a in pairs
+        ]
+
+    def _from_starts(self, cohorts: Sequence[Events], starts: Sequence[Floats]) -> list[Account]:
         pairs = zip(cohorts, starts, strict=True)
         if self.kind == "movement":
             return [movement_account(start, c.deaths, c.migrants) for c, start in pairs]
@@ -69,7 +86,7 @@ class Model:
         born, alive = cohorts
         deaths = born.deaths + alive.deaths
         existing, infants = all_age.estimate(
-            starts[1], born.births, deaths, alive.migrants, born.migrants, self.equations
+            starts[1], starts[0], deaths, alive.migrants, born.migrants, self.equations
         )
         return [infants, existing]
 
@@ -111,7 +128,9 @@ class History:
             if period < max(self.counted, default=0):
                 closings = self._shares(cohorts, accounts, period + 1)
             else:
-                self._stocks[period + 1] = self._older(cohorts, [a.closing for a in accounts])
+                self._stocks[period + 1] = self._older(
+                    cohorts, list(map(Events.kept, cohorts, accounts))
+                )
             sizes = [
                 np.maximum(largest.get(c.age, 0.0), a.start + a.migrants.arrivals())
                 for c, a in zip(cohorts, accounts, strict=True)
@@ -170,7 +189,7 @@ class History:
         if date in self.split_open:
             ages = [cohort.age + 1 for cohort in cohorts]
             stocks = self.counted[date]
-        return _pro_rata(ages, stocks, accounts)
+        return _pro_rata(ages, stocks, list(zip(cohorts, accounts, strict=True)))
 
     def _spread_error(self, first: int, second: int) -> None:
         """Roll forward from one count to the next, then spread the error evenly over the time
@@ -183,7 +202,7 @@ class History:
             accounts[period] = self.model.accounts(cohorts, opening)
             # Deficits are carried, not floored: the later count is what corrects them.
             closings = [
-                a.implied_closing + np.minimum(opening.get(c.age, 0.0), 0.0)
+                a.implied_closing - c.lost + np.minimum(opening.get(c.age, 0.0), 0.0)
                 for c, a in zip(cohorts, accounts[period], strict=True)
             ]
             rolled[period + 1] = self._older(cohorts, closings)
@@ -197,7 +216,7 @@ class History:
                 if cohort.age != BORN
             ]
             ages = [self.model.older(cohort.age) for cohort, _ in alive]
-            parts = _pro_rata(ages, error, [account for _, account in alive])
+            parts = _pro_rata(ages, error, alive)
             if period + 1 == second and second in self.split_open:
                 # The count tells the open group's two cohorts apart, so each has its own error.
                 own = {c.age: closing for c, closing in zip(cohorts, closings, strict=True)}
@@ -222,7 +241,9 @@ class History:
             opening = closing[0]
             for _ in range(20):
                 accounts = model.accounts(cohorts, {0: opening})
-                implied = sum(account.implied_closing for account in accounts)
+                implied = sum(
+                    a.implied_closing - c.lost for a, c in zip(accounts, cohorts, strict=True)
+                )
                 opening = np.maximum(opening + closing[0] - implied, 0.0)
             return {0: opening}
         if period + 1 in self.split_open:
@@ -233,14 +254,14 @@ class History:
         for cohort in cohorts:
             if cohort.age == BORN:
                 continue
-            stock = closing[cohort.age + 1]
+            stock = closing[cohort.age + 1] + cohort.lost
             if model.kind == "movement":
-                opening = np.maximum(stock + cohort.deaths - cohort.migrants.net(), 0.0)
+                start = stock + cohort.deaths - cohort.migrants.net()
             else:
-                opening = transition.estimate_from_closing(
+                start = transition.estimate_from_closing(
                     stock, cohort.deaths, cohort.migrants, linear=model.linear
                 ).start
-            stocks[cohort.age] = opening
+            stocks[cohort.age] = np.maximum(start - cohort.gained, 0.0)
         return stocks
 
     def _split_open_group(self, oldest: Events, stock: Floats) -> Stocks:
@@ -254,10 +275,12 @@ class History:
         return {oldest.age: stock * share, oldest.age + 1: stock * (1 - share)}
 
 
-def _pro_rata(ages: Sequence[int], stocks: Stocks, accounts: Sequence[Account]) -> list[Floats]:
+def _pro_rata(
+    ages: Sequence[int], stocks: Stocks, accounts: Sequence[tuple[Events, Account]]
+) -> list[Floats]:
     """Share each stock between the accounts that end at its age, by their own closing stocks."""
     # The tiny terms decide only where every one of them closes empty.
-    weights = [a.closing + 1e-20 * (a.start + a.migrants.arrivals()) for a in accounts]
+    weights = [c.kept(a) + 1e-20 * (a.start + a.migrants.arrivals()) for c, a in accounts]
     weights = [weight + 1e-40 * (ages.index(ages[k]) == k) for k, weight in enumerate(weights)]
     sums: Stocks = {}
     for age, weight in zip(ages, weights, strict=True):

@@ -7,7 +7,7 @@ ordinary one, so their death rate doubles and equation 16 gives the same flows a
 import numpy as np
 
 from popaccounts.engine.accounts.account import Account, deficit
-from popaccounts.engine.arrays import Floats, dot, ratio, totals
+from popaccounts.engine.arrays import Floats, dot, in_states, ratio, totals
 from popaccounts.engine.flows import Flows
 from popaccounts.engine.solver.newton import ConvergenceError, Damping
 
@@ -137,11 +137,13 @@ def _iterate(
     # Migrants die in one proportion in each group: a region's arrivals, those who leave it at its
     # own rate, and all who leave for the pool. So it is the groups' deaths that are iterated.
     group = np.where(own_rate, regions + migrants.origin, migrants.destination)
-    group[~own_rate & (migrants.destination == migrants.pool)] = 2 * regions
-    survivors = totals(group, migrants.count, 2 * regions + 1)
-    exposed = factor * (from_arrivals * arriving + from_departures * survivors[regions:-1])
+    states = migrants.states
+    to_pool = ~own_rate & (migrants.destination == migrants.pool)
+    group[to_pool] = 2 * regions + migrants.origin[to_pool] % states
+    survivors = totals(group, migrants.count, 2 * regions + states)
+    exposed = factor * (from_arrivals * arriving + from_departures * survivors[regions:-states])
     elsewhere = migrants.count * ~own_rate
-    pool_share = ratio(pooled, pooled.sum())
+    pool_share = ratio(pooled, in_states(pooled, states))
     died: Floats = np.zeros(len(survivors))
     base = known
     damping = Damping()
@@ -153,7 +155,8 @@ def _iterate(
         rate[deaths == 0] = 0.0
         leaving = factor * non_surviving_per_survivor(rate)
         arrived = np.minimum(leaving, ratio(deaths, arriving, np.inf))  # as in `within_deaths`
-        per_survivor = np.concatenate([arrived, leaving, [dot(arrived, pool_share)]])
+        pools = [dot(arrived[own::states], pool_share[own::states]) for own in range(states)]
+        per_survivor = np.concatenate([arrived, leaving, pools])
         updated = survivors * per_survivor
         if (np.abs(updated - died) <= 1e-9 * (1 + updated)).all():
             return migrants.count * per_survivor[group], rate, passes
@@ -170,10 +173,11 @@ def within_deaths(migrants: Flows, non_surviving: Floats, deaths: Floats) -> Flo
     """
     share = np.minimum(ratio(deaths, migrants.arrivals(non_surviving), 1.0), 1.0)
     non_surviving = non_surviving * np.append(share, [1.0, 1.0])[migrants.destination]
-    coming = migrants.origin == migrants.pool
-    going = migrants.destination == migrants.pool
-    if coming.any() and (arrivals := migrants.count[coming].sum()) > 0:
-        non_surviving[going] = migrants.count[going] * (non_surviving[coming].sum() / arrivals)
+    for state in range(migrants.states):
+        coming = migrants.of_state(state, migrants.origin == migrants.pool)
+        going = migrants.of_state(state, migrants.destination == migrants.pool)
+        if coming.any() and (arrivals := migrants.count[coming].sum()) > 0:
+            non_surviving[going] = migrants.count[going] * (non_surviving[coming].sum() / arrivals)
     return non_surviving
 
 

@@ -15,6 +15,7 @@ from popaccounts.engine.forecast.past import LONG_RUN_YEARS, RECENT_YEARS, Past
 from popaccounts.engine.mortality.model import RISING_FROM, rising
 from popaccounts.engine.projection.base import Base
 from popaccounts.engine.projection.period import Assumptions
+from popaccounts.engine.rates.states import apart, as_pairs
 
 
 class Forecast:
@@ -50,7 +51,9 @@ class Forecast:
             flows = replace(flows, immigration=none, emigration=none)
         self._internal = NetPattern.of(internal, long_run, self.mobility)
         self._external = NetPattern.of(external, long_run, self.mobility)
-        moving = calibrate(replace(long_run, changes=flows).base(pairs if gross[0] else None))
+        if not gross[0]:
+            pairs = as_pairs(apart(pairs, past.states)[1], pairs.shape[1])
+        moving = calibrate(replace(long_run, changes=flows).base(pairs))
         recent = calibrate(past.last(RECENT_YEARS).base())
         self._held = replace(moving, births=recent.births, deaths=recent.deaths)
         if moving.on_arrival is not None:  # arrivals die at the forecast rates
@@ -58,6 +61,7 @@ class Forecast:
 
     def assumptions(self, period: int, stock: Floats) -> Assumptions:
         step = self.past.step
+        states = self.past.states
         ahead = (period + 0.5) * step
         held = self._held
         deaths = held.deaths.scaled(self.mortality.factor(ahead))
@@ -73,8 +77,10 @@ class Forecast:
         usual = step * self.mobility * self._external.people
         size = np.minimum(ratio(movers.sum(axis=(0, 1)), usual.sum(axis=(0, 1))), 1.0)
         shifts = self.levels.regional_changes(ahead) * size * usual.sum(axis=(0, 1))
-        regional = balanced(movers * ratio(shifts, movers.sum(axis=(0, 1))), people)
-        internal = balanced(self._internal.gains(people), people) + regional * self.is_linked
+        regional = balanced(movers * ratio(shifts, movers.sum(axis=(0, 1))), people, states)
+        internal = (
+            balanced(self._internal.gains(people), people, states) + regional * self.is_linked
+        )
         external = self._external.gains(people) + regional * (not self.is_linked)
         external += self.levels.national_change(ahead) * movers
         return with_net_flows(

@@ -1,12 +1,13 @@
 """Migration that is known only net: its long-run pattern, and its place among the assumptions."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import Floats, in_states, ratio
 from popaccounts.engine.forecast.past import Past
 from popaccounts.engine.projection.base import pool_shares
 from popaccounts.engine.projection.period import Assumptions, Destinations
@@ -25,6 +26,7 @@ class NetPattern:
     rate: Floats
     people: Floats
     as_counts: Floats
+    states: int
 
     @classmethod
     def of(cls, gains: Floats, past: Past, mobility: Floats) -> Self:
@@ -32,15 +34,16 @@ class NetPattern:
         people = past.changes.start.mean(axis=0)
         gain = gains.mean(axis=0)
         prior = _ENOUGH_YEARS / past.years
-        national = gain.sum(axis=2, keepdims=True) / (people.sum(axis=2, keepdims=True) + prior)
+        national = in_states(gain, past.states) / (in_states(people, past.states) + prior)
         rate = (gain + prior * national) / (people + prior)
         lost = (gain - rate * people).sum(axis=(0, 1))
         rate = rate + mobility * ratio(lost, (mobility * people).sum(axis=(0, 1)))
-        return cls(rate, people, np.interp(past.ages, *_AS_COUNTS)[:, None])
+        return cls(rate, people, np.interp(past.ages, *_AS_COUNTS)[:, None], past.states)
 
     def gains(self, people: Floats) -> Floats:
         """Half go on as counts, and half as rates on today's ages. A region's growth does not
         feed on itself, and the regions add up to the nation's own forecast."""
+        in_all = partial(in_states, states=self.states)
         counts = self.as_counts * self.people
         exposed = counts + (1 - self.as_counts) * people
         national = ratio(in_all(self.rate * self.people), in_all(self.people))
@@ -48,18 +51,13 @@ class NetPattern:
         level = ratio(advantage.sum(axis=(0, 1)), exposed.sum(axis=(0, 1)))
         grown = np.maximum(1 - ratio(self.people.sum(axis=(0, 1)), exposed.sum(axis=(0, 1))), 0)
         gains = national * people + advantage - np.maximum(level, 0.0) * grown * exposed
-        return balanced(gains, people, national * in_all(exposed))
+        return balanced(gains, people, self.states, national * in_all(exposed))
 
 
-def in_all(values: Floats) -> Floats:
-    """Summed over the regions."""
-    return values.sum(axis=-1, keepdims=True)
-
-
-def balanced(gains: Floats, people: Floats, national: Floats | float = 0.0) -> Floats:
-    """Gains that add up to the nation's. The difference is shared as the people are."""
+def balanced(gains: Floats, people: Floats, states: int, national: Floats | float = 0.0) -> Floats:
+    """Gains that add up to the nation's in each state. The gap is shared as the people are."""
     weights = people + 1e-12
-    return gains + (national - in_all(gains)) * weights / in_all(weights)
+    return gains + (national - in_states(gains, states)) * weights / in_states(weights, states)
 
 
 def with_net_flows(
@@ -83,10 +81,13 @@ def with_net_flows(
     known = assumed.destinations
     gross = leaving.events(people, people)
     kept = ratio(gross, gross + share(-internal) * people, 1.0)
-    arriving = in_all(gross * known.to_pool) * known.from_pool + np.maximum(internal, 0.0)
+    states = known.states
+    arriving = in_states(gross * known.to_pool, states) * known.from_pool + np.maximum(
+        internal, 0.0
+    )
     pairs = sparse.csr_array(sparse.diags_array(kept.ravel()) @ known.pairs)
     return replace(
         assumed,
         out_migration=replace(leaving, share=leaving.share + share(-internal)),
-        destinations=Destinations(pairs, pool_shares(arriving)),
+        destinations=Destinations(pairs, pool_shares(arriving, states=states), states),
     )

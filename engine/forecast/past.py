@@ -31,6 +31,7 @@ class Past:
     ago: Floats
     step: int
     moves: bool
+    states: int = 1
 
     @cached_property
     def ages(self) -> Floats:
@@ -51,8 +52,10 @@ class Past:
 
     @property
     def net_migration(self) -> Floats:
-        """All change but births and deaths, whether or not a flow explains it."""
-        return self.changes.closing - self.changes.start + self.changes.deaths
+        """All change but births, deaths and changes of state, whether or not a flow explains it."""
+        changes = self.changes
+        changed = changes.changed_in - changes.changed_out
+        return changes.closing - changes.start + changes.deaths - changed
 
     def last(self, years: int) -> Self:
         kept = slice(-periods_in(years, self.step), None)
@@ -69,7 +72,8 @@ class Past:
             pairs = sparse.csr_array((self.births[0].size, self.births.shape[3]))
         changes = self.changes.map(lambda values: values.sum(axis=0))
         died = self.died_on_arrival.sum(axis=0)
-        return Base(changes, self.births.sum(axis=0), pairs, died, len(self.ago), self.moves)
+        births = self.births.sum(axis=0)
+        return Base(changes, births, pairs, died, len(self.ago), self.moves, self.states)
 
     def with_inferred_births(self) -> Self:
         """The children found at the end of a period, to mothers of the standard ages."""

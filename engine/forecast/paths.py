@@ -110,8 +110,8 @@ def _flows(central: Changes) -> Floats:
     """
     found = []
     for gains in (
-        central.in_migration - central.out_migration,
-        central.immigration - central.emigration,
+        central.in_migration - central.out_migration + central.changed_in - central.changed_out,
+        central.immigration - central.emigration + central.other,
     ):
         share = np.minimum(ratio(np.maximum(-gains, 0.0), central.start), 1.0)
         found += [gains + share * central.start, share]

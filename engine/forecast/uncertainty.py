@@ -12,7 +12,6 @@ from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.forecast import fertility
 from popaccounts.engine.forecast.forecast import Forecast
 from popaccounts.engine.forecast.migration import MOVES_A_YEAR
-from popaccounts.engine.forecast.net_flows import in_all
 from popaccounts.engine.forecast.past import LONG_RUN_YEARS, RECENT_YEARS, Past
 
 _PRIOR_YEARS = 5.0
@@ -50,7 +49,7 @@ class Uncertainty:
         recent = past.last(RECENT_YEARS)
         levels = forecast.levels
         gains = past.net_migration
-        is_open = bool(np.abs(in_all(gains)).max() > 1e-6)
+        is_open = bool(np.abs(gains.sum(axis=-1)).max() > 1e-6)
         moving = bool(np.abs(gains).max() > 1e-6)
         periods = len(past.ago)
 
@@ -69,7 +68,7 @@ class Uncertainty:
         chance = spread(_unexplained(past, forecast), usual) ** 2
         births = spread(fertility.squared_shocks(past), fertility.USUAL_SHOCK)
         flows = past.changes
-        crossing = (flows.immigration + flows.emigration).sum() + np.abs(in_all(gains)).sum()
+        crossing = (flows.immigration + flows.emigration).sum() + np.abs(gains.sum(axis=-1)).sum()
         return cls(
             step=past.step,
             # A calm past is no promise: booms and busts have followed such.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from popaccounts.engine.accounts.account import NEGLIGIBLE
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import Floats, in_states, ratio
 from popaccounts.engine.mortality.groups import Groups
 from popaccounts.engine.mortality.model import fit_mortality
 from popaccounts.engine.projection.period import (
@@ -16,6 +16,7 @@ from popaccounts.engine.projection.period import (
     at_risk_before_deaths,
 )
 from popaccounts.engine.rates.rates import Changes, arrivals_of, smoothed
+from popaccounts.engine.rates.states import apart
 
 _DEATHS_NEEDED = 10  # times `smoothing`, as the model leaves chance little to add
 
@@ -23,7 +24,8 @@ _DEATHS_NEEDED = 10  # times `smoothing`, as the model leaves chance little to a
 @dataclass(frozen=True)
 class Base:
     """The sum of `periods` accounts, by sex, cohort and region. `births` are by child's sex and
-    mothers' cohort, and `pairs` has the migrants between regions in a row for each cell."""
+    mothers' cohort, and `pairs` has the migrants between regions in a row for each cell, and those
+    between the `states` of one."""
 
     changes: Changes
     births: Floats
@@ -31,6 +33,7 @@ class Base:
     died_on_arrival: Floats
     periods: int
     moves: bool
+    states: int = 1
 
 
 @dataclass
@@ -60,22 +63,27 @@ class Calibration:
             immigration = self._schedule("immigration", changes.immigration, changes.start, True)
         crude = mean.shape[1] == 2
         parents = np.broadcast_to(changes.start.sum(axis=0) if crude else mean[:1], mean.shape)
+        pairs, changed = apart(base.pairs, base.states)
         assumed = Assumptions(
             self._schedule("births", base.births, parents, crude),
             none,
             self._schedule("out_migration", changes.out_migration, movers, on_start),
             immigration,
             self._schedule("emigration", changes.emigration, movers, on_start),
-            destinations_of(base.pairs, changes.out_migration, changes.in_migration),
+            destinations_of(pairs, changes.out_migration, changes.in_migration, base.states),
             base.moves,
         )
+        if base.states > 1:
+            change = self._schedule("change", changes.changed_out, movers, on_start)
+            new_states = _new_states(changed.reshape(*mean.shape, -1))
+            assumed = replace(assumed, change=change, new_states=new_states)
         if base.moves:
             return replace(assumed, deaths=self._mortality(changes.deaths, mean))
         return self._survivorship(assumed) if self.coefficients else self._accounts_model(assumed)
 
     def _schedule(self, name: str, events: Floats, at_risk: Floats, on_start: bool) -> Schedule:
         at_risk = np.where(at_risk > NEGLIGIBLE, at_risk, 0.0)
-        rate, weight = smoothed(events, at_risk, self.smoothing)
+        rate, weight = smoothed(events, at_risk, self.smoothing, self.base.states)
         sparse_cells = (weight < 1) & (at_risk > 0)
         self.drawn[name] = int(sparse_cells.sum()), float(events[sparse_cells].sum())
         none = np.zeros(rate.shape)
@@ -131,21 +139,34 @@ class Calibration:
         return replace(assumed, deaths=self._mortality(changes.deaths, at_risk))
 
 
-def destinations_of(pairs: sparse.csr_array, leaving: Floats, arriving: Floats) -> Destinations:
+def _new_states(changed: Floats) -> Floats:
+    """Each cell's shares, or where nobody changed those of its cohort, or of all, in the nation."""
+    states = changed.shape[-1]
+    by_state = np.moveaxis(changed, -1, 0)
+    shares = np.zeros(by_state.shape)
+    in_cohort = in_states(by_state, states)
+    for found in (in_cohort.sum(axis=(1, 2), keepdims=True), in_cohort, by_state):
+        shares = np.where(found.sum(axis=0) > NEGLIGIBLE, ratio(found, found.sum(axis=0)), shares)
+    return np.moveaxis(shares, 0, -1)
+
+
+def destinations_of(
+    pairs: sparse.csr_array, leaving: Floats, arriving: Floats, states: int = 1
+) -> Destinations:
     """Shares from counts. The totals `leaving` and `arriving` include the pairs."""
     listed = pairs.sum(axis=1)
     total = np.where(leaving.ravel() > listed + NEGLIGIBLE, leaving.ravel(), listed)
     shares = sparse.csr_array(sparse.diags_array(ratio(1.0, total)) @ pairs)
     pooled = arriving - arrivals_of(pairs).reshape(arriving.shape)
-    return Destinations(shares, pool_shares(pooled, arriving))
+    return Destinations(shares, pool_shares(pooled, arriving, states=states), states)
 
 
-def pool_shares(*choices: Floats) -> Floats:
+def pool_shares(*choices: Floats, states: int = 1) -> Floats:
     """For each cohort, regions' shares of the first of these arrivals that it has any of, or else
     of all cohorts' arrivals."""
     shares = np.zeros(choices[0].shape)
     for arrivals in (choices[-1].sum(axis=(0, 1), keepdims=True), *reversed(choices)):
         arrivals = np.where(arrivals > NEGLIGIBLE, arrivals, 0.0)
-        total = arrivals.sum(axis=2, keepdims=True)
+        total = in_states(arrivals, states)
         shares = np.where(total > 0, ratio(arrivals, total), shares)
     return shares

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from popaccounts.engine.accounts.transition import HIGHEST_DEATH_RATE
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import Floats, in_states, ratio
 from popaccounts.engine.rates.rates import Changes, dying
+from popaccounts.engine.rates.states import arrivals_of_changes
 
 _MOST_PASSES = 500
 
@@ -44,10 +45,11 @@ class Schedule:
 @dataclass(frozen=True)
 class Destinations:
     """Where out-migrants go. `pairs` has a row of shares for each sex, cohort and origin. A row's
-    remainder goes to the pool, and leaves it in the shares `from_pool`."""
+    remainder goes to its state's pool, and leaves it in the shares `from_pool`."""
 
     pairs: sparse.csr_array
     from_pool: Floats
+    states: int = 1
 
     @cached_property
     def to_pool(self) -> Floats:
@@ -57,7 +59,7 @@ class Destinations:
     @cached_property
     def exist(self) -> Floats:
         """1 where out-migrants have somewhere to go."""
-        return 1.0 * ((self.to_pool == 0) | (self.from_pool.sum(axis=2, keepdims=True) > 0))
+        return 1.0 * ((self.to_pool == 0) | (in_states(self.from_pool, self.states) > 0))
 
     @cached_property
     def _between_cells(self) -> sparse.csr_array:
@@ -67,18 +69,18 @@ class Destinations:
         return sparse.csr_array(parts, shape=(cells, cells))
 
     def arrivals(self, leaving: Floats) -> Floats:
-        pooled = (leaving * self.to_pool).sum(axis=2, keepdims=True) * self.from_pool
+        pooled = in_states(leaving * self.to_pool, self.states) * self.from_pool
         return np.asarray((leaving.ravel() @ self._between_cells).reshape(leaving.shape) + pooled)
 
     def mean(self, values: Floats) -> Floats:
         """By origin, the mean of a value over its migrants' destinations."""
-        pooled = self.to_pool * (values * self.from_pool).sum(axis=2, keepdims=True)
+        pooled = self.to_pool * in_states(values * self.from_pool, self.states)
         return np.asarray((self._between_cells @ values.ravel()).reshape(values.shape) + pooled)
 
     @cached_property
     def infants(self) -> "Destinations":
         rows = np.arange(self.from_pool.size).reshape(self.from_pool.shape)[:, :1]
-        return Destinations(self.pairs[rows.ravel()], self.from_pool[:, :1])
+        return Destinations(self.pairs[rows.ravel()], self.from_pool[:, :1], self.states)
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class Assumptions:
 
     With `moves`, migration counts moves and not migrants. `on_arrival` makes a transition account
     one of survivorship coefficients: it is the share of arrivals who die, NaN for equation 15's.
+    Those who `change` their state go to others of their region in the shares `new_states`.
     """
 
     births: Schedule
@@ -99,6 +102,8 @@ class Assumptions:
     moves: bool
     on_arrival: Floats | None = None
     children: Sequence[tuple[int, int, float]] = ()
+    change: Schedule | None = None
+    new_states: Floats | None = None
 
     def with_schedule(self, name: str, schedule: Schedule) -> Self:
         changed: dict[str, Any] = {name: schedule}
@@ -111,6 +116,8 @@ class Assumptions:
             **{name: getattr(self, name).infants() for name in flows},
             destinations=self.destinations.infants,
             on_arrival=None if self.on_arrival is None else self.on_arrival[:, :1],
+            change=self.change and self.change.infants(),
+            new_states=None if self.new_states is None else self.new_states[:, :1],
         )
 
 
@@ -162,25 +169,38 @@ def _account(assumed: Assumptions, start: Floats) -> tuple[Changes, Floats]:
     fixed_deaths = assumed.deaths.count
     rate = leaving.rate + emigrating.rate
     fixed = (leaving.share + emigrating.share) * start + leaving.count + emigrating.count
+    if changing := assumed.change:
+        rate = rate + changing.rate
+        fixed = fixed + changing.share * start + changing.count
     in_migration: Floats = np.zeros(start.shape)
+    changed_in: Floats = np.zeros(start.shape)
+    changed_out: Floats = np.zeros(start.shape)
+    arrivals = immigration
     for _ in range(_MOST_PASSES):
-        arrivals = in_migration + immigration
         mean = half * (start + (arrivals - fixed) / 2) - fixed_deaths / 2
         mean = np.maximum(mean, 0.0) / (1 + rate * half / 2)
-        wanted = leaving.events(start, mean), emigrating.events(start, mean)
-        possible = wanted[0] * assumed.destinations.exist, wanted[1]
+        wanted = [leaving.events(start, mean), emigrating.events(start, mean)]
+        wanted += [changing.events(start, mean)] if changing else []
+        possible = wanted[0] * assumed.destinations.exist, *wanted[1:]
         room = arrivals + (start * surviving - fixed_deaths) / half if assumed.moves else start
-        allowed = np.minimum(ratio(np.maximum(room, 0.0), possible[0] + possible[1], 1.0), 1.0)
+        allowed = np.minimum(ratio(np.maximum(room, 0.0), sum(possible), 1.0), 1.0)
         out_migration = possible[0] * allowed
         emigration = possible[1] * allowed
-        before = in_migration
+        before = in_migration + changed_in
         in_migration = assumed.destinations.arrivals(out_migration)
-        if (np.abs(in_migration - before) <= 1e-11 * (1 + in_migration)).all():
+        if assumed.new_states is not None:
+            changed = (possible[2] * allowed)[..., None] * assumed.new_states
+            changed_out = changed.sum(axis=-1)
+            changed_in = arrivals_of_changes(changed)
+        internal = in_migration + changed_in
+        arrivals = internal + immigration
+        if (np.abs(internal - before) <= 1e-11 * (1 + internal)).all():
             break
-    flows = Changes(start, start, in_migration, out_migration, immigration, emigration, start)
+    migration = in_migration, out_migration, immigration, emigration
+    flows = Changes(start, start, *migration, start, changed_in, changed_out)
     present = np.maximum(start + flows.arrivals - flows.departures, 0.0)
     deaths = np.clip(_deaths(assumed, flows) + fixed_deaths, 0.0, present)
-    capped = wanted[0] + wanted[1] - flows.departures + np.maximum(fixed_deaths - deaths, 0.0)
+    capped = sum(wanted) - flows.departures + np.maximum(fixed_deaths - deaths, 0.0)
     return replace(flows, deaths=deaths, closing=present - deaths), capped
 
 
@@ -205,5 +225,6 @@ def at_risk_before_deaths(assumed: Assumptions, flows: Changes) -> Floats:
     if assumed.moves:
         return people
     share = non_surviving(assumed.deaths.rate)
-    died_away = assumed.destinations.mean(share) * flows.out_migration + share * flows.emigration
+    died_away = assumed.destinations.mean(share) * flows.out_migration
+    died_away += share * (flows.emigration + flows.changed_out)
     return people + (share * flows.arrivals - died_away) / 4

@@ -9,6 +9,7 @@ from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.projection.period import Assumptions, Destinations, Schedule
 from popaccounts.engine.rates import life_table
 from popaccounts.engine.rates.life_table_moves import Migration
+from popaccounts.engine.rates.states import apart, as_pairs
 
 
 def period_rates(assumed: Assumptions, sexes: slice, step: int) -> tuple[Floats, Migration]:
@@ -20,7 +21,11 @@ def period_rates(assumed: Assumptions, sexes: slice, step: int) -> tuple[Floats,
     rows = np.arange(going.from_pool.size).reshape(going.from_pool.shape)[cells].ravel()
     pairs = sparse.csr_array(sparse.diags_array(leaving.ravel()) @ going.pairs[rows])
     pooled = leaving * going.to_pool[cells], going.from_pool[cells]
-    return assumed.deaths.rate[cells] / step, Migration(np.ones(leaving.shape), pairs, *pooled)
+    if assumed.change and assumed.new_states is not None:
+        changing = assumed.change.rate[cells][..., None] / step * assumed.new_states[cells]
+        pairs = sparse.csr_array(pairs + as_pairs(changing, leaving.shape[2]))
+    migration = Migration(np.ones(leaving.shape), pairs, *pooled, pools=going.states)
+    return assumed.deaths.rate[cells] / step, migration
 
 
 def survivorship(assumed: Assumptions, step: int) -> Floats:
@@ -49,6 +54,15 @@ def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptio
     leaving = moving.sum(axis=3)
     dying = np.clip(1 - ratio(staying, 1 - leaving), 0.0, 1.0)
     none = Schedule.none(leaving.shape)
+    states = assumed.destinations.states
+    if states > 1:
+        changed = apart(sparse.csr_array(moving.reshape(-1, regions)), states)[1]
+        moving -= as_pairs(changed, regions).toarray().reshape(moving.shape)
+        leaving = moving.sum(axis=3)
+        changed = changed.reshape(*leaving.shape, states)
+        new_states = ratio(changed, changed.sum(axis=3, keepdims=True))
+        change = replace(none, share=changed.sum(axis=3))
+        assumed = replace(assumed, change=change, new_states=new_states)
     pairs = sparse.csr_array(ratio(moving, leaving[..., None]).reshape(-1, regions))
     # A cohort bears children at its own age's rate as it opens, and at the next as it closes.
     opening = assumed.births.rate
@@ -59,7 +73,7 @@ def as_coefficients(assumed: Assumptions, stock: Floats, step: int) -> Assumptio
         births=replace(none, rate=closing, share=(opening - closing) / 2),
         deaths=replace(none, rate=dying / (1 - dying / 2)),
         out_migration=replace(none, share=leaving),
-        destinations=Destinations(pairs, none.rate),
+        destinations=Destinations(pairs, none.rate, states),
         moves=False,
         on_arrival=none.rate,
     )

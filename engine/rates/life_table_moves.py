@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.arrays import Floats, ratio
+from popaccounts.engine.arrays import Floats, in_states, ratio
 
 DENSE_REGIONS = 50
 _MOST_SWEEPS = 100_000
@@ -32,16 +32,23 @@ class DenseMoves:
 
 
 class SparseMoves:
-    """The same as listed `pairs`, and `sending` x `drawing` between every two states."""
+    """The same as listed `pairs`, and `sending` x `drawing` between every two states of one of
+    the `pools`."""
 
-    def __init__(self, pairs: sparse.csr_array, sending: Floats, drawing: Floats) -> None:
+    def __init__(
+        self, pairs: sparse.csr_array, sending: Floats, drawing: Floats, pools: int = 1
+    ) -> None:
+        self.pools = pools
         self.pairs = pairs
         self.sending = sending
         self.drawing = drawing
-        self.leaving = (pairs.sum(axis=1) + sending * (drawing.sum() - drawing))[None, None]
+        self.leaving = (pairs.sum(axis=1) + sending * (in_states(drawing, pools) - drawing))[
+            None, None
+        ]
 
     def arrivals(self, people: Floats) -> Floats:
-        pooled = np.maximum((people @ self.sending)[..., None] - people * self.sending, 0.0)
+        sent = people * self.sending
+        pooled = np.maximum(in_states(sent, self.pools) - sent, 0.0)
         return np.asarray(people[0] @ self.pairs + pooled * self.drawing)
 
     def solve(self, people: Floats, diagonal: Floats, weight: float = 1.0) -> Floats:
@@ -69,6 +76,7 @@ class Migration:
     to_pool: Floats
     from_pool: Floats
     abroad: Floats | None = None
+    pools: int = 1
 
     def by_age(self) -> list[Moves]:
         tables, ages, regions = self.people.shape
@@ -79,29 +87,32 @@ class Migration:
             sending, drawing = (np.pad(x, ((0, 0), (0, 0), (0, 1))) for x in (sending, drawing))
         states = pairs.shape[1]
         if regions <= DENSE_REGIONS:
-            matrices = sending[..., None] * drawing[..., None, :] * (1 - np.eye(states))
+            apart = np.subtract.outer(*[np.arange(states)] * 2)
+            is_linked = (apart != 0) & (apart % self.pools == 0)
+            matrices = sending[..., None] * drawing[..., None, :] * is_linked
             matrices[:, :, :regions] += pairs.toarray().reshape(tables, ages, regions, states)
             return [DenseMoves(matrices[:, age]) for age in range(ages)]
         blocks = [pairs[age * regions : (age + 1) * regions] for age in range(ages)]
         for block in blocks:
             block.resize((states, states))
-        return [SparseMoves(*parts) for parts in zip(blocks, sending[0], drawing[0], strict=True)]
+        by_age = zip(blocks, sending[0], drawing[0], strict=True)
+        return [SparseMoves(*parts, self.pools) for parts in by_age]
 
     def _through_pool(self) -> tuple[Floats, Floats]:
         """Factors whose products, between different regions, meet the out totals and as nearly
         as they can the in totals."""
         leaving = self.to_pool * self.people
-        drawing = wanted = _shares(self.from_pool)
+        drawing = wanted = self._shares(self.from_pool)
         for _ in range(30 if leaving.any() else 0):
-            drawing = ratio(wanted, _others(ratio(leaving, _others(drawing))))
-            drawing = np.maximum(_shares(np.where(drawing > 0, drawing, wanted)), 1e-4 * wanted)
-        return ratio(self.to_pool, _others(drawing)), drawing
+            drawing = ratio(wanted, self._others(ratio(leaving, self._others(drawing))))
+            drawing = np.maximum(
+                self._shares(np.where(drawing > 0, drawing, wanted)), 1e-4 * wanted
+            )
+        return ratio(self.to_pool, self._others(drawing)), drawing
 
+    def _shares(self, values: Floats) -> Floats:
+        return ratio(values, in_states(values, self.pools))
 
-def _shares(values: Floats) -> Floats:
-    return ratio(values, values.sum(axis=-1, keepdims=True))
-
-
-def _others(values: Floats) -> Floats:
-    total = values.sum(axis=-1, keepdims=True)
-    return np.where(total - values > 1e-12 * total, total - values, 0.0)
+    def _others(self, values: Floats) -> Floats:
+        total = in_states(values, self.pools)
+        return np.where(total - values > 1e-12 * total, total - values, 0.0)

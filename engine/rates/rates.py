@@ -6,21 +6,25 @@ triangle and by cohort a in the lower one.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from popaccounts.engine.ages import schedules
-from popaccounts.engine.arrays import Floats, ratio, totals
+from popaccounts.engine.arrays import Floats, in_states, ratio, totals
 
 _LEAST_EXPOSURE = 1 / 12  # of a period, for each event
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Persons by cohort. `start` is the opening stock, or for cohort 0 the births."""
+    """Persons by cohort. `start` is the opening stock, or for cohort 0 the births.
+
+    The `changed` only went from one state of a region to another, and `other` is the net gain that
+    is no event. Those that are left out are zero.
+    """
 
     start: Floats
     deaths: Floats
@@ -29,14 +33,22 @@ class Changes:
     immigration: Floats
     emigration: Floats
     closing: Floats
+    changed_in: Floats = field(default_factory=lambda: np.zeros(()))
+    changed_out: Floats = field(default_factory=lambda: np.zeros(()))
+    other: Floats = field(default_factory=lambda: np.zeros(()))
+
+    def __post_init__(self) -> None:
+        for name in ("changed_in", "changed_out", "other"):
+            if getattr(self, name).shape != np.shape(self.start):
+                object.__setattr__(self, name, np.zeros(np.shape(self.start)))
 
     @property
     def arrivals(self) -> Floats:
-        return self.in_migration + self.immigration
+        return self.in_migration + self.immigration + self.changed_in
 
     @property
     def departures(self) -> Floats:
-        return self.out_migration + self.emigration
+        return self.out_migration + self.emigration + self.changed_out
 
     def map(self, function: Callable[[Floats], Floats]) -> Self:
         return type(self)(**{name: function(values) for name, values in vars(self).items()})
@@ -120,13 +132,15 @@ def dying(rate: Floats) -> Floats:
     return np.minimum(rate / (1 + rate / 2), 1.0)
 
 
-def smoothed(events: Floats, at_risk: Floats, enough: float) -> tuple[Floats, Floats]:
-    """Rates drawn toward the national schedule, and the weight that each cell's own rate kept.
+def smoothed(
+    events: Floats, at_risk: Floats, enough: float, states: int = 1
+) -> tuple[Floats, Floats]:
+    """Rates drawn toward their state's national schedule, and the weight that each cell kept.
 
     The weight is the events expected at national rates over `enough`, and at most 1. The rest goes
     to the national rate times the region's level, which is itself drawn toward 1 in the same way.
     """
-    national = ratio(events.sum(axis=-1, keepdims=True), at_risk.sum(axis=-1, keepdims=True))
+    national = ratio(in_states(events, states), in_states(at_risk, states))
     expected = national * at_risk
     weight = np.minimum(ratio(expected, enough, 1.0), 1.0) * (at_risk > 0)
     in_region = expected.sum(axis=-2, keepdims=True)
@@ -134,5 +148,5 @@ def smoothed(events: Floats, at_risk: Floats, enough: float) -> tuple[Floats, Fl
     level = trust * ratio(events.sum(axis=-2, keepdims=True), in_region, 1.0) + 1 - trust
     rate = weight * ratio(events, at_risk) + (1 - weight) * national * level
     # Nothing is borrowed where the nation has no events, or where the region is the nation.
-    alone = (national == 0) | (events.shape[-1] == 1)
+    alone = (national == 0) | (events.shape[-1] == states)
     return np.where(alone, ratio(events, at_risk), rate), np.where(alone & (at_risk > 0), 1, weight)

@@ -1,7 +1,7 @@
 """Counted figures cut into pieces, and the identities that the pieces enter.
 
-Identities lie on a grid by interval between counts, sex, place and cohort. The last place is the
-pool. Each adds up opening stock, births and arrivals, less deaths, departures and closing stock.
+Identities lie on a grid by interval between counts, sex, place and cohort. The last places are the
+pools. Each adds up opening stock, births and arrivals, less deaths, departures and closing stock.
 """
 
 import math

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from popaccounts.assets.edition.edition import Edition
-from popaccounts.data_contracts.series import CLOSING_TERMS
+from popaccounts.data_contracts.axes.states import state_name
+from popaccounts.data_contracts.series import CLOSING_TERMS, OTHER
 from popaccounts.pipelines.audit.cell import Cell, find_cell
 from popaccounts.pipelines.audit.tracing import trace
 from popaccounts.pipelines.planning.outputs import results_folder
@@ -25,12 +26,13 @@ def explain(
     sex: str | None = None,
     age: str | int | None = None,
     region: str | None = None,
+    **attributes: str,
 ) -> dict[str, Any]:
-    """Trace one row of `components`. `study` may also be a release."""
+    """Trace one row of `components`. `study` may also be a release. A study's `attributes` are
+    given by their names, as in `citizenship="foreign"`."""
     edition = Edition(results_folder(study, out))
-    return _explained(
-        edition, find_cell(edition, year, sex, None if age is None else str(age), region)
-    )
+    label = None if age is None else str(age)
+    return _explained(edition, find_cell(edition, year, sex, label, region, attributes))
 
 
 def _explained(edition: Edition, cell: Cell) -> dict[str, Any]:
@@ -56,7 +58,10 @@ def _explained(edition: Edition, cell: Cell) -> dict[str, Any]:
 def as_text(found: Mapping[str, Any]) -> str:
     figure = found["figure"]
     identity = found["identity"]
-    lines = [f"{figure['region']}, {figure['sex']}, age {figure['age']} in {figure['year']}", ""]
+    state = tuple(v for key, v in figure.items() if key not in ("year", "sex", "age", "region"))
+    place = state_name(figure["region"], state)
+    lines = [f"{place}, {figure['sex']}, age {figure['age']} in {figure['year']}", ""]
+    identity = {term: value for term, value in identity.items() if term != OTHER or value}
     lines += aligned(
         [[f"{s} {term}", _number(identity[term])] for term, s in _SIGNS.items() if term in identity]
     )
@@ -75,6 +80,11 @@ def as_text(found: Mapping[str, Any]) -> str:
                 ]
             )
         lines += ["", *aligned(rows)]
+    if parts := found.get("parts"):
+        figures = [
+            [p["series"], p["part"], _number(p["estimate"]), _number(p["balanced"])] for p in parts
+        ]
+        lines += ["", *aligned([["Series", "Part", "Estimate", "Balanced"], *figures])]
     for term, source in found["inputs"].items():
         lines += [
             "",

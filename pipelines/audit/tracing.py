@@ -9,11 +9,14 @@ import pandas as pd
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.harmonise.rows import STEPS
 from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.tables import FORMAT_VERSION
 from popaccounts.data_contracts.tables.accounts import COMPONENTS
 from popaccounts.pipelines.audit.cell import Cell
 
 Record = dict[str, Any]
+_IN_CELL = "WHERE year = $year AND sex = $sex AND age = $age AND region = $region"
 
 
 def trace(edition: Edition, cell: Cell) -> Record:
@@ -23,13 +26,16 @@ def trace(edition: Edition, cell: Cell) -> Record:
             database.view(table, edition.file(table))
         for table in ("lineage", "fitted_from"):
             database.view(table, edition.lineage(table))
+        describe_axes(database, cell.axes)
+        parts = {"parts": _parts(edition, database, cell)} if "parts" in edition.tables else {}
         inputs = _inputs(edition, database, cell)
         return {
             "format_version": FORMAT_VERSION,
             "edition": edition.manifest["edition"],
-            "figure": cell.labels,
+            "figure": cell.keys,
             "identity": _identity(database, cell),
             "balancing": _balancing(database, cell),
+            **parts,
             "inputs": inputs,
             "fitted_to": _fitted_to(edition, database, cell) if _any_fitted(inputs) else [],
             "steps": _steps(database, inputs),
@@ -43,12 +49,17 @@ def _records(table: pd.DataFrame) -> list[Record]:
     ]
 
 
+def _parts(edition: Edition, database: Database, cell: Cell) -> list[Record]:
+    database.view("parts", edition.file("parts"))
+    query = f"SELECT series, part, estimate, balanced FROM parts {_IN_CELL}"
+    return _records(database.frame(query, **cell.labels))
+
+
 def _identity(database: Database, cell: Cell) -> Record:
-    where = "WHERE year = $year AND sex = $sex AND age = $age AND region = $region"
     query = f"SELECT {', '.join(COMPONENTS.figures)} FROM components"
     if cell.date == cell.frame.periods:
         query = "SELECT count AS opening FROM population"
-    return _records(database.frame(f"{query} {where}", **cell.labels))[0]
+    return _records(database.frame(f"{query} {_IN_CELL}", **cell.labels))[0]
 
 
 def _balancing(database: Database, cell: Cell) -> Record:
@@ -60,6 +71,8 @@ def _balancing(database: Database, cell: Cell) -> Record:
 def _inputs(edition: Edition, database: Database, cell: Cell) -> Record:
     pieces = database.frame(
         sql_file(__file__, "lines"),
+        series=list(SERIES),
+        terms=[series.term for series in SERIES.values()],
         period=cell.date,
         sex=cell.sex,
         age=cell.age,

@@ -18,6 +18,8 @@ class _BadInput(click.ClickException):
 @click.option(
     "--destinations", type=int, show_default="all", help="Regions that each sends movers to."
 )
+@click.option("--attribute", "attributes", multiple=True, help="An attribute, such as citizenship.")
+@click.option("--special-population", default=0, help="People who do not age on.")
 @click.option("--first-year", default=2000, help="Date of the opening stock.")
 @click.option("--years", default=10, help="Years to simulate.")
 @click.option("--step", default=5, help="Years in the frame's periods and age groups.")

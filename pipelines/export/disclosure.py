@@ -13,6 +13,7 @@ from popaccounts.data_contracts.series import NET_OF
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.disclosure.suppression import round_randomly
 from popaccounts.pipelines.export.export import measures
+from popaccounts.pipelines.export.identities import is_of_gross
 
 _STOCKS = {"count": 0, "opening": 0, "closing": 1}  # periods from the row's year to the stock's
 
@@ -29,7 +30,7 @@ def randomly_rounded(table: pa.Table, axes: Axes, base: int, seed: str, groups: 
     for net, (arrivals, departures) in NET_OF.items():
         if net in rounded:
             difference = rounded[arrivals] - rounded[departures]
-            rounded[net] = np.where(np.isnan(difference), rounded[net], difference)
+            rounded[net] = np.where(is_of_gross(table, net), difference, rounded[net])
     for measure, values in rounded.items():
         column = pa.array(values, from_pandas=True).cast(pa.int64())
         table = table.set_column(table.column_names.index(measure), measure, column)

@@ -101,6 +101,7 @@ class Exporter:
         if options.ages is not None:
             table = regrouped(name, table, self.edition.axes, options.ages)
             notes.append("Age groups are sums of the study's own.")
+        table = self.edition.as_published(name, table)
         source = f"popaccounts {manifest['version']}, edition {manifest['edition']}"
         return Export(name, table, manifest["title"] or "Population accounts", source, notes)
 

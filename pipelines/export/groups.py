@@ -1,11 +1,14 @@
 """Totals for a study's groups of regions."""
 
+from itertools import product
+
 import pandas as pd
 import pyarrow as pa
 
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.data_contracts.axes.states import state_name
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.tables import PUBLISHED
 from popaccounts.data_contracts.tables.accounts import COMPONENTS
@@ -16,7 +19,11 @@ def group_totals(edition: Edition, name: str) -> pa.Table:
     summable = sorted(t.name for t in PUBLISHED.values() if t.additive and "region" in t.keys)
     if name not in summable:
         raise InputError(f"{name} has no totals for groups", f"Ask for {' or '.join(summable)}.")
-    members = [(group, r) for group, regions in edition.axes.groups.items() for r in regions]
+    members = [
+        (state_name(group, state), state_name(region, state))
+        for group, regions in edition.axes.named_groups.items()
+        for region, state in product(regions, edition.axes.states.all)
+    ]
     if not members:
         raise InputError("the study has no groups of regions", "List them under [regions.groups].")
     table = PUBLISHED[name]

@@ -17,6 +17,12 @@ def numbered(*keys: Indices) -> Indices:
     return pa.array(combined).dictionary_encode().indices.to_numpy().astype(np.int64)
 
 
+def is_of_gross(table: pa.Table, net: str) -> np.ndarray:
+    """The rows whose net flow is their arrivals less their departures, with no net part beside."""
+    arrivals, departures, gain = (table[c].to_numpy().astype(float) for c in (*NET_OF[net], net))
+    return np.asarray(np.abs(arrivals - departures - gain) < 1e-6)
+
+
 def component_identities(
     equations: Equations,
     cells: Mapping[str, Indices],
@@ -24,9 +30,8 @@ def component_identities(
     has_gross: Mapping[str, Any],
 ) -> None:
     """`cells` has each column's cells, and `has_gross` the rows where a net flow has its parts."""
-    equations.zero(
-        *((sign, cells[column]) for column, sign in (CLOSING_TERMS | {"closing": -1}).items())
-    )
+    signs = CLOSING_TERMS | {"closing": -1}
+    equations.zero(*((sign, cells[column]) for column, sign in signs.items() if column in cells))
     for net, (arrivals, departures) in NET_OF.items():
         terms = ((1, arrivals), (-1, departures), (-1, net))
         equations.zero(*((sign, cells[column][has_gross[net]]) for sign, column in terms))

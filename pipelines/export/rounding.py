@@ -14,7 +14,7 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.axes.axes import SEXES
 from popaccounts.data_contracts.axes.positions import Positions
 from popaccounts.data_contracts.errors import CheckError, InputError
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import NET_OF, OTHER
 from popaccounts.data_contracts.tables import PUBLISHED
 from popaccounts.data_contracts.tables.dating import end_years
 from popaccounts.engine.arrays import Floats
@@ -199,17 +199,41 @@ class _System:
         )
         moved = self.origin != self.destination
         internal = to_pool | from_pool | (np.minimum(self.origin, self.destination) >= 0)
-        for (net, gross), kind in zip(NET_OF.items(), (internal, ~internal), strict=True):
+        states = len(self.accounts.axes.states)
+        places = [self.accounts.region(end) // states for end in ("origin", "destination")]
+        changed = moved & (places[0] == places[1])
+        is_whole = {}
+        for (net, gross), kind in zip(
+            NET_OF.items(), (internal & ~changed, ~internal), strict=True
+        ):
             sums = []
             for column, end in zip(gross, (self.destination, self.origin), strict=True):
                 entries = moved & kind & (end >= 0)
                 sums.append(self._sum(entries, end))
                 self.columns[column] = self._cells(sums[-1], is_sum=True)
                 self._equate(entries, end, self.columns[column])
-            self.columns[net] = self._cells(sums[0] - sums[1], is_sum=True)
-        every_row = dict.fromkeys(NET_OF, slice(None))
-        component_identities(self.equations, self.columns, self.rows, every_row)
+            gain = self.rows.table[net].to_numpy()
+            is_whole[net] = np.abs(sums[0] - sums[1] - gain) < 1e-6  # no net part is beside them
+            gain = np.where(is_whole[net], sums[0] - sums[1], gain)
+            self.columns[net] = self._cells(gain, is_sum=True)
+        self._add_other(changed)
+        component_identities(self.equations, self.columns, self.rows, is_whole)
         self._close_pool()
+
+    def _add_other(self, changed: np.ndarray) -> None:
+        """It is the changes of state, and a rest."""
+        other = self.rows.table[OTHER].to_numpy()
+        if not other.any():
+            return
+        self.columns[OTHER] = self._cells(other, is_sum=bool(changed.any()))
+        if changed.any():
+            rest = other - self._sum(changed, self.destination) + self._sum(changed, self.origin)
+            self.equations.zero(
+                (1, self.entries[changed], self.destination[changed]),
+                (-1, self.entries[changed], self.origin[changed]),
+                (1, self._cells(rest)),
+                (-1, self.columns[OTHER]),
+            )
 
     def _close_pool(self) -> None:
         """A cohort's net internal migration adds up to what it did: nothing, once balanced."""

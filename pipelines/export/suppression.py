@@ -17,7 +17,7 @@ from popaccounts.engine.arrays import Floats
 from popaccounts.engine.disclosure.equations import Equations, Indices
 from popaccounts.engine.disclosure.suppression import Mask, suppress
 from popaccounts.pipelines.export.export import SUPPRESSED, measures
-from popaccounts.pipelines.export.identities import component_identities, numbered
+from popaccounts.pipelines.export.identities import component_identities, is_of_gross, numbered
 
 _SIGNED = set(COMPONENTS.figures) - set(COMPONENTS.counts)
 _COHORTS_TOGETHER = 6
@@ -51,9 +51,7 @@ class Suppression:
         for measure in self._cells:
             self._add_totals(measure)
         if name == "components":
-            has_gross = {
-                net: table[gross[0]].is_valid().to_numpy() for net, gross in NET_OF.items()
-            }
+            has_gross = {net: is_of_gross(table, net) for net in NET_OF}
             component_identities(self.equations, self._cells, self.rows, has_gross)
         _, room, sensitive, cost, block, last_resort = self.equations.columns()
         self._hidden = suppress(self.equations.matrix(), room, sensitive, cost, block, last_resort)

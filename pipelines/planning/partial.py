@@ -13,7 +13,7 @@ from popaccounts.data_contracts.study.model import Study
 def scope_of(study: Study, edition: Edition, regions: Sequence[str], years: Sequence[int]) -> Scope:
     """A group stands for its regions, and a year for the period that holds it."""
     frame = study.frame
-    axes = edition.axes
+    axes = edition.axes.without_states
     for region in regions:
         if not axes.members([region]).any():
             hint = did_you_mean(region, [*axes.regions, *axes.groups])

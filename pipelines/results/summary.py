@@ -3,7 +3,7 @@
 import pandas as pd
 
 from popaccounts.assets.edition.edition import Edition
-from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, SERIES
+from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, OTHER, SERIES
 from popaccounts.data_contracts.suites.findings import REVIEW, WAIVED
 from popaccounts.data_contracts.tables.keys import ALL
 from popaccounts.pipelines.text_table import aligned
@@ -79,10 +79,12 @@ def note_text(note: object) -> str:
 
 def _regions(edition: Edition) -> list[str]:
     components = edition.read("components").to_pandas()
-    groups = edition.manifest["groups"]
+    states = edition.axes.states
+    groups = {name: states.places(own) for name, own in edition.axes.named_groups.items()}
+    columns = {n: title for n, title in _COLUMNS.items() if n != OTHER or components[n].any()}
     components.loc[components["year"] > components["year"].min(), "opening"] = 0.0
     components.loc[components["year"] < components["year"].max(), "closing"] = 0.0
-    totals = components.groupby("region")[list(_COLUMNS)].sum(min_count=1)
+    totals = components.groupby("region")[list(columns)].sum(min_count=1)
     shown = totals.loc[
         totals["residual"].abs().fillna(0).nlargest(_MOST_REGIONS).index
     ].sort_index()
@@ -96,7 +98,7 @@ def _regions(edition: Edition) -> list[str]:
     cells = [
         [name, *("" if pd.isna(v) else f"{round(v):,}" for v in values)] for name, values in rows
     ]
-    lines = aligned([["Region", *_COLUMNS.values()], *cells])
+    lines = aligned([["Region", *columns.values()], *cells])
     if len(shown) < len(totals):
         lines.append(
             f"These are the {len(shown)} of {len(totals):,} regions with the largest residuals."

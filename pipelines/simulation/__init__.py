@@ -1,5 +1,7 @@
 """Writing a simulated country as a study, with its truth beside it."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import STUDY_FILE
 from popaccounts.engine.simulation import Census, invent_country, live
+from popaccounts.engine.simulation.states import special_stocks, together, with_attributes
 from popaccounts.pipelines.simulation.options import Options
 from popaccounts.pipelines.simulation.sources import Sources
 from popaccounts.pipelines.simulation.truth import Truth
@@ -33,11 +36,14 @@ def simulate(
     infant_migrants: bool = True,
     migrant_years: int | None = None,
     destinations: int | None = None,
+    attributes: str | Sequence[str] = (),
+    special_population: int = 0,
 ) -> Path:
     """Write a study and its `truth/` into a new or empty folder, and return the folder.
 
-    `regions`, `people`, `seed`, `uneven` and `destinations` make the country. The other options
-    change only how it is written. Raises `InputError` for options that cannot be met.
+    `regions`, `people`, `seed`, `uneven`, `destinations`, `attributes` and `special_population`
+    make the country. The other options change only how it is written. Raises `InputError` for
+    options that cannot be met.
     """
     options = Options(
         regions=regions,
@@ -58,6 +64,8 @@ def simulate(
         infant_migrants=infant_migrants,
         migrant_years=step if migrant_years is None else migrant_years,
         destinations=regions if destinations is None else destinations,
+        attributes=(attributes,) if isinstance(attributes, str) else tuple(attributes),
+        special_population=special_population,
     )
     folder = Path(folder)
     try:
@@ -77,7 +85,8 @@ def _make_empty(folder: Path) -> None:
 
 def _write(folder: Path, options: Options) -> None:
     # Separate streams, so that no way of counting disturbs the country or its truth.
-    invention, lives, origins, recent_origins, office = np.random.default_rng(options.seed).spawn(5)
+    streams = np.random.default_rng(options.seed).spawn(7)
+    invention, lives, origins, recent_origins, office, states, institutions = streams
     country = invent_country(
         options.regions,
         options.people,
@@ -86,8 +95,14 @@ def _write(folder: Path, options: Options) -> None:
         options.destinations,
         invention,
     )
+    if options.attributes:
+        country = with_attributes(country, len(options.attributes), states)
+    special = None
+    if options.special_population:
+        size = options.special_population
+        special = special_stocks(size, options.years, options.places, institutions)
     truth = Truth(folder / "truth", options)
-    sources = Sources(folder, options, office)
+    sources = Sources(folder, options, office, special)
     census_opens = options.step - options.migrant_years
     for year in live(country, lives):
         into_period = year.number % options.step
@@ -98,7 +113,12 @@ def _write(folder: Path, options: Options) -> None:
         period.follow(year)
         if census is not period:
             census.follow(year)
-        truth.record(year, period.migrants)
-        sources.record(year, census.migrants)
+        counted = year
+        if special is not None:
+            opening = together(year.opening, special[year.number])
+            closing = together(year.closing, special[year.number + 1])
+            counted = replace(year, opening=opening, closing=closing)
+        truth.record(counted, period.migrants)
+        sources.record(counted, census.migrants)
     # Written last, so that an interrupted simulation is never taken for a study.
     (folder / STUDY_FILE).write_bytes(sources.study_file().encode())

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from popaccounts.data_contracts.axes import axes
+from popaccounts.data_contracts.study.roles import attribute_role
 from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records
+from popaccounts.pipelines.simulation.options import Options
 
 SEXES = axes.SEXES[: axes.BOTH_SEXES]
 OUTSIDE = "Abroad"
@@ -16,6 +18,14 @@ _EARLIEST_BIRTH = -200  # years from the first date
 
 def region_names(regions: int) -> list[str]:
     return [f"R{number:0{len(str(regions))}}" for number in range(1, regions + 1)]
+
+
+def state_labels(options: Options, role: str = "region") -> dict[str, list[str]]:
+    """The columns that follow a place's."""
+    return {
+        attribute_role(name, role): ["citizen", "foreign"] if name == "citizenship" else ["a", "b"]
+        for name in options.attributes
+    }
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study.model import HIGHEST_OPEN_AGE
+from popaccounts.data_contracts.study.roles import check_attribute_names
 
 _CHOICES = {
     "counts": ("moves", "migrants"),
@@ -24,8 +25,10 @@ _WHOLE_NUMBERS = {
     "interval": (1, 100),
     "migrant_years": (1, 50),
     "destinations": (1, 100_000),
+    "special_population": (0, 100_000_000),
 }
 _SHARES = ("unrecorded_emigrants", "uneven")
+_MOST_ATTRIBUTES = 3
 _MOST_ROUTES = 30_000_000
 
 
@@ -51,14 +54,26 @@ class Options:
     infant_migrants: bool
     migrant_years: int
     destinations: int
+    attributes: tuple[str, ...] = ()
+    special_population: int = 0
 
     def __post_init__(self) -> None:
         self._check_each()
         self._check_spans()
         self._check_census()
+        self._check_attributes()
         if self.regions * min(self.destinations, self.regions) > _MOST_ROUTES:
             remedy = f"Set destinations to {_MOST_ROUTES // self.regions} or fewer."
             raise InputError(f"{self.regions} regions have too many routes between them", remedy)
+
+    @property
+    def states(self) -> int:
+        return int(2 ** len(self.attributes))
+
+    @property
+    def places(self) -> int:
+        """Each region in each state. The rest of the world is the next."""
+        return self.regions * self.states
 
     @property
     def stock_dates(self) -> list[int]:
@@ -97,6 +112,17 @@ class Options:
             raise self._refuse("migrant_years", "It is for a census: give counts as migrants.")
         if self.counts == "moves" and not self.infant_migrants:
             raise self._refuse("infant_migrants", "It is for a census: give counts as migrants.")
+
+    def _check_attributes(self) -> None:
+        try:
+            check_attribute_names(self.attributes)
+        except ValueError as error:
+            raise InputError(f"attributes: {error}", "") from None
+        if len(self.attributes) > _MOST_ATTRIBUTES:
+            raise self._refuse("attributes", f"Name at most {_MOST_ATTRIBUTES}.")
+        if self.attributes and self.counts == "migrants" and self.migration != "pairs":
+            remedy = "A census's totals cannot tell who moved and also changed state: give pairs."
+            raise self._refuse("migration", remedy)
 
     def _refuse(self, name: str, remedy: str) -> InputError:
         return InputError(f"{name} cannot be {getattr(self, name)!r}", remedy)

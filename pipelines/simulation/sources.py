@@ -1,15 +1,17 @@
 """What the simulated country's statistical office publishes, and the study file that names it."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 
 from popaccounts.data_contracts.series import NET_OF
+from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records, Year
 from popaccounts.pipelines.simulation.labels import OUTSIDE, AgeColumns, AgeGroups
 from popaccounts.pipelines.simulation.options import Options
-from popaccounts.pipelines.simulation.series import FlowFile, StockFile
+from popaccounts.pipelines.simulation.series import FlowFile, StockFile, is_change
 
 _INTERNAL = {
     "pairs": ["migration"],
@@ -26,12 +28,18 @@ _EXTERNAL = {
 
 
 class Sources:
-    def __init__(self, folder: Path, options: Options, rng: Generator) -> None:
+    def __init__(
+        self, folder: Path, options: Options, rng: Generator, special: Ints | None
+    ) -> None:
         self._folder = folder
         self._options = options
         self._rng = rng
         self._groups = AgeGroups(options.age_width, options.open_age)
         self._population = StockFile(folder / "population.csv", self._groups, options)
+        if special is not None:
+            file = StockFile(folder / "special_population.csv", self._groups, options)
+            for date in range(0, options.years + 1, options.step):
+                file.write(date, special[date])
         self._births = self._file("births", options.age_at, options.interval)
         self._deaths = self._file("deaths", options.age_at, options.interval)
         age_at = options.age_at
@@ -58,6 +66,7 @@ class Sources:
 
     def study_file(self) -> str:
         sections = [_frame(self._options), _source("population")]
+        sections += [_source("special_population")] * bool(self._options.special_population)
         for file in (self._births, self._deaths, *self._migration):
             keys = [f'counts = "{self._options.counts}"'] if file in self._migration else []
             if file.ages.age_at in ("start", "end"):
@@ -74,15 +83,16 @@ class Sources:
     def _recorded(self, records: Records) -> Records:
         if not self._options.unrecorded_emigrants:
             return records
-        missed = records.destination == self._options.regions
+        missed = records.destination == self._options.places
         missed[missed] = self._rng.random(missed.sum()) < self._options.unrecorded_emigrants
         return records[~missed]
 
     def _register_moves(self, moves: Records, year: int) -> None:
         for file in self._migration:
-            if file.series == "migration":
-                internal = np.maximum(moves.origin, moves.destination) < self._options.regions
-                _register(file, moves[internal], year)
+            if file.series in ("migration", "change"):
+                internal = np.maximum(moves.origin, moves.destination) < self._options.places
+                own = is_change(moves, self._options) == (file.series == "change")
+                _register(file, moves[internal & own], year)
             else:
                 _register(file, moves, year)
 
@@ -105,7 +115,7 @@ def _migration_series(options: Options) -> list[str]:
     if options.counts == "migrants" and options.migration == "pairs":
         return ["migration"]  # a census has the outside as one more origin and destination
     internal = _INTERNAL[options.migration] if options.regions > 1 else []
-    return internal + _EXTERNAL[options.migration]
+    return internal + _EXTERNAL[options.migration] + ["change"] * bool(options.attributes)
 
 
 def _frame(options: Options) -> str:
@@ -119,6 +129,8 @@ def _frame(options: Options) -> str:
         f"open_age = {options.open_age}",
         f'outside = "{OUTSIDE}"',
     ]
+    if options.attributes:
+        lines.append(f"attributes = {json.dumps(options.attributes, ensure_ascii=False)}")
     if options.migration == "net":
         lines += ["", "[balancing]", 'absorb = ["net_immigration"]']
     if options.migration == "none" and options.counts == "migrants":

@@ -4,10 +4,16 @@ from pathlib import Path
 
 import numpy as np
 
-from popaccounts.data_contracts.series import GROSS
+from popaccounts.data_contracts.series import GROSS, OTHER, SERIES
 from popaccounts.engine.arrays import Ints
 from popaccounts.engine.simulation import Records, Year
-from popaccounts.pipelines.simulation.labels import SEXES, AgeColumns, AgeGroups, region_names
+from popaccounts.pipelines.simulation.labels import (
+    SEXES,
+    AgeColumns,
+    AgeGroups,
+    region_names,
+    state_labels,
+)
 from popaccounts.pipelines.simulation.options import Options
 from popaccounts.pipelines.simulation.series import FlowFile, StockFile, counted
 from popaccounts.pipelines.simulation.tables import CsvTable
@@ -28,7 +34,10 @@ class Truth:
         )
         labels = ages.labels(options.first_year, options.years)
         keys = {"sex": SEXES, **labels, "region": region_names(options.regions)}
-        self._table = CsvTable(folder / "components.csv", keys, _COMPONENTS)
+        self._shape = (len(SEXES), len(labels["age"]), options.places)
+        self._has_other = bool(options.attributes or options.special_population)
+        columns = (*_COMPONENTS, *[OTHER] * self._has_other)
+        self._table = CsvTable(folder / "components.csv", keys | state_labels(options), columns)
         self._components: dict[str, Ints] = {}
 
     def record(self, year: Year, migrants: Records) -> None:
@@ -37,7 +46,7 @@ class Truth:
         if year.number == 0:
             self._population.write(0, year.opening)
         if year.number == start:
-            self._components = {name: np.zeros(self._table.shape, int) for name in _COMPONENTS}
+            self._components = {name: np.zeros(self._shape, int) for name in _COMPONENTS}
             self._components["opening"] = self._groups.sum(year.opening[..., :-1])
         self._add_events(year, start)
         if year.number + 1 == start + self._options.step:
@@ -48,15 +57,19 @@ class Truth:
         born = self._components["births"][:, 0]
         np.add.at(born, (year.births.sex, year.births.origin), 1)
         for series, records in {"deaths": year.deaths, **dict.fromkeys(GROSS, year.moves)}.items():
-            for rows, region, _ in counted(series, records, self._options.regions):
+            for rows, region, _ in counted(series, records, self._options):
                 cohort = self._groups.of(rows.age_on(start)) + 1
-                cells = np.ravel_multi_index((rows.sex, cohort, region), self._table.shape)
+                cells = np.ravel_multi_index((rows.sex, cohort, region), self._shape)
                 np.add.at(self._components[series].reshape(-1), cells, 1)
 
     def _close_period(self, start: int, closing: Ints, migrants: Records) -> None:
         step = self._options.step
         self._population.write(start + step, closing)
         self._components["closing"] = self._groups.sum(closing[..., :-1], older_by=step)
+        if self._has_other:
+            found = self._components
+            flows = sum(SERIES[name].sign * found[name] for name in _COMPONENTS[1:-1])
+            found[OTHER] = found["closing"] - found["opening"] - flows
         self._table.write_all(self._options.first_year + start, *self._components.values())
         self._moves.close_span(start)
         self._migrants.add(migrants, start)

@@ -29,5 +29,5 @@ def test_a_net_flow_is_its_arrivals_less_its_departures():
 
 def test_the_closing_identity_counts_each_flow_once():
     assert signed_sum(CLOSING_TERMS) == (
-        "opening + births - deaths + net_migration + net_immigration + unattributed"
+        "opening + births - deaths + net_migration + net_immigration + other + unattributed"
     )

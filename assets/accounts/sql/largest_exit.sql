@@ -5,7 +5,10 @@ WITH exits AS (
     WHERE period = $period AND sex = $sex AND age = coalesce($age, age)
         AND ($mother_age IS NULL OR mother_age = $mother_age)
         AND series NOT IN ('population', 'births')
-        AND CASE WHEN count > 0 THEN origin ELSE destination END = $region
+        AND CASE
+            WHEN destination >= 0 THEN if(count > 0, origin, destination)
+            WHEN series IN ('deaths', 'other_loss') OR count < 0 THEN origin
+        END = $region
     GROUP BY ALL
 )
 -- A fitted flow has no row of its own, so the region's largest total of that age stands for it.

@@ -13,7 +13,7 @@ from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.database import BILLION, in_billionths, sql_file
 from popaccounts.data_contracts.labels.words import BORN
-from popaccounts.data_contracts.series import MIGRATION, SERIES
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES
 from popaccounts.engine.accounts import transition
 from popaccounts.engine.accounts.dead_migrants import variance_of_dead
 from popaccounts.engine.arrays import Floats, Ints, Mask, totals
@@ -37,7 +37,7 @@ class Identities:
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        places = len(self.rows.regions) + 1
+        places = len(self.rows.regions) + len(self.rows.axes.states)
         return len(self.dates) - 1, len(self.sexes), places, self.rows.frame.open_group + 2
 
     @property
@@ -62,8 +62,11 @@ class Identities:
         found = {name: read[name].to_numpy() for name in read.column_names}
         period, sex, origin = (found[name] for name in ("period", "sex", "origin"))
         cohort = self._cohort(period, sex, found["age"])
-        gains = self._identity(cohort, found["destination"])
-        loses = self._identity(cohort, origin)
+        gains = self._identity(cohort, found["destination"], origin)
+        loses = self._identity(cohort, origin, found["destination"])
+        other = np.flatnonzero(is_of(found, *set(OTHER_CHANGES) - {"other_loss"}))
+        gains[other] = loses[other]
+        loses[other] = self.size
         gains[is_of(found, "deaths")] = self.size
         born = np.flatnonzero(is_of(found, "births"))
         gains[born] = self._identity(self._cohort(period[born], sex[born], BORN), origin[born])
@@ -89,12 +92,16 @@ class Identities:
         row = (period.astype(np.int32) + 1) * sexes + (sex - self.sexes[0])
         return table.take(row * cohorts + (np.maximum(age, BORN) - BORN))
 
-    def _identity(self, cohort: Ints, place: Ints) -> Ints:
+    def _identity(self, cohort: Ints, place: Ints, other_end: Ints | None = None) -> Ints:
         regions = len(self.rows.regions)
         # The outside has none. Then come the pool, and for the code -1 no place.
         offsets = np.arange(regions + 3) * self.shape[-1]
         offsets[regions:] = self.size, offsets[regions], self.size
-        return np.asarray(np.minimum(cohort + offsets.take(place), self.size))
+        identity = cohort + offsets.take(place)
+        if other_end is not None and (states := len(self.rows.axes.states)) > 1:
+            pooled = np.flatnonzero(place == regions + 1)  # each state has a pool of its own
+            identity[pooled] += other_end[pooled] % states * self.shape[-1]
+        return np.asarray(np.minimum(identity, self.size))
 
     def _oldest(self, date: int) -> int:
         return self.rows.frame.open_group + (date in self.split_open)
@@ -120,19 +127,19 @@ class Identities:
         if rows.study.kind == "movement":
             return net.ravel(), variance.ravel()
         deaths = _by_cohort(entries, is_of(entries, "deaths"))
-        migrants = _by_cohort(entries, is_of(entries, *MIGRATION) & (entries["count"] > 0))
+        migrants = _by_cohort(entries, is_of(entries, *MOVES) & (entries["count"] > 0))
         regions = len(rows.regions)
         for (period, sex, age), pairs in migrants.items():
             if (period, sex, age) not in deaths:
                 continue
             region, _, count = deaths[period, sex, age]
             died = totals(region, count, regions)
-            flows = Flows(regions, *pairs)
+            flows = Flows(regions, pairs[0], pairs[1], pairs[2], len(rows.axes.states))
             account = transition.estimate(reference.cohorts(period, sex)[:, age + 1], died, flows)
             interval = int(np.searchsorted(self.dates, period, "right")) - 1
             end = self.dates[interval + 1]
             cohort = min(age + end - period, self._oldest(end))
-            own = (interval, sex - self.sexes[0], slice(-1), cohort)
+            own = (interval, sex - self.sexes[0], slice(regions), cohort)
             net[own] += flows.net(account.non_surviving)
             variance[own] += variance_of_dead(account)
         return net.ravel(), variance.ravel()

@@ -43,9 +43,12 @@ def _split(rows: Rows) -> str:
     if controlled & set(MIGRATION):
         controlled |= set(MIGRATION)
     by_age = step_bit("graduation") | step_bit("Lexis split")
-    unknown = f"steps & {step_bit('unknowns')} > 0"
+    unknown = f"steps & {step_bit('unknowns') | step_bit('attributes')} > 0"
     held = " OR ".join(["false", *(f"series = '{name}'" for name in sorted(controlled))])
-    return f"if({unknown}, NOT ({held}), steps & {by_age} > 0 AND series <> 'births'::series)"
+    split = f"if({unknown}, NOT ({held}), steps & {by_age} > 0 AND series <> 'births'::series)"
+    # These are differences of stocks, whose pieces cannot move one by one.
+    fixed = step_bit("territory") | step_bit("special population") | step_bit("census day")
+    return f"({split} AND steps & {fixed} = 0)"
 
 
 def _independent(
@@ -67,7 +70,7 @@ def _fitted(identities: Identities, read: pa.Table, reference: Reference) -> pa.
     is_piece = found["is_chosen"] & (np.minimum(found["gains"], found["loses"]) < identities.size)
     if not is_piece.any():
         return pa.table({})
-    order, starts = _by_figure(found, np.flatnonzero(is_piece))
+    order, starts = _by_figure(found, np.flatnonzero(is_piece), len(identities.rows.axes.states))
     gains, loses, count = (found[name].take(order) for name in ("gains", "loses", "count"))
     # A net loss is a gain in the other direction.
     lost = np.flatnonzero(count < 0)
@@ -92,21 +95,24 @@ def _fitted(identities: Identities, read: pa.Table, reference: Reference) -> pa.
     return pa.table(columns).filter(~np.isnan(new))
 
 
-def _by_figure(found: Entries, pieces: Ints) -> tuple[Ints, Ints]:
+def _by_figure(found: Entries, pieces: Ints, states: int) -> tuple[Ints, Ints]:
     """The pieces in an order that no thread can change, and where each figure starts in it."""
     line = (found["source"].astype(np.int64) << 33) + found["cell"]
     piece = (found["sex"].astype(np.int32) << 13) + (found["age_from"] + 1024) * 4
     key = (line << 16) + (piece + np.maximum(found["triangle"], 0))
     order = pieces.take(np.argsort(key.take(pieces), kind="stable"))
     # One line can be several figures: of years, places or infants that were estimated from it.
-    figure = (found["year"].astype(np.int64) << 24) + found["origin"]
-    figure = (figure << 24) + 2 * found["destination"]
+    origin, destination = ends = found["origin"], found["destination"]
+    if states > 1:  # but it is one in all the states that it was shared between
+        origin, destination = origin // states, destination // states
+    figure = (found["year"].astype(np.int64) << 24) + origin
+    figure = (figure << 24) + 2 * destination
     figure += found["steps"] & step_bit("infant migrants") > 0
     is_same_line = np.diff(line.take(order)) == 0
     is_unsettled = (np.diff(figure.take(order)) != 0) | (np.diff(key.take(order)) == 0)
     if len(lines := line[order[1:][is_same_line & is_unsettled]]):
         at = np.flatnonzero(np.isin(line.take(order), lines))
         own = order[at]
-        order[at] = own[np.lexsort([v[own] for v in (found["count"], key, figure, line)])]
+        order[at] = own[np.lexsort([v[own] for v in (found["count"], *ends, key, figure, line)])]
     is_same_figure = is_same_line & (np.diff(figure.take(order)) == 0)
     return order, np.flatnonzero(np.append(True, ~is_same_figure))

@@ -10,7 +10,7 @@ from popaccounts.assets.harmonise.fit.identities import Entries, Identities, is_
 from popaccounts.assets.harmonise.frozen_stock import is_frozen_stock
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.study.bayes import DataModel
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.refit.pieces import Pieces
@@ -57,7 +57,9 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
 def _uncertain(entries: Entries, size: int) -> pd.DataFrame:
     """The pieces of the sources that have an error, each with the size of its `figure`."""
     keys = ["source", "cell", "year", "origin", "destination", "sex", "age_from", "count"]
-    found = pd.DataFrame(entries).assign(is_net=is_of(entries, *NET_OF))
+    found = pd.DataFrame(entries).assign(
+        is_net=is_of(entries, *(n for n, s in SERIES.items() if s.is_signed))
+    )
     found = found[found["is_chosen"]].sort_values(keys)
     found["figure"] = (
         found["count"].abs().groupby([found["source"], found["cell"]]).transform("sum")

@@ -14,22 +14,36 @@ _LAST_GROUP_SHARE = 0.001
 
 def refuse_incomplete_stocks(rows: Rows) -> None:
     stocks = f"series = 'population' AND {rows.among(measurements(rows))}"
-    query = "SELECT year, min(source), list(DISTINCT origin), list(DISTINCT sex) FROM rows"
+    # A state may have nobody in a region, and so no row.
+    query = "SELECT year, min(source), list(DISTINCT origin // states()), list(DISTINCT sex)"
     for year, source, regions, sexes in rows.db.records(
-        f"{query} WHERE {stocks} GROUP BY 1 ORDER BY 1"
+        f"{query} FROM rows WHERE {stocks} GROUP BY 1 ORDER BY 1"
     ):
-        for region in sorted(set(range(len(rows.regions))) - set(regions))[:1]:
-            first = (
-                f"SELECT source, cell FROM rows WHERE {stocks} AND origin = $region ORDER BY ALL"
-            )
+        for region in sorted(set(range(len(rows.axes.geography))) - set(regions))[:1]:
+            own = f"{stocks} AND origin // states() = $region"
+            first = f"SELECT source, cell FROM rows WHERE {own} ORDER BY ALL"
             place = rows.db.first(f"{first} LIMIT 1", region=region) or (source, None)
-            problem = f'the region "{rows.regions[region]}" is missing from the stock of {year}'
+            name = rows.axes.geography[region]
+            problem = f'the region "{name}" is missing from the stock of {year}'
             remedy = (
                 "Add its rows, or correct its name here, or give a lookup if boundaries changed."
             )
             raise rows.error(place[0], place[1], problem, remedy)
         for sex in sorted(set(rows.sexes) - set(sexes)):
             raise rows.error(source, None, f"the stock of {year} has no {SEXES[sex]}s", "Add them.")
+    _refuse_missing_states(rows, stocks)
+
+
+def _refuse_missing_states(rows: Rows, stocks: str) -> None:
+    states = rows.axes.states
+    for position, (name, values) in enumerate(states.values.items()):
+        value = f"origin // {states.stride(position)} % {len(values)}"
+        query = f"SELECT year, min(source), list(DISTINCT {value}) FROM rows WHERE {stocks}"
+        for year, source, found in rows.db.records(f"{query} GROUP BY 1 ORDER BY 1"):
+            for code in sorted(set(range(len(values))) - set(found)):
+                problem = f'the stock of {year} has no {name} "{values[code]}"'
+                remedy = "Recode its labels as the other years have them, or add a row of 0."
+                raise rows.error(source, None, problem, remedy)
 
 
 def check_ages(rows: Rows) -> None:
@@ -40,7 +54,7 @@ def check_ages(rows: Rows) -> None:
         bands = rows.db.records(
             f"{query} AND age_from >= 0 GROUP BY 1, 2 ORDER BY 1, 2", source=number
         )
-        if bands:
+        if bands and rows.sources[number].series != "special_population":
             _name_gaps(rows, number, bands)
             _open_last_group(rows, number, bands)
 

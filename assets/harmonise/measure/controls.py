@@ -5,6 +5,7 @@ import pandas as pd
 
 from popaccounts.assets.harmonise import cells
 from popaccounts.assets.harmonise.measure.coverage import measurements
+from popaccounts.assets.harmonise.measure.states import as_coarse_as
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF
@@ -12,6 +13,26 @@ from popaccounts.engine.solver import margins
 from popaccounts.engine.solver.margins import Margin
 
 _INTERNAL = ("migration", *NET_OF["net_migration"])
+
+
+def set_aside_stock_controls(rows: Rows) -> list[int]:
+    """Those of dates that no stock counts wait for the flows, in the table `stock_controls`.
+    Returns their dates."""
+    controls = rows.numbers(control=True, series="population")
+    if not controls:
+        return []
+    stocks = f"series = 'population' AND {rows.among(measurements(rows))}"
+    waiting = f"{rows.among(controls)} AND year NOT IN (SELECT year FROM rows WHERE {stocks})"
+    if rows.study.balancing.method == "weighted":
+        remedy = 'Remove method = "weighted", or give this source an error in place of control.'
+        rows.refuse(waiting, "weighted balancing cannot hold stocks that no source counts", remedy)
+    through = rows.study.freeze.through if rows.study.freeze else None
+    if through is not None:  # that date has the release's stock
+        rows.leave_out(f"{waiting} AND year = {through:d}", "control", None)
+    rows.db.run(f"CREATE TABLE stock_controls AS FROM rows WHERE {waiting}")
+    rows.leave_out(waiting, "control", None)
+    query = "SELECT DISTINCT period_of(year) FROM stock_controls ORDER BY 1"
+    return [date for (date,) in rows.db.records(query)]
 
 
 def scale_to_controls(rows: Rows) -> None:
@@ -53,6 +74,8 @@ def _scale(rows: Rows, family: str, controls: list[tuple[int, str]], now: str) -
 
 
 def _margin(rows: Rows, family: str, source: int, series: str, ids: pd.Index, now: str) -> Margin:
+    if part := rows.sources[source].part:
+        family = f"{family} AND {rows.among(rows.numbers(part=part))}"
     controlled = f"{family} AND series = '{series}'"
     if series in _INTERNAL[1:] and not rows.any(controlled):
         controlled = f"{family} AND series = 'migration'"
@@ -64,8 +87,12 @@ def _margin(rows: Rows, family: str, source: int, series: str, ids: pd.Index, no
     labels = f"(FROM control_cells UNION ALL BY NAME FROM rows WHERE {controlled})"
     overlap = cells.overlap(rows, labels)
     within = cells.within("a", "b")
+    ends = ("origin", "destination")
+    coarse = {
+        end: as_coarse_as(rows, source, end) if rows.frame.attributes else end for end in ends
+    }
     sql = sql_file(
-        __file__, "control_members", controlled=controlled, overlap=overlap, within=within
+        __file__, "control_members", controlled=controlled, overlap=overlap, within=within, **coarse
     )
     rows.db.run(sql)
     if found := rows.db.first("SELECT cell FROM members WHERE NOT nested ORDER BY 1 LIMIT 1"):

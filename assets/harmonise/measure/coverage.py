@@ -1,11 +1,12 @@
 """Time: which years each series has rows for, and rows cut to the frame's periods."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.notes import Kind
+from popaccounts.data_contracts.series import NET_OF, OTHER_CHANGES
 
 Coverage = dict[tuple[int, str], set[int]]  # by source and series, the years with rows
 # For each flow, the sets of series that can each measure it.
@@ -14,6 +15,7 @@ _MEASURES: dict[str, list[tuple[str, ...]]] = {
     "deaths": [("deaths",)],
     "migration between regions": [("migration",), NET_OF["net_migration"], ("net_migration",)],
     **{gross: [(gross,), ("net_immigration",)] for gross in NET_OF["net_immigration"]},
+    "change": [("change",)],
 }
 
 
@@ -26,16 +28,21 @@ def coverage(rows: Rows) -> Coverage:
     """A source covers a year in all its series, even where a sparse one has no row that year."""
     where = rows.among(measurements(rows))
     series = rows.db.records(f"SELECT DISTINCT source, series FROM rows WHERE {where}")
-    years: dict[int, set[int]] = {}
-    for source, year, span in rows.db.records("SELECT DISTINCT source, year, years FROM rows"):
-        years.setdefault(source, set()).update(range(year, year + max(span, 1)))
-    covered = {(source, name): years[source] for source, name in sorted(series)}
+    years: dict[tuple[int, bool], set[int]] = {}
+    query = "SELECT DISTINCT source, series = 'territory_change', year, years FROM rows"
+    for source, is_territory, year, span in rows.db.records(query):
+        years.setdefault((source, is_territory), set()).update(range(year, year + max(span, 1)))
+    covered = {(n, name): years[n, name == "territory_change"] for n, name in sorted(series)}
     for number in measurements(rows):
         if rows.sources[number].series != "migration":
             covered.setdefault((number, rows.sources[number].series), set())
-        elif number not in years:
+        elif (number, False) not in years:
             covered[number, "migration"] = set()
     return covered
+
+
+def of_sources(covered: Coverage, numbers: Collection[int]) -> Coverage:
+    return {key: years for key, years in covered.items() if key[0] in numbers}
 
 
 def years_of(covered: Coverage, *series: str) -> set[int]:
@@ -45,7 +52,7 @@ def years_of(covered: Coverage, *series: str) -> set[int]:
 def cut_to_periods(rows: Rows) -> None:
     """Share rows that run over the end of a period evenly between their years."""
     frame = rows.frame
-    counted = f"series <> 'population' AND NOT {rows.among(rows.numbers(prior=True))}"
+    counted = f"NOT is_stock(series) AND NOT {rows.among(rows.numbers(prior=True))}"
     crossing = f"{counted} AND (year < first_year() OR years_into_period(year) + years > step())"
     rows.refuse(
         f"{crossing} AND (timing <> 'event' OR triangle > 0)",
@@ -71,9 +78,9 @@ def repeat_short_intervals(rows: Rows) -> None:
     frame = rows.frame
     shares = []
     covered = coverage(rows)
-    for number in rows.numbers(counts="migrants", prior=False, compare=False):
+    for number in rows.numbers(counts_migrants=True, prior=False, compare=False):
         series = [name for source, name in covered if source == number]
-        others = {key: years for key, years in covered.items() if key[0] != number}
+        others = of_sources(covered, {*rows.numbers(part=rows.sources[number].part)} - {number})
         query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source"
         for period, span, years in rows.db.records(f"{query} GROUP BY ALL", source=number):
             slots = range(frame.year(period), frame.year(period + 1), span)
@@ -100,20 +107,51 @@ def refuse_gaps(rows: Rows, covered: Coverage, residual: Iterable[str]) -> None:
         series = {name for measure in measures for name in measure}
         sources = [source for source, name in covered if name in series]
         if flow == "migration between regions":
-            if len(rows.regions) == 1:
+            if len(rows.axes.geography) == 1:
                 continue
             if has_prior:
                 measures = [*measures, *((gross,) for gross in NET_OF["net_migration"])]
-        if series & set(residual):
+        if series & set(residual) or (flow == "change" and not rows.frame.attributes):
             continue
         if not sources:
-            rows.note("warning", None, "no source", None, f"no source counts {flow}, so it is zero")
+            kind: Kind = "info" if flow == "change" else "warning"  # a birthplace never changes
+            rows.note(kind, None, "no source", None, f"no source counts {flow}, so it is zero")
             continue
         known = set[int]().union(
             *(set.intersection(*(years_of(covered, name) for name in m)) for m in measures)
         )
         if missing := sorted(set(range(frame.first_year, frame.last_year)) - known):
             raise rows.error(sources[0], None, *_gap(rows, covered, flow, series, missing[0]))
+        _refuse_gaps_in_parts(rows, of_sources(covered, sources), series)
+    _name_years_without_other_changes(rows, covered)
+
+
+def _years_lacked(rows: Rows, covered: Coverage, *series: str) -> list[int]:
+    every = range(rows.frame.first_year, rows.frame.last_year)
+    return sorted(set(every) - years_of(covered, *series))
+
+
+def _refuse_gaps_in_parts(rows: Rows, covered: Coverage, series: Collection[str]) -> None:
+    """One part's rows must not hide that another's file stops short."""
+    sources = sorted({source for source, _ in covered})
+    parts = dict.fromkeys(rows.sources[source].part for source in sources)
+    for part in parts if len(parts) > 1 else ():
+        own = [source for source in sources if rows.sources[source].part == part]
+        if missing := _years_lacked(rows, of_sources(covered, own), *series):
+            problem = f'no source of "{part or rows.sources[own[0]].name}" covers {missing[0]}'
+            remedy = "Add rows for it, or one with a count of 0 if there was nobody."
+            raise rows.error(own[0], None, problem, remedy)
+
+
+def _name_years_without_other_changes(rows: Rows, covered: Coverage) -> None:
+    for number in rows.numbers(kind="other", is_measurement=True):
+        own = of_sources(covered, rows.numbers(kind="other", part=rows.sources[number].part))
+        if missing := _years_lacked(rows, own, *OTHER_CHANGES):
+            years = ", ".join(map(str, missing[:6])) + " and more" * (len(missing) > 6)
+            detail = (
+                f"has no rows for {years}, so it is zero then. A row of 0 says that it is meant"
+            )
+            rows.note("warning", number, "years", None, detail)
 
 
 def _gap(

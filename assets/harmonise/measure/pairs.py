@@ -1,5 +1,6 @@
 """Flows between pairs of regions, fitted to in and out totals, known cells and a prior."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,21 +16,26 @@ from popaccounts.engine.arrays import Floats
 from popaccounts.engine.flows import Flows
 
 _MARGINS = f"series IN {NET_OF['net_migration']}"
+MOST_FITTED_PAIRS = 100_000_000
+_REGIONS = "origin // states() AS origin, destination // states() AS destination"
 _GROUP = ["sex", *AGE_COLUMNS]
 _AS_PRIOR = "Give it the same years, ages and age_at as they have, or mark it prior = true."
 
 
 def fit_to_margins(rows: Rows) -> None:
     priors = rows.among(rows.numbers(prior=True))
-    prior = _prior(rows, priors)
+    states = range(len(rows.axes.states))
+    patterns = [_prior(rows, f"{priors} AND {_of_state(rows, state)}") for state in states]
     rows.leave_out(priors, "pairs", None)
     rows.db.run("CREATE TABLE fitted_from AS FROM rows LIMIT 0")
     spans = rows.db.records(f"SELECT DISTINCT year, years FROM rows WHERE {_MARGINS} ORDER BY ALL")
     for number in rows.numbers(prior=True) if not spans else []:
         rows.note("warning", number, "pairs", None, "is not used: no in or out totals need a prior")
-    asked = prior is not None or rows.study.kind == "transition" or rows.study.accounts.pairs
-    for year, years in spans:
-        during = f"year < {year + years} AND year + years > {year}"
+    has_prior = any(pattern is not None for pattern in patterns)
+    asked = has_prior or rows.study.kind == "transition" or rows.study.accounts.pairs
+    for (year, years), part in product(spans, rows.parts(_MARGINS)):
+        own = rows.among(rows.of_part(part, *NET_OF["net_migration"]))
+        during = f"year < {year + years} AND year + years > {year} AND {own}"
         margins = f"{_MARGINS} AND {during}"
         pairs = f"series = 'migration' AND {during}"
         if not rows.any(margins):  # a longer span has taken them
@@ -39,14 +45,49 @@ def fit_to_margins(rows: Rows) -> None:
                 margins, "pairs", "totals in years whose flows between regions are counted"
             )
         elif asked or rows.any(pairs):
-            _fit(rows, margins, pairs, prior)
+            rows.refuse(
+                f"{pairs} AND origin % states() <> destination % states() AND count > 0",
+                "these movers change their state, which in and out totals cannot tell",
+                'Give them one state, and the changes as series = "change".',
+            )
+            for state, prior in enumerate(patterns):
+                own = _of_state(rows, state)
+                if prior is None and not rows.any(f"{pairs} AND {own}"):
+                    _refuse_too_many_pairs(rows, len(spans), margins)
+                if rows.any(f"{margins} AND {own}"):
+                    _fit(rows, f"{margins} AND {own}", f"{pairs} AND {own}", prior, state)
     rows.leave_out(rows.among(rows.numbers(control=True)), "control", None)
 
 
+def _of_state(rows: Rows, state: int) -> str:
+    """Movers keep their state, so each state's pairs are fitted alone."""
+    return f"least(origin, destination) % states() = {state}" if rows.frame.attributes else "true"
+
+
+def _refuse_too_many_pairs(rows: Rows, spans: int, margins: str) -> None:
+    regions = len(rows.axes.geography)
+    cells = regions * (regions - 1) * len(_groups(rows, margins)) * len(rows.axes.states) * spans
+    if cells > MOST_FITTED_PAIRS:
+        remedy = (
+            "Give a migration source with prior = true, so that only its pairs are fitted. Or keep "
+            'the totals as they are, with kind = "movement" and no pairs = true in [accounts].'
+        )
+        problem = (
+            f"with no prior, these totals would be fitted to {cells:,} flows between regions, by "
+            f"year, sex and age, and the limit is {MOST_FITTED_PAIRS:,}"
+        )
+        source = rows.db.value(f"SELECT min(source) FROM rows WHERE {margins}")
+        raise rows.error(source, None, problem, remedy)
+
+
 def _prior(rows: Rows, priors: str) -> Flows | None:
-    query = f"SELECT origin, destination, total(count) AS count FROM rows WHERE {priors}"
+    query = f"SELECT {_REGIONS}, total(count) AS count FROM rows WHERE {priors}"
     found = rows.db.frame(f"{query} AND series = 'migration' GROUP BY ALL ORDER BY ALL")
-    return None if found.empty else Flows(len(rows.regions), *(found[c].to_numpy() for c in found))
+    return (
+        None
+        if found.empty
+        else Flows(len(rows.axes.geography), *(found[c].to_numpy() for c in found))
+    )
 
 
 def _is_complete(rows: Rows, pairs: str) -> bool:
@@ -71,7 +112,7 @@ def _groups(rows: Rows, where: str) -> pd.DataFrame:
     )
 
 
-def _fit(rows: Rows, margins: str, pairs: str, prior: Flows | None) -> None:
+def _fit(rows: Rows, margins: str, pairs: str, prior: Flows | None, state: int) -> None:
     query = f"SELECT source, year, years, timing FROM placed WHERE {margins}"
     source, year, years, timing = rows.db.records(f"{query} ORDER BY series DESC, source LIMIT 1")[
         0
@@ -88,14 +129,16 @@ def _fit(rows: Rows, margins: str, pairs: str, prior: Flows | None) -> None:
     spread_sexes(rows, f"{pairs} AND age_from > absent()")
     groups = _positions(rows, margins, pairs)
     fitted = fit_pairs(
-        len(rows.regions),
+        len(rows.axes.geography),
         _totals(rows, f"{margins} AND series = 'out_migration'", groups),
         _totals(rows, f"{margins} AND series = 'in_migration'", groups),
         _known(rows, pairs, groups),
         prior,
     )
+    states = len(rows.axes.states)
+    origin, destination = (end * states + state for end in (fitted.origin, fitted.destination))
     cells = groups.iloc[fitted.age].assign(
-        origin=fitted.origin, destination=fitted.destination, count=fitted.count
+        origin=origin, destination=destination, count=fitted.count
     )
     used = f"(({margins}) OR ({pairs}))"
     rows.db.run(f"INSERT INTO fitted_from FROM rows WHERE {used} AND count <> 0")
@@ -149,11 +192,13 @@ def _touching(groups: pd.DataFrame, group: Any) -> pd.Series:
 
 
 def _totals(rows: Rows, where: str, groups: pd.DataFrame) -> Floats | None:
-    query = f"SELECT {', '.join(_GROUP)}, home, total(count) AS count FROM placed"
+    query = (
+        f"SELECT {', '.join(_GROUP)}, home // states() AS home, total(count) AS count FROM placed"
+    )
     found = rows.db.frame(f"{query} WHERE {where} GROUP BY ALL").merge(groups.reset_index())
     if found.empty:
         return None
-    totals = np.zeros((len(groups), len(rows.regions)))
+    totals = np.zeros((len(groups), len(rows.axes.geography)))
     totals[found["index"], found["home"]] = found["count"]
     return totals
 
@@ -167,9 +212,7 @@ def _known(rows: Rows, pairs: str, groups: pd.DataFrame) -> list[KnownFlows]:
         for (source,) in rows.db.records(f"SELECT DISTINCT source FROM placed WHERE {where}"):
             if not complete and rows.sources[source].absent == "zero":
                 write_absent_cells(rows, source, 0.0)
-        query = (
-            f"SELECT {', '.join(_GROUP)}, origin, destination, total(count) AS count FROM placed"
-        )
+        query = f"SELECT {', '.join(_GROUP)}, {_REGIONS}, total(count) AS count FROM placed"
         cells = rows.db.frame(
             f"{query} WHERE {where} GROUP BY ALL HAVING count(count) = count(*) ORDER BY ALL"
         )

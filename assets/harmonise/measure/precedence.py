@@ -1,4 +1,4 @@
-"""Several sources of one series: the first listed is used, and the next gives what that lacks."""
+"""Several sources of one part of a series: the first is used, and the next gives what it lacks."""
 
 from popaccounts.assets.harmonise import cells
 from popaccounts.assets.harmonise.measure.coverage import Coverage, measurements, years_of
@@ -16,9 +16,19 @@ def choose_between_sources(rows: Rows, covered: Coverage) -> None:
         if rows.sources[number].absent == "missing":
             write_absent_cells(rows, number, None)
     for series in sorted({name for _, name in covered}):
-        sources = [source for source, name in covered if name == series]
-        for position, source in enumerate(sources[1:], 1):
-            _fill(rows, covered, series, sources[:position], source)
+        parts: dict[str | None, list[int]] = {}
+        for source in (source for source, name in covered if name == series):
+            parts.setdefault(rows.sources[source].part, []).append(source)
+        for sources in parts.values():
+            for position, source in enumerate(sources[1:], 1):
+                _fill(rows, covered, series, sources[:position], source)
+        if named := [f'"{part}"' for part in parts if part]:
+            detail = (
+                f"has no part, and its {series} is added to {', '.join(named)}. If that is meant, "
+                "give it a part. If it is their total, give it control = true or compare = true"
+            )
+            for source in parts.get(None, ()):
+                rows.note("warning", source, "parts", None, detail)
     uncounted = rows.among([*rows.numbers(control=True), *rows.numbers(prior=True)])
     rows.leave_out(f"count IS NULL AND {uncounted}", "second source", None)
     fitted = ", ".join(map(str, [0, *years_of(covered, *_MARGINS)]))

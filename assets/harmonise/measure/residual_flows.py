@@ -5,6 +5,7 @@ from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.study.file import fault
+from popaccounts.data_contracts.study.model import ABSORBING
 
 
 def residual_flows(rows: Rows, covered: Coverage) -> list[str]:
@@ -17,8 +18,10 @@ def residual_flows(rows: Rows, covered: Coverage) -> list[str]:
         return fault(rows.study, ("balancing", "absorb"), problem, remedy)
 
     for name in dict.fromkeys(balancing.absorb if "absorb" in balancing.model_fields_set else ()):
+        if name not in ABSORBING:  # a part, which has a source
+            continue
         series = SERIES[name]
-        if series.kind == "internal" and len(rows.regions) == 1:
+        if series.kind == "internal" and len(rows.axes.geography) == 1:
             raise idle(name, "there is one region", 'Name "net_immigration".')
         if series.kind == "internal" and "internal" in counted:
             reason = "migration between regions has a source, and is balanced anyway"

@@ -30,19 +30,28 @@ _DONORS: dict[str, tuple[Sequence[str], Sequence[Sequence[str]]]] = {
 
 def spread_within_sources(rows: Rows) -> None:
     """Spread unknowns like the same source's known rows. The rest are left as absent."""
-    for label, (columns, levels) in _DONORS.items():
-        lacking = f"{columns[0]} = unknown()"
-        having = f"{columns[0]} > absent()"
-        if label == "age":
-            lacking = f"{lacking} AND cohort = absent()"
-            having = f"({having} OR cohort > absent())"
-        word = label if label in ("age", "sex") else "region"
-        for keys in levels:
-            if not rows.any(f"{lacking} AND count <> 0"):
-                break
-            sql = _pro_rata([*_TIME, *keys], columns, lacking, having)
-            rows.split(sql, "unknowns", f"unknown {word} spread pro rata", lacking, always=True)
+    for label in _DONORS:
+        spread_label(rows, label)
     rows.db.run(sql_file(__file__, "unknown_as_absent"))
+    rows.db.run(sql_file(__file__, "unknown_regions_as_absent"))
+
+
+def spread_label(rows: Rows, label: str, *alike: str) -> None:
+    """Donors are also `alike` in these columns."""
+    columns, levels = _DONORS[label]
+    lacking = f"{columns[0]} = unknown()"
+    having = f"{columns[0]} > absent()"
+    if label == "age":
+        lacking = f"{lacking} AND cohort = absent()"
+        having = f"({having} OR cohort > absent())"
+    elif label in _ENDS:
+        lacking = f"{lacking} AND series <> 'change'"
+    word = label if label in ("age", "sex") else "region"
+    for keys in levels:
+        if not rows.any(f"{lacking} AND count <> 0"):
+            break
+        sql = _pro_rata([*_TIME, *alike, *keys], columns, lacking, having)
+        rows.split(sql, "unknowns", f"unknown {word} spread pro rata", lacking, always=True)
 
 
 def _pro_rata(keys: Sequence[str], columns: Sequence[str], lacking: str, having: str) -> str:
@@ -65,6 +74,9 @@ def spread_regions_like_stocks(rows: Rows, where: str) -> None:
         _refuse_without_stocks(rows, lacking, "origin", "region")
         sql = _like_stocks(rows, "origin", end, lacking, by_age=False)
         rows.split(sql, "unknowns", "no region: spread like the population", lacking, always=True)
+        rows.db.run(
+            "UPDATE rows SET destination = origin WHERE series = 'change' AND destination < 0"
+        )
 
 
 def refuse_idle_sex_ratio(rows: Rows) -> None:

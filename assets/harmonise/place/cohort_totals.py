@@ -7,9 +7,9 @@ from popaccounts.data_contracts.axes.axes import SEXES
 from popaccounts.engine.arrays import Floats
 
 
-def cohort_totals(rows: Rows, where: str, region: str = "home") -> Floats:
+def cohort_totals(rows: Rows, where: str, region: str = "home", people: str = "count") -> Floats:
     """Totals by period, sex, region and cohort, with those born in the period first."""
-    query = f"SELECT period, sex, {region} AS region, age + 1 AS cohort, total(count) AS count"
+    query = f"SELECT period, sex, {region} AS region, age + 1 AS cohort, total({people}) AS count"
     found = rows.db.frame(
         f"{query} FROM placed WHERE {where} AND {region} < outside() GROUP BY ALL"
     )
@@ -20,8 +20,10 @@ def cohort_totals(rows: Rows, where: str, region: str = "home") -> Floats:
     return totals
 
 
-def net_migration(rows: Rows) -> Floats:
+def net_gains(rows: Rows, other: str = "true") -> Floats:
+    """By moves, and by the other changes that meet a condition."""
     arrivals, departures = (
-        cohort_totals(rows, "is_migration(series)", end) for end in ("destination", "origin")
+        cohort_totals(rows, "is_move(series)", end) for end in ("destination", "origin")
     )
-    return arrivals - departures
+    gains = cohort_totals(rows, f"is_other(series) AND {other}", people="gain(series, count)")
+    return arrivals - departures + gains

@@ -12,7 +12,7 @@ def age_stocks_by_cohort(rows: Rows) -> None:
     """Before, a stock may have only birth years. After, every stock has its ages on its date."""
     rows.db.register("widths", _cohort_widths(rows))
     rows.refuse(
-        "series = 'population' AND cohort >= year AND age_from = absent()",
+        "is_stock(series) AND cohort >= year AND age_from = absent()",
         "this cohort is born after the stock's date",
         "Check the cohort column, and year_offset.",
     )
@@ -22,7 +22,7 @@ def age_stocks_by_cohort(rows: Rows) -> None:
 def to_start_ages(rows: Rows) -> None:
     """Before, ages are as each source measures them. After, a row that fixes its cohort has ages
     at the start of its own interval, below 0 if born in it. The rest keep ages at the event."""
-    flows = "series <> 'population'"
+    flows = "NOT is_stock(series)"
     rows.refuse(
         f"{flows} AND triangle > 0 AND cohort = absent() AND age_from >= 0 AND "
         f"(timing <> 'event' OR (age_to - age_from <> years AND age_to < {OPEN}))",
@@ -35,7 +35,7 @@ def to_start_ages(rows: Rows) -> None:
         "Check the cohort column, and year_offset.",
     )
     rows.refuse(
-        "age_to = 0 AND series IN ('population', 'births')",
+        "age_to = 0 AND (is_stock(series) OR series = 'births')",
         'the age "born" is for deaths and migration',
         "Give an age in years.",
     )
@@ -55,7 +55,7 @@ def to_period_ages(rows: Rows) -> None:
     rows.db.run(sql_file(__file__, "period_ages"), open=OPEN)
     if rows.frame.open_age == 0:
         # Only the transition model tells migrants born in the period from the rest.
-        apart = "is_migration(series)" if rows.study.kind == "transition" else "false"
+        apart = "is_move(series)" if rows.study.kind == "transition" else "false"
         query = f"UPDATE rows SET timing = 'start', age_from = 0, age_to = {OPEN} WHERE NOT {apart}"
         rows.db.run(query)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.harmonise.place.cohort_totals import cohort_totals, net_migration
+from popaccounts.assets.harmonise.place.cohort_totals import cohort_totals, net_gains
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows, stacked
 from popaccounts.data_contracts.series import NET_OF
@@ -13,7 +13,7 @@ from popaccounts.engine.flows import Flows
 
 _COHORT = ["period", "sex", "age"]
 _FLOW = ["source", "years", "origin", "destination"]
-_GROSS = f"is_migration(series) AND series NOT IN {tuple(NET_OF)}"
+_GROSS = f"is_move(series) AND series NOT IN {tuple(NET_OF)}"
 
 
 def convert(rows: Rows, reference: Reference) -> None:
@@ -29,7 +29,7 @@ def convert(rows: Rows, reference: Reference) -> None:
         f"{query} JOIN spans USING (source, years) WHERE {_GROSS} GROUP BY ALL ORDER BY ALL"
     )
     deaths = cohort_totals(rows, "series = 'deaths'")
-    net = net_migration(rows)
+    net = net_gains(rows)
     shares = []
     for (period, sex, age), pairs in flows.groupby(_COHORT):
         start = reference.cohorts(period, sex)
@@ -47,7 +47,7 @@ def _spans(rows: Rows) -> pd.DataFrame:
     """By source and interval, the periods between the addresses compared; 0 for moves."""
     spans = []
     for number, years in rows.db.records(
-        "SELECT DISTINCT source, years FROM rows WHERE is_migration(series) ORDER BY ALL"
+        "SELECT DISTINCT source, years FROM rows WHERE is_move(series) ORDER BY ALL"
     ):
         source = rows.sources[number]
         span = years / rows.frame.step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from popaccounts.assets.harmonise.place.cohort_totals import cohort_totals, net_migration
+from popaccounts.assets.harmonise.place.cohort_totals import cohort_totals, net_gains
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import LOWER, UPPER, Rows, stacked, step_bit
 from popaccounts.data_contracts.study.model import Frame
@@ -22,7 +22,7 @@ def limit_deaths(rows: Rows, reference: Reference) -> None:
         return
     lower = cohort_totals(rows, f"{_SPLIT} AND triangle = {LOWER}")[..., :-1]
     upper = cohort_totals(rows, f"{_SPLIT} AND triangle = {UPPER}")[..., 1:]
-    change = net_migration(rows) - cohort_totals(rows, f"series = 'deaths' AND NOT ({_SPLIT})")
+    change = net_gains(rows) - cohort_totals(rows, f"series = 'deaths' AND NOT ({_SPLIT})")
     refitted = rows.any(f"series = 'population' AND steps & {step_bit('refit')} > 0")
     stocks = cohort_totals(rows, "series = 'population' AND period < periods()")[..., 1:]
     shares = []

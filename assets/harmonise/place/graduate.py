@@ -6,6 +6,7 @@ import pandas as pd
 from popaccounts.assets.harmonise.place.reference import Reference, single_years
 from popaccounts.assets.harmonise.rows import Rows, stacked
 from popaccounts.assets.storage.database import sql_file
+from popaccounts.data_contracts.series import STOCKS
 from popaccounts.data_contracts.study.model import Frame
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.ages.schedules import OLDEST
@@ -56,10 +57,13 @@ def _curve(
     step = reference.frame.step
     sex = reference.at_risk_of(series, sex)
     people = np.pad(reference.people(period, sex), ((0, 0), (step, 0)))
-    if series == "population":
+    if series in STOCKS:
         return people
     age = np.arange(-step, OLDEST, dtype=float)
-    if timing == "event":
+    if series == "territory_change":  # a stock too, so it owes nothing to a schedule of events
+        people[:, :step] = reference.births(period, sex)[:, None] / step
+        risk: Floats = np.ones(len(age))
+    elif timing == "event":
         people[:, step:] = (people[:, step:] + reference.people(period + 1, sex)) / 2
         risk = _schedule(series, np.maximum(age, 0))
     else:

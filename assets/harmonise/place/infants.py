@@ -17,10 +17,9 @@ def estimate_infant_migrants(rows: Rows, reference: Reference) -> None:
 
     The rows of zeros must still be there, as they show which ages a source asks about.
     """
-    for number in rows.numbers(counts="migrants"):
-        youngest = rows.db.value(
-            "SELECT min(age_from) FROM rows WHERE source = $source", source=number
-        )
+    for number in rows.numbers(counts="migrants", is_migration=True):
+        own = f"source = {number} AND is_move(series)"
+        youngest = rows.db.value(f"SELECT min(age_from) FROM rows WHERE {own}")
         if youngest is None or youngest < 0:
             continue
         if youngest >= _CHILDHOOD:
@@ -32,7 +31,7 @@ def estimate_infant_migrants(rows: Rows, reference: Reference) -> None:
                 "has no young children, so no infants move",
             )
             continue
-        children = f"source = {number} AND age_from < {_CHILDHOOD}"
+        children = f"{own} AND age_from < {_CHILDHOOD}"
         oldest = rows.db.value(f"SELECT max(age_to) FROM rows WHERE {children}")
         query = "SELECT period, year, years, sex, origin, destination, total(abs(count)) AS count"
         found = rows.db.frame(f"{query} FROM placed WHERE {children} GROUP BY ALL ORDER BY ALL")

@@ -19,15 +19,20 @@ CREATE TABLE rows (
     triangle SMALLINT,
     cohort SMALLINT,
     count DOUBLE,
-    steps SMALLINT,  -- a bit for each step that has changed the row
+    steps INTEGER,  -- a bit for each step that has changed the row
+    {states}
     operation SMALLINT  -- the split or scaling that wrote it, if that changed it
 );
 
 CREATE MACRO position_of(age) AS least((age + step()) // step() - 1, open_group());
 CREATE MACRO period_of(year) AS (year - first_year()) // step();
 CREATE MACRO years_into_period(year) AS (year - first_year()) % step();
+CREATE MACRO region_of(place) AS if(states() = 1 OR place < 0, place, place // states());
 CREATE MACRO line_of(cell) AS CASE WHEN cell >= 0 THEN cell END;
-CREATE MACRO is_migration(series) AS series IN {migration};
+CREATE MACRO is_move(series) AS series IN {moves};
+CREATE MACRO is_stock(series) AS series IN {stocks};
+CREATE MACRO is_other(series) AS series IN {other};
+CREATE MACRO gain(series, count) AS if(series = 'other_loss'::series, -count, count);
 
 CREATE VIEW placed AS
 SELECT *,

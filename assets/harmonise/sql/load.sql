@@ -4,8 +4,8 @@ SELECT
     $source,
     file_row_number,
     $series,
-    read.year,
-    years,
+    read.year - {closes},
+    years + {closes},
     CASE
         WHEN NOT $by_sex THEN $only_sex
         ELSE coalesce(sex_code(sex), unknown())
@@ -19,15 +19,17 @@ SELECT
     coalesce(CASE WHEN age_from < 0 THEN mother_to END, -absent()),
     CASE triangle WHEN 'lower' THEN 1 WHEN 'upper' THEN 2 ELSE absent() END,
     coalesce(cohort, absent()),
-    count * coalesce(origins.weight, 1) * CASE
+    {sign} * count * coalesce(origins.weight, 1) * CASE
         WHEN {origin} = {destination} THEN 1 ELSE coalesce(destinations.weight, 1)
     END,
-    CASE WHEN origins.changed OR destinations.changed THEN $lookup_step ELSE 0 END,
+    CASE WHEN origins.changed OR destinations.changed THEN $lookup_step ELSE 0 END | $step,
+    {states}
     NULL
 FROM read
 LEFT JOIN names AS origins ON origins.year = read.year AND origins.name = {origin}
 LEFT JOIN names AS destinations
     ON destinations.year = read.year AND destinations.name = {destination}
+{state_labels}
 WHERE ({in_frame})
     -- Someone who stayed in a region that is later split stays in one of its parts.
     AND ({origin} IS DISTINCT FROM {destination} OR {origin} IS NULL

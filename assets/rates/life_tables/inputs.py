@@ -35,6 +35,7 @@ class LifeTableInputs:
         self.step = self.mortality.step
         self.pool = self.mortality.pool
         self.regions = self.mortality.regions
+        self.pools = len(self.accounts.axes.states)
         self.exposure = pooled(self.exposed.exposure, self.pool)
         self._starters = self.accounts.changes.start * ~np.isnan(self.observed_survival)
         self._dying = self._starters * np.nan_to_num(1 - self.observed_survival)
@@ -82,12 +83,14 @@ class LifeTableInputs:
         lived = self.exposure[cells]
         pairs = self._rows(self._pairs, cells)
         events = {name: self._sum(values, cells) for name, values in self.exposed.events.items()}
-        to_pool = events["out_migration"] - pairs.sum(axis=1).reshape(lived.shape)
-        from_pool = events["in_migration"] - arrivals_of(pairs).reshape(lived.shape)
+        leaving = events["out_migration"] + events["changed_out"]
+        arriving = events["in_migration"] + events["changed_in"]
+        to_pool = leaving - pairs.sum(axis=1).reshape(lived.shape)
+        from_pool = arriving - arrivals_of(pairs).reshape(lived.shape)
         to_pool, from_pool = (np.where(f > NEGLIGIBLE, f, 0.0) for f in (to_pool, from_pool))
         rates = sparse.csr_array(sparse.diags_array(ratio(1.0, lived).ravel()) @ pairs)
         abroad = ratio(events["emigration"], lived) if outside else None
-        return Migration(lived, rates, ratio(to_pool, lived), from_pool, abroad)
+        return Migration(lived, rates, ratio(to_pool, lived), from_pool, abroad, self.pools)
 
     def with_deaths(self, cells: Cells, migration: Migration) -> list[Interval]:
         states = self._states(migration.abroad is not None)
@@ -112,5 +115,5 @@ class LifeTableInputs:
         abroad, to_pool = rows[:, self.regions :].toarray().T.reshape(2, *people.shape)
         pairs = rows[:, : self.regions]
         arriving = self._sum(from_pool, cells)
-        moves = Migration(people, pairs, to_pool, arriving, abroad if outside else None)
+        moves = Migration(people, pairs, to_pool, arriving, abroad if outside else None, self.pools)
         return life_table.from_survivorship(survival, moves.by_age(), self.step)

@@ -7,6 +7,7 @@ WITH moves AS (
     JOIN place_codes AS origins ON origins.label = accounts.origin
     JOIN place_codes AS destinations ON destinations.label = accounts.destination
     WHERE year BETWEEN $earliest AND $latest AND origins.code <> destinations.code
+        AND NOT is_change(origins.code, destinations.code)
 ),
 ends AS (
     SELECT slot, sex, age, unnest([origin, destination]) AS region,

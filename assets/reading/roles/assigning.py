@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from popaccounts.assets.reading.column import TextColumn
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.remedies import Option, RemediableError
+from popaccounts.assets.reading.roles.attributes import attribute_fields
 from popaccounts.assets.reading.roles.guessing import SAMPLE, guess_columns, implied_column
 from popaccounts.assets.reading.sheet import quoted, toml
 from popaccounts.data_contracts.errors import InputError
@@ -18,6 +19,7 @@ from popaccounts.data_contracts.labels.headers import (
 )
 from popaccounts.data_contracts.labels.words import plain
 from popaccounts.data_contracts.labels.years import times_in
+from popaccounts.data_contracts.study.model import Frame
 from popaccounts.data_contracts.study.roles import ROLES
 from popaccounts.data_contracts.study.source import Source
 
@@ -27,14 +29,14 @@ Roles = dict[str, list[str]]  # the columns that make each role's key
 
 
 def required_roles(source: Source) -> tuple[str, ...]:
-    return ("count", "year", *(("origin", "destination") if source.series == "migration" else ()))
+    return ("count", "year", *source.required_places)
 
 
-def possible_roles(source: Source) -> list[str]:
+def possible_roles(source: Source, frame: Frame | None = None) -> list[str]:
     barred = {"region"} if source.series == "migration" else {"origin", "destination"}
     if source.has_mothers_region:
         barred.remove("origin")
-    return [role for role in ROLES if role not in barred]
+    return [*(role for role in ROLES if role not in barred), *attribute_fields(source, frame)]
 
 
 def assign_roles(extract: Extract, possible: Sequence[str]) -> Roles:
@@ -45,7 +47,8 @@ def assign_roles(extract: Extract, possible: Sequence[str]) -> Roles:
     for role, headers in source.columns.items():
         _give(extract, roles, role, [cells.column(h, "columns") for h in headers], possible)
     mapped = set(roles)
-    names = {header: plain(header).replace(" ", "_") for header in other_columns(extract, roles)}
+    spelt = {_as_role(role): role for role in possible}
+    names = {header: spelt.get(_as_role(header), "") for header in other_columns(extract, roles)}
     for header, named in names.items():
         is_alone = list(names.values()).count(named) == 1  # of SEX and Sex, the labels choose
         if named in possible and is_alone and _meaning(source, named) not in mapped:
@@ -57,12 +60,17 @@ def assign_roles(extract: Extract, possible: Sequence[str]) -> Roles:
     return roles
 
 
+def _as_role(header: str) -> str:
+    return plain(header).replace(" ", "_")
+
+
 def _guess(extract: Extract, roles: Roles, possible: Sequence[str]) -> None:
     source = extract.source
     guesses = []
     barred = {extract.cells.column(header, "sum_over") for header in source.sum_over or ()}
     barred.update(measure_columns(extract, roles))
     # A region is guessed last, since any labels at all could be its names.
+    possible = [role for role in possible if role in ROLES]
     for role in sorted(possible, key=lambda role: (role == "region", role != "mother_age")):
         meant = _meaning(source, role)
         if meant in roles or (role == "region" and {"origin", "destination"} <= roles.keys()):

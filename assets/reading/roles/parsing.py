@@ -5,6 +5,7 @@ import pyarrow as pa
 from popaccounts.assets.reading.extract import Extract
 from popaccounts.assets.reading.roles.age_groups import AGE_FIELDS, age_lookup, check_mothers
 from popaccounts.assets.reading.roles.assigning import Roles, required_roles
+from popaccounts.assets.reading.roles.attributes import attribute_lookups
 from popaccounts.assets.reading.roles.guessing import REGION_ROLES
 from popaccounts.assets.reading.roles.lookups import Lookup, parse_labels, region_lookups
 from popaccounts.assets.reading.roles.periods import year_lookup
@@ -46,4 +47,4 @@ def _lookups(extract: Extract, roles: Roles, frame: Frame | None) -> dict[str, L
             parsed = parse_labels(extract, role, roles[role], parse, is_total)
             values = {labels: (value,) for labels, (value, _) in parsed.items()}
             lookups[role] = Lookup(roles[role], {role: kind}, values)
-    return lookups
+    return lookups | dict(attribute_lookups(extract, roles, frame))

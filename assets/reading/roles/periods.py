@@ -7,7 +7,7 @@ from itertools import combinations
 import pyarrow as pa
 
 from popaccounts.assets.reading.extract import Extract, Labels
-from popaccounts.assets.reading.roles.dates import stock_years
+from popaccounts.assets.reading.roles.dates import stock_lookup
 from popaccounts.assets.reading.roles.lookups import Lookup, joined, parse_labels
 from popaccounts.data_contracts.labels.words import LabelError, is_total_of_anything
 from popaccounts.data_contracts.labels.years import (
@@ -24,8 +24,10 @@ _WEEK = datetime.timedelta(7)
 
 
 def year_lookup(extract: Extract, columns: list[str], frame: Frame | None) -> Lookup:
-    read = stock_years if extract.source.series == "population" else _flow_years
-    return Lookup(columns, {"year": pa.int32(), "years": pa.int32()}, read(extract, columns, frame))
+    if extract.source.kind == "stock":
+        return stock_lookup(extract, columns, frame)
+    fields = {"year": pa.int32(), "years": pa.int32()}
+    return Lookup(columns, fields, _flow_years(extract, columns, frame))
 
 
 def _years_of_weeks(

@@ -19,7 +19,7 @@ _TOO_MANY_FOR_CHANCE = 1000  # people
 
 
 def relabel(extract: Extract, roles: Roles) -> None:
-    is_flow = extract.source.series != "population"
+    is_flow = extract.source.kind != "stock"
     for role, (header, *more) in roles.items():
         if role == "count" or more:
             continue

@@ -24,6 +24,7 @@ from popaccounts.assets.reading.totals.proof import (
 from popaccounts.assets.reading.totals.shifting import shifting_totals
 from popaccounts.assets.reading.totals.subsets import likely_sums
 from popaccounts.data_contracts.labels.categories import is_region_total
+from popaccounts.data_contracts.study.roles import ROLES
 
 _MOST_CELLS = 200_000  # labels times cells; beyond it, cells are added together
 _MOST_LABELS = 100_000
@@ -41,7 +42,8 @@ def without_plain_totals(
     if not extract.source.find_totals:
         return kept
     keys = [roles[role] for role in REGION_ROLES if role in roles]
-    others = [[header] for header in other_columns(extract, roles)]
+    states = [columns for role, columns in roles.items() if role not in ROLES]
+    others = [*states, *([header] for header in other_columns(extract, roles))]
     # The other end of a flow comes first, as a total may be missing against the other total.
     beside = [
         h
@@ -55,7 +57,7 @@ def without_plain_totals(
         labels = [joined(label) for label in extract.labels(key)]
         cells = [header for header in beside if header not in key]
         profiles = _profiles(extract, labels, groups, cells, people, parts & kept, base)
-        texts = [extract.columns[h].texts(firsts) for [h] in others if key in keys]
+        texts = [extract.columns[h].texts(firsts) for h, *_ in others if key in keys]
         totals = _totals(profiles, texts)
         if not any(map(is_region_total, labels)):
             _refuse_shifting(extract, key, profiles, totals, firsts)

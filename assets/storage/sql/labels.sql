@@ -7,6 +7,8 @@ CREATE MACRO sex_code(name) AS (CASE name {sex_codes} END)::TINYINT;
 CREATE MACRO age_name(age) AS CASE WHEN age >= born() THEN getvariable('ages')[age - born() + 1] END;
 CREATE MACRO age_code(name) AS list_position(getvariable('ages'), name) - 1 + born();
 CREATE MACRO place_name(code) AS getvariable('places')[code + 1];
+CREATE MACRO is_change(origin, destination) AS
+    origin <> destination AND greatest(origin, destination) < outside() AND origin // states() = destination // states();
 CREATE MACRO year_of(date) AS (first_year() + date * step())::INT;
 CREATE MACRO cohort_of(period, age) AS
     CASE WHEN age < open_group() THEN (year_of(period) - (age + 1) * step())::INT END;

@@ -16,8 +16,8 @@ found AS (
         abs(after - before)
     FROM scaled
     UNION ALL
-    SELECT 'pool', cell_name(period, sex, age, NULL), abs(total(in_migration - out_migration))
-    FROM balanced GROUP BY period, sex, age
+    SELECT 'pool', cell_name(period, sex, age, NULL), abs(total(from_pool + held_net_migration))
+    FROM with_held GROUP BY period, sex, age, region % states()
 )
 SELECT step, total(people), count(*), arg_max(cell, (round(people, 6), cell)), max(people)
 FROM found

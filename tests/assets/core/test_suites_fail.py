@@ -109,6 +109,7 @@ def test_every_rule_has_a_fault(built):
     ]
     shown = {(suite_of(asset), rule) for asset, _, _, rule in FAULTS}
     shown.add(("components", "periods_join"))  # Britain has one period, so test_judging shows it
+    shown.add(("population", "controls_met"))  # and no control, so test_own_components does
     assert {
         (suite_of(stage.name), rule.name) for stage in stages for rule in stage.suite.identities
     } <= shown

@@ -70,17 +70,25 @@ AARGAU = [
 ]
 
 
-def test_aargau_follows_the_official_projection(tmp_path):
+@pytest.mark.parametrize("nationality", ["region", "nationality"])
+def test_aargau_follows_the_official_projection(tmp_path, nationality):
     file = shutil.copy(shared("reference/aargau-projection/fso_parameters.csv.gz"), tmp_path)
     # The office gives the age reached by 31 December, so the opening stock is a year younger.
     younger = ", ".join(f'{age} = "{age - 1}{"+" * (age == 100)}"' for age in range(1, 101))
     common = 'file = "fso_parameters.csv.gz"\nwhere = { scen = "reference" }'
+    attributes = [nationality] if nationality != "region" else []
+    ends = [f"{end}_{nationality}" if attributes else end for end in ("origin", "destination")]
     text = f"""
-        frame = {{ first_year = 2025, last_year = 2025, step = 1, open_age = 99 }}
+        [frame]
+        first_year = 2025
+        last_year = 2025
+        step = 1
+        open_age = 99
+        attributes = {attributes}
         [[source]]
         series = "population"
         {common}
-        columns = {{ region = "nat", count = "start_n" }}
+        columns = {{ {nationality} = "nat", count = "start_n" }}
         drop = {{ age = "0" }}
         recode = {{ age = {{ {younger} }} }}
         [[scenario]]
@@ -90,19 +98,20 @@ def test_aargau_follows_the_official_projection(tmp_path):
     """
     for series, measure, column in AARGAU:
         keys = {"series": series, "measure": measure, "name": column, "age_at": "end"}
+        keys |= {"series": "change"} if attributes and series == "migration" else {}
         text += "[[scenario.source]]\n" + "".join(
             f"{k} = {json.dumps(v)}\n" for k, v in keys.items()
         )
-        role = "origin" if series == "migration" else "region"
+        role = ends[0] if series == "migration" else nationality
         text += f'{common}\ncolumns = {{ {role} = "nat", count = "{column}" }}\n'
-        text += 'constants = { destination = "ch" }\n' * (series == "migration")
+        text += f'constants = {{ {ends[1]} = "ch" }}\n' * (series == "migration")
     (tmp_path / "study.toml").write_text(text)
     totals = table(build(tmp_path)[0], "projection").groupby("year")["count"].sum()
     official = (
         pd.read_csv(file).query("scen == 'reference'").groupby("year")["fso_projection_n"].sum()
     )
     assert official[2055] == pytest.approx(893_809, abs=1)
-    assert_allclose(totals[1:], official, rtol=0, atol=5)
+    assert_allclose(totals[1:], official, rtol=0, atol=2)
 
 
 def test_west_riding_in_1971_by_both_methods(tmp_path):

@@ -46,7 +46,7 @@ def test_each_region_may_have_its_own_open_age(read):
 
 def test_a_change_of_territory_closes_one_frame_and_opens_the_next(read):
     rows = read("year,count\n2005-,1\n2005+,2\n2010-,3\n2010+,4\n", series="population")
-    assert rows.count == [2, 3] and rows.notes["change of territory"].kind == "warning"
+    assert rows.count == [1, 2, 3] and rows.territory == [-1, 1, 0]
 
 
 def test_a_later_sdmx_row_replaces_or_deletes_an_earlier_one(read):

@@ -127,17 +127,24 @@ def residuals(name, pattern, tmp_path):
     study = Path(shutil.copytree(RECIPES / name, tmp_path / name))
     shutil.copy(file, study)
     components = results(study).table("components").astype({"region": str})
-    ours = components.pivot(index="region", columns="year", values="residual")
+    largest = components.sort_values("residual", key=abs).groupby(["region", "year"])["residual"]
+    ours = largest.last().unstack()  # of the two sexes
     return ours, pd.read_csv(file, encoding="latin-1")
 
 
 @pytest.mark.large
-def test_the_residual_of_the_uks_districts_is_the_offices_other_change(tmp_path):
+def test_the_uks_districts_have_no_residual_beside_the_offices_other_change(tmp_path):
     ours, office = residuals("uk-districts", "*.csv", tmp_path)
     office = office.set_index("ladcode20").loc[ours.index]
-    gaps = (ours - office[[f"other_change_{year + 1}" for year in ours]].to_numpy()).abs()
+    gaps = ours.abs()
     assert gaps.shape == (379, 18)
     assert gaps[office["country"] != "S"].max(axis=None) < 1e-6 and gaps.max(axis=None) < 10 + 1e-6
+
+
+@pytest.mark.large
+def test_italys_foreign_residents_have_no_residual(tmp_path):
+    ours, _ = residuals("italy-foreign-residents", "*.csv", tmp_path)
+    assert ours.shape[1] == 4 and len(ours) > 100 and ours.abs().max(axis=None) < 1e-6
 
 
 @pytest.mark.large

@@ -1,1 +1,1 @@
-SELECT part, period, sex, age, region, size, opening + {flows} + unattributed - closing AS gap FROM totals
+SELECT part, period, sex, age, region, size, opening + {flows} + gained - lost + unattributed - closing AS gap FROM totals

@@ -33,7 +33,14 @@ grid AS (
     CROSS JOIN (
         SELECT DISTINCT unnest(CASE WHEN sex = absent() THEN [sex] ELSE $sexes END) AS sex FROM own
     )
-    CROSS JOIN (FROM places WHERE origin <> destination)
+    CROSS JOIN (
+        FROM places
+        WHERE origin <> destination AND CASE series
+            WHEN 'migration' THEN origin % states() = destination % states()
+            WHEN 'change' THEN origin // states() = destination // states()
+            ELSE true
+        END
+    )
 )
 SELECT grid.*, $source AS source, $count AS count, 0 AS steps
 FROM grid ANTI JOIN own USING ({cell})

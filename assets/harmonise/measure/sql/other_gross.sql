@@ -4,7 +4,7 @@ SELECT {cell}, timing, home, min(source) FILTER (series = $net) AS source,
     min(cell) FILTER (series = $net) AS cell,
     total(CASE WHEN series = $net THEN $sign * count ELSE count END) AS count
 FROM placed
-WHERE series IN ($net, $known) AND year = $year
+WHERE series IN ($net, $known) AND year = $year AND {among}
 GROUP BY ALL;
 
 -- They can be subtracted only if no two of their cells overlap.

@@ -1,8 +1,8 @@
 -- As `other_gross`, for a net flow whose years and age groups each hold several of the gross flow's.
 CREATE OR REPLACE TEMP TABLE widened AS
-WITH net AS (FROM placed WHERE series = $net AND year = $year),
+WITH net AS (FROM placed WHERE {among} AND series = $net AND year = $year),
 cells AS (SELECT DISTINCT year, years, timing, age_from, age_to, triangle, cohort, mother_from, mother_to FROM net),
-gross AS (FROM placed WHERE series = $known AND year >= $year AND year < (SELECT max(year + years) FROM net))
+gross AS (FROM placed WHERE {among} AND series = $known AND year >= $year AND year < (SELECT max(year + years) FROM net))
 SELECT {cell}, timing, home, source, cell, $sign * count AS count FROM net
 UNION ALL BY NAME
 SELECT cells.*, sex, home, count, id

@@ -7,7 +7,7 @@ WITH shifted AS (
             ELSE -(years // 2)
         END AS older
     FROM placed
-    WHERE NOT is_migration(series) AND (series <> 'deaths' OR age_from >= 0)
+    WHERE series IN ('population', 'births') OR (series = 'deaths' AND age_from >= 0)
 )
 SELECT series::VARCHAR AS series, period, sex, home,
     least(greatest(age_from + older, 0), $open - 1) AS age_from,

@@ -15,7 +15,7 @@ SET timing = 'start',
     age_from = greatest(year - cohort - widths.width, -years),
     age_to = year - cohort
 FROM widths
-WHERE rows.source = widths.source AND cohort > absent() AND series <> 'population';
+WHERE rows.source = widths.source AND cohort > absent() AND NOT is_stock(series);
 
 UPDATE rows
 SET timing = 'start',

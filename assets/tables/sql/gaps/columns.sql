@@ -2,10 +2,10 @@
 CREATE TABLE column_gaps AS
 WITH wanted AS (
     SELECT year_of(period) AS year, sex, age_name(age) AS age, place_name(region) AS region,
-        sum(deaths) AS deaths, sum(closing + opening + births) AS size,
+        sum(deaths) AS deaths, sum(closing + opening + births + gained) AS size,
         -- What the table's own entries must come to: survivors, or for moves the net gain.
-        sum(CASE WHEN is_movement() THEN closing - opening - births - unattributed
-            ELSE closing - unattributed + shortfall END) AS closing
+        sum(CASE WHEN is_movement() THEN closing + lost - opening - births - gained - unattributed
+            ELSE closing + lost - unattributed + shortfall END) AS closing
     FROM cells GROUP BY ALL
 ),
 entries AS (
