@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import io
 import logging
 import os
 import sys
@@ -33,6 +34,12 @@ def _reuse_freed_memory() -> None:
             library.mallopt(option, megabytes << 20)
 
 
+def _escape_what_cannot_be_shown() -> None:
+    """A console in cp1252 lacks the letters of many regions. Tables go out as UTF-8 regardless."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 class _Progress(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.INFO)
@@ -49,6 +56,7 @@ class _Commands(click.Group):
         gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
         atexit.register(gc.freeze)  # or Python goes through every library's objects on its way out
         _reuse_freed_memory()
+        _escape_what_cannot_be_shown()
         # Partitions have threads of their own, and BLAS would only fight them for the cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         logger.setLevel(logger.level or logging.INFO)

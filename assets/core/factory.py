@@ -1,7 +1,7 @@
 """The Dagster asset and blocking check of a stage."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import dagster as dg
 
 from popaccounts.assets.core.checking import check, concerns_of, failures, pass_gates
 from popaccounts.assets.core.column_lineage import column_lineage, columns_of
+from popaccounts.assets.core.provenance import as_table, own_events, part_metadata, version_of
 from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.core.store import WHOLE, Stamp
 from popaccounts.assets.core.workers import OpenWorkspace, Workers
@@ -17,8 +18,8 @@ from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.axes.axes import Axes
 
 NO_PLOTS = "popaccounts/no_plots"  # a run's tag
+WHOLE_UPDATE = "popaccounts/whole_update"  # the tag of a run that leaves no stale partition out
 _SECONDS_BETWEEN_REPORTS = 5
-_MOST_NOTES = 100
 
 
 Preview = Callable[[Axes, str, Path], str | None]  # of a table's file, as Markdown
@@ -26,7 +27,10 @@ CHECK = "expectations"
 
 
 def stage_asset(
-    stage: Stage, partitions: dg.PartitionsDefinition | None, preview: Preview
+    stage: Stage,
+    partitions: dg.PartitionsDefinition | None,
+    preview: Preview,
+    files: dg.SourceAsset | None = None,
 ) -> dg.AssetsDefinition:
     columns = [
         dg.TableColumn(name, str(column.type), column.meaning)
@@ -36,7 +40,7 @@ def stage_asset(
         stage.name,
         group_name=stage.group,
         description=stage.description,
-        deps=[upstream.name for upstream in stage.upstream],
+        deps=[files.key] if files else [upstream.name for upstream in stage.upstream],
         partitions_def=partitions,
         code_version=stage.code_version[:12],
         metadata={"dagster/column_schema": dg.TableSchema(columns)},
@@ -62,7 +66,7 @@ def stage_asset(
         context: dg.AssetExecutionContext,
         open_workspace: dg.ResourceParam[OpenWorkspace],
         workers: dg.ResourceParam[Workers],
-    ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]:
+    ) -> Iterator[dg.MaterializeResult[Any] | dg.AssetMaterialization | dg.AssetCheckResult]:
         selected = sorted(key.name for key in context.selected_asset_check_keys)
         advice = [name for name in selected if name != CHECK]
         if not context.selected_asset_keys:
@@ -73,8 +77,9 @@ def stage_asset(
         workspace = open_workspace()
         pass_gates(workspace, stage.upstream)
         parts = list(context.partition_keys) if partitions else [WHOLE]
-        stamps, built = _ensure(workers.build(open_workspace, stage, parts), stage, len(parts))
+        found = _ensure(workers.build(open_workspace, stage, parts), stage, parts)
         if partitions:
+            built = sum(is_new for _, is_new in found.values())
             every = len(workspace.parts(stage))
             progress.info("%s: %d of %d partitions recomputed", stage.name, built, every)
         # The check runs while the plot is drawn and Dagster records each partition.
@@ -82,14 +87,23 @@ def stage_asset(
             checks = [
                 thread.submit(_check, open_workspace(), stage) for name in selected if name == CHECK
             ]
-            metadata = {"parts_recomputed": built, **_metadata(stage, stamps)}
+            metadata = _column_lineage(stage)
+            for part, result in found.items():
+                key = part if partitions else None
+                context.add_asset_metadata(part_metadata(*result), spec.key, key)
             plotted = not context.instance.is_ephemeral and NO_PLOTS not in context.run.tags
             if stage.published and plotted:
                 table = stage.suite.tables[0].name
                 if plot := preview(workspace.axes, table, workspace.file(stage.name, table)):
                     metadata["plot"] = dg.MetadataValue.md(plot)
-            version = dg.DataVersion(digest_of([stamp.digest for stamp in stamps])[:16])
+            versions = [version_of(stamp) for stamp, _ in found.values()]
+            version = dg.DataVersion(versions[0] if len(found) == 1 else digest_of(versions)[:16])
             yield dg.MaterializeResult(asset_key=spec.key, metadata=metadata, data_version=version)
+            if partitions and not context.instance.is_ephemeral:
+                own = dict(found) if len(found) > 1 else {}
+                if stage.partitioned and WHOLE_UPDATE in context.run.tags:
+                    own.update(_untouched(workspace, stage, found))
+                yield from own_events(context.instance, stage, own)
             yield from (_advice(workspace, stage, name) for name in advice)
             yield from (checking.result() for checking in checks)
 
@@ -104,7 +118,7 @@ def _check(workspace: Workspace, stage: Stage, again: bool = False) -> dg.AssetC
         check_name=CHECK,
         passed=not failed,
         description=failed or f"All {len(verdicts)} expectations are met.",
-        metadata={"expectations": _table([vars(verdict) for verdict in verdicts])},
+        metadata={"expectations": as_table([vars(verdict) for verdict in verdicts])},
     )
 
 
@@ -119,52 +133,32 @@ def _advice(workspace: Workspace, stage: Stage, rule: str) -> dg.AssetCheckResul
     )
 
 
-def _metadata(stage: Stage, stamps: Sequence[Stamp]) -> dict[str, Any]:
-    metadata: dict[str, Any] = _combined(stamps)
+def _column_lineage(stage: Stage) -> dict[str, Any]:
     lineage = {
         column: [dg.TableColumnDep(dg.AssetKey(asset), name) for asset, name in origin]
         for column, origin in column_lineage(stage).items()
     }
-    if lineage:
-        metadata["dagster/column_lineage"] = dg.TableColumnLineage(lineage)
-    if notes := [note for stamp in stamps for note in stamp.notes]:
-        metadata["notes"] = _table(notes[:_MOST_NOTES])
-    return metadata
+    return {"dagster/column_lineage": dg.TableColumnLineage(lineage)} if lineage else {}
 
 
 def _ensure(
-    building: Iterator[tuple[Stamp, bool]], stage: Stage, parts: int
-) -> tuple[list[Stamp], int]:
+    building: Iterator[tuple[Stamp, bool]], stage: Stage, parts: Sequence[str]
+) -> dict[str, tuple[Stamp, bool]]:
+    """Each part's stamp, and whether it was built now."""
     progress.info("%s", stage.name)
-    stamps = []
-    built = 0
+    found: dict[str, tuple[Stamp, bool]] = {}
     reported = time.monotonic()
-    for stamp, new in building:
-        stamps.append(stamp)
-        built += new
-        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(stamps) < parts:
-            progress.info("%s: %d of %d", stage.name, len(stamps), parts)
+    for part, result in zip(parts, building, strict=True):
+        found[part] = result
+        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(found) < len(parts):
+            progress.info("%s: %d of %d", stage.name, len(found), len(parts))
             reported = time.monotonic()
-    return stamps, built
+    return found
 
 
-def _combined(stamps: Sequence[Stamp]) -> dict[str, float]:
-    """Over partitions, rows and people add up; passes and adjustments are the largest."""
-    figures: dict[str, list[float]] = {}
-    for stamp in stamps:
-        for name, value in stamp.figures.items():
-            figures.setdefault(name, []).append(value)
-    return {
-        name: sum(values) if name in ("rows", "unattributed") else max(values)
-        for name, values in figures.items()
-    }
-
-
-def _table(records: Sequence[Mapping[str, Any]]) -> dg.MetadataValue[Any]:
-    def shown(value: Any) -> Any:
-        return (
-            f"{value:,.6g}" if isinstance(value, float) else str(value if value is not None else "")
-        )
-
-    rows = [dg.TableRecord({key: shown(value) for key, value in r.items()}) for r in records]
-    return dg.MetadataValue.table(rows, dg.TableSchema([dg.TableColumn(k) for k in records[0]]))
+def _untouched(
+    workspace: Workspace, stage: Stage, done: Collection[str]
+) -> Iterator[tuple[str, tuple[Stamp, bool]]]:
+    for part in workspace.parts(stage):
+        if part not in done and workspace.is_ready(stage, part):
+            yield part, (workspace.require(stage, part), False)

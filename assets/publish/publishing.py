@@ -58,7 +58,7 @@ def publish(workspace: Workspace, stages: Sequence[Stage]) -> Manifest:
             _gather(workspace, stages, stamps, folder, manifest)
             with ThreadPoolExecutor(1) as thread:
                 syncing = thread.submit(_sync, list(folder.rglob("*.*")))
-                _report(folder, manifest, workspace.out)
+                _report(folder, manifest, workspace.archive.parent)
                 syncing.result()
             write_json(folder / MANIFEST, manifest)
             _sync(list(folder.glob(REPORT)))

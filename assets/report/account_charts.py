@@ -1,5 +1,6 @@
 """Charts of the accounts: stocks, components, residuals and flows."""
 
+import json
 from typing import Any
 
 import altair as alt
@@ -14,15 +15,32 @@ _COMPONENTS = {
     "Net immigration": "datum.net_immigration",
     "Unattributed": "datum.unattributed",
 }
+_REVISED = {
+    "population": "Population",
+    "births": "Births",
+    "deaths": "Deaths",
+    "net_migration": "Net internal migration",
+    "net_immigration": "Net immigration",
+}
 _FLOWS = ["In-migration", "Out-migration", "Immigration", "Emigration"]
 _AGE_AT_START = "Age at the period's start (years)"
 _AGE_LABEL = "datum.value < 0 ? 'born' : datum.value"
 
 
 def pyramid() -> Any:
-    base = rows(OF_SEX).transform_calculate(
-        side="datum.sex == 'male' ? -datum.count : datum.count",
-        upper="datum.age + datum.width",
+    """A wide open group would flatten the rest, so its bar is cut short and given its count."""
+    base = (
+        rows(OF_SEX, "datum.year == year || datum.year == end")
+        .transform_joinaggregate(top="max(age)")
+        .transform_calculate(closed="datum.age < datum.top ? datum.count : 0")
+        .transform_joinaggregate(widest="max(closed)")
+        .transform_calculate(
+            shown="datum.widest ? min(datum.count, 1.25 * datum.widest) : datum.count"
+        )
+        .transform_calculate(
+            side="datum.sex == 'male' ? -datum.shown : datum.shown",
+            upper="datum.age + datum.width",
+        )
     )
     axis = alt.Axis(labelExpr="format(abs(datum.value), ',')")
     x = alt.X("side:Q", title="Persons in the age group", axis=axis)
@@ -42,7 +60,17 @@ def pyramid() -> Any:
         .mark_line(color="black", strokeWidth=1)
         .encode(x, y, detail="sex:N", order="order:Q")
     )
-    return alt.layer(closing, opening)
+    cut = (
+        base.transform_filter("datum.year == end && datum.shown < datum.count")
+        .transform_calculate(
+            side="datum.side / 2",
+            age="datum.upper",
+            label="format(datum.count, ',') + ', cut short'",
+        )
+        .mark_text(baseline="bottom", dy=-3, fontSize=11)
+        .encode(x, y, text="label:N")
+    )
+    return alt.layer(closing, opening, cut)
 
 
 def population() -> Any:
@@ -93,6 +121,28 @@ def components_over_time() -> Any:
             alt.X("year:O", title="Period starting", axis={"labelAngle": 0, "labelOverlap": True}),
             alt.Y("change:Q", title="Persons gained or lost"),
             _by_component(legend=alt.Legend(columns=3)),
+        )
+    )
+
+
+def revisions() -> Any:
+    names = list(_REVISED.values())
+    colours = alt.Scale(domain=names, range=[style.GREY, *style.PALETTE[:3], style.PINK])
+    return (
+        rows(OF_SEX)
+        .transform_calculate(series=f"{json.dumps(_REVISED)}[datum.series]")
+        .transform_aggregate(change="sum(change)", groupby=["year", "series"])
+        .mark_bar()
+        .encode(
+            alt.X(
+                "year:O",
+                title="Date of the stock, or start of the period",
+                axis={"labelAngle": 0, "labelOverlap": True},
+            ),
+            alt.XOffset("series:N", sort=names),
+            alt.Y("change:Q", title="Persons more than were released"),
+            alt.Color("series:N", title=None, scale=colours),
+            tooltip=["year:O", "series:N", persons("change")],
         )
     )
 

@@ -45,6 +45,9 @@ CHARTS = {
     "components_over_time": Chart(
         "change", accounts.components_over_time, "Components in each period", "{whom}", height=200
     ),
+    "revisions": Chart(
+        "revisions", accounts.revisions, "Revisions since the last release", "{whom}", width=760
+    ),
     "residuals": Chart("lexis", accounts.residuals, "Lexis map of residuals", "{whom}", height=320),
     "residuals_by_region": Chart(
         "regional_residuals",

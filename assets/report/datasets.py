@@ -25,6 +25,7 @@ _NETS = ", ".join(repr((net, arrivals)) for net, (arrivals, _) in NET_OF.items()
 NEEDS = {
     "pyramid": {"population"},
     "change": {"components"},
+    "revisions": {"population", "components", "released_population", "released_components"},
     "lexis": {"components"},
     "regional_residuals": {"components"},
     "account": {"accounts"},

@@ -12,6 +12,7 @@ from popaccounts.assets.report.charts import CHARTS, specification
 from popaccounts.assets.report.datasets import NEEDS, Datasets
 from popaccounts.assets.report.packing import pack
 from popaccounts.assets.report.pages import records, write_page
+from popaccounts.assets.report.record import file_versions, release_before, released_tables
 from popaccounts.assets.report.scripts import chart_scripts
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.suites.findings import Finding
@@ -32,7 +33,12 @@ def write_report(
     target: Path,
     out: Path | None = None,
 ) -> None:
-    """`description` is the run's manifest. A section whose table is absent is left out."""
+    """`description` is the run's manifest. A section whose table is absent is left out.
+
+    `out` is the output folder, which has the releases.
+    """
+    release = release_before(out)
+    tables = {**tables, **released_tables(description, release)}
     regions = list(description["regions"])
     frame = description["frame"]
     with Datasets(tables, Axes.of_manifest(description)) as data:
@@ -42,6 +48,9 @@ def write_report(
             for name, table in _FINDINGS.items()
         }
     datasets = {name: table for name, table in found.items() if len(table)}
+    revised = _revised(datasets["revisions"]) if "revisions" in datasets else None
+    if not revised:
+        datasets.pop("revisions", None)
     years = list(range(frame["first_year"], frame["last_year"], frame["step"]))
     charts = _charts(datasets, frame, len(years), len(regions))
     content = {
@@ -64,6 +73,9 @@ def write_report(
         ),
         banded=data.banded and frame["step"] == 1,
         content=content,
+        files=list(file_versions(description, out)),
+        earlier=release.out.name if release else None,
+        revised=revised,
         library=chart_scripts(),
         **findings,
         quality=[Finding(**row) for row in _rows(tables, "quality")],
@@ -96,6 +108,16 @@ def _charts(
         for name, chart in CHARTS.items()
         if chart.dataset in datasets and name not in pointless
     }
+
+
+def _revised(revisions: pa.Table) -> list[str]:
+    """Each series with a revision, and the years that it spans."""
+    rows = revisions.filter(pc.field("change") != 0)
+    spans = rows.group_by("series").aggregate([("year", "min"), ("year", "max")]).sort_by("series")
+    return [
+        f"{series.replace('_', ' ')} ({first}{f'–{last}' * (last > first)})"
+        for series, first, last in zip(*spans.to_pydict().values(), strict=True)
+    ]
 
 
 def _labels(table: pa.Table, column: str) -> list[str]:

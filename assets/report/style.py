@@ -53,7 +53,9 @@ def rows(*conditions: str) -> alt.Chart:
 
 
 def years(title: str = "Year") -> alt.X:
-    axis = alt.Axis(format="d", tickMinStep=1, grid=False)
+    axis = alt.Axis(
+        format="d", labelExpr="datum.value % 1 ? '' : datum.value", tickMinStep=1, grid=False
+    )
     return alt.X("year:Q", title=title, axis=axis, scale=alt.Scale(zero=False, nice=False))
 
 

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from popaccounts.assets.edition.manifest import SourceEntry, Waiting
 from popaccounts.assets.freeze.rows import frozen_until
@@ -38,12 +39,21 @@ def _waiting(study: Study, source: Source, entry: SourceEntry, accepted: Path) -
         read_source(study, source, Path(scratch) / "rows.parquet")
         database.view("today", Path(scratch) / "rows.parquet")
         database.view("accepted", accepted)
-        found = database.records(sql_file(__file__, "waiting"), through=through)
-    for frozen, cells, change, gross, years, regions in found:
+        found = changed_cells(database, f"year + years <= {through:d}" if through else "false")
+    for frozen, text in found.items():
+        when = ", in frozen years" if frozen else ""
+        yield Waiting(text=f"{source.name}: {text}{when}", frozen=frozen)
+
+
+def changed_cells(database: Database, kind: str) -> dict[Any, str]:
+    """How the view `today` differs from `accepted`, in words, for each value of the SQL `kind`."""
+    found = {}
+    query = sql_file(__file__, "waiting", kind=kind)
+    for value, cells, change, gross, years, regions in database.records(query):
         where = "; ".join(filter(None, [_some(regions), _some(years)]))
         size = f"{round(change, 2) + 0:+,.10g} net and {round(gross, 2):,.10g} gross"
-        text = f"{source.name}: {cells:,} cell{'s' if cells > 1 else ''} ({where}), {size}"
-        yield Waiting(text=f"{text}, in frozen years" if frozen else text, frozen=frozen)
+        found[value] = f"{cells:,} cell{'s' if cells > 1 else ''} ({where}), {size}"
+    return found
 
 
 def _some(labels: Sequence[object]) -> str:

@@ -20,8 +20,11 @@ def revised_components(before: Edition, after: Edition) -> pd.DataFrame:
     if ages[0] != ages[1]:
         raise InputError("the two have different age groups", "Compare results of the same frame.")
     with Database() as database:
-        database.view("before", before.file("components"))
-        database.view("after", after.file("components"))
+        for side, edition in (("before", before), ("after", after)):
+            if "components" in edition.tables:
+                database.view(side, edition.file("components"))
+            else:  # a projection with no history
+                database.register(side, COMPONENTS.schema.empty_table())
         sql = sql_file(__file__, "revisions", components=", ".join(COMPONENTS.figures))
         return database.frame(sql, order=list(COMPONENTS.figures))
 

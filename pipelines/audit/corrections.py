@@ -93,8 +93,9 @@ CORRECTIONS = (
 )
 
 
-def corrections_since(version: str, study: Study) -> list[Correction]:
-    def number(text: str) -> list[int]:
-        return [int(part) for part in text.split(".")]
+def is_later(version: str, other: str) -> bool:
+    return list(map(int, version.split("."))) > list(map(int, other.split(".")))
 
-    return [c for c in CORRECTIONS if number(c.version) > number(version) and c.touches(study)]
+
+def corrections_since(version: str, study: Study) -> list[Correction]:
+    return [c for c in CORRECTIONS if is_later(c.version, version) and c.touches(study)]

@@ -24,6 +24,9 @@ from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_fol
 from popaccounts.pipelines.planning.partial import accepted_in
 from popaccounts.pipelines.planning.stages import stages_of
 
+# Two commits called themselves 0.1.0. With their locked libraries, these were their code's hashes.
+_UNRECORDED = {"816016d62ff55eb3": "62e6147", "2b2bef8f473ce9b6": "8cad07e"}
+
 
 def release(
     study: str | Path, name: str, out: str | Path | None = None, *, allow_waiting: bool = False
@@ -115,8 +118,6 @@ def _rebuilt(released: Edition, files: int) -> str:
 
 
 def _maker(manifest: Manifest) -> str:
-    commit = manifest.get("commit")
-    if manifest["version"] == "0.1.0":  # two commits had this number, and neither recorded itself
-        commit = "8cad07e" if "vl-convert-python" in manifest["software"] else "62e6147"
+    commit = manifest.get("commit") or _UNRECORDED.get(manifest["software"]["code"][:16])
     at = f" at commit {commit}" if commit else ""
     return f"popaccounts {manifest['version']}{at}, with the libraries in its manifest.json"

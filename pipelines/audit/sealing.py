@@ -10,8 +10,9 @@ from popaccounts.assets.core.store import Store
 from popaccounts.assets.core.versions import software_version
 from popaccounts.assets.edition.archive import ARCHIVE, archived
 from popaccounts.assets.edition.edition import MANIFEST, RELEASES, REPORT, Edition
-from popaccounts.assets.edition.manifest import Manifest, Waiting, versions_of
+from popaccounts.assets.edition.manifest import Waiting, versions_of
 from popaccounts.assets.publish.publishing import now
+from popaccounts.assets.report.report import write_report
 from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.assets.storage.replacing import rename, write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
@@ -60,7 +61,8 @@ def seal(edition: Edition, store: Store, target: Path, waiting: list[Waiting]) -
         write_json(folder / MANIFEST, manifest)
         # Another version's tables keep the report that it wrote for them.
         if (folder / REPORT).exists() and manifest["software"]["code"] == software_version():
-            _rewrite_report(folder, manifest, edition.out)
+            tables = {name: edition.file(name) for name in edition.tables}
+            write_report(manifest, tables, folder / REPORT, edition.out)
         Edition(folder).check_files()
         lines = [f"{digest}  {name}\n" for name, digest in _hashes(folder).items()]
         (folder / HASHES).write_bytes("".join(lines).encode())
@@ -69,14 +71,6 @@ def seal(edition: Edition, store: Store, target: Path, waiting: list[Waiting]) -
                 file.chmod(stat.S_IRUSR | stat.S_IRGRP | stat.S_IROTH)
         target.parent.mkdir(exist_ok=True)
         rename(folder, target)
-
-
-def _rewrite_report(folder: Path, manifest: Manifest, out: Path) -> None:
-    """With the release's name and date, and all that is waiting today."""
-    from popaccounts.assets.report.report import write_report  # `verify` need not wait for it
-
-    tables = {name: folder / table["file"] for name, table in manifest["tables"].items()}
-    write_report(manifest, tables, folder / REPORT, out)
 
 
 def check_hashes(folder: Path) -> int:

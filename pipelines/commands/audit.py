@@ -37,7 +37,7 @@ def explain(
 @click.option("--allow-waiting", is_flag=True, help="Release although revisions are waiting.")
 @options.out
 def release(study: str, name: str, allow_waiting: bool, out: str | None) -> None:
-    """Freeze the last run with its inputs, and print the release's folder."""
+    """Seal the last run with its inputs, and print the release's folder."""
     from popaccounts.pipelines.audit import releases
 
     click.echo(releases.release(study, name, out, allow_waiting=allow_waiting))
@@ -56,8 +56,9 @@ def verify(folder: str) -> None:
 @click.argument("before", type=click.Path())
 @click.argument("after", type=click.Path(), required=False)
 @click.option("--csv", "as_csv", is_flag=True, help="Print every revised component, as CSV.")
-def diff(before: str, after: str | None, as_csv: bool) -> None:
-    """Show the revisions between two studies, output folders or releases.
+@click.option("--table", metavar="NAME", help="Print this table's changed figures, as CSV.")
+def diff(before: str, after: str | None, as_csv: bool, table: str | None) -> None:
+    """Show what is new, revised and removed between two studies, output folders or releases.
 
     One alone is compared with its run before.
     """
@@ -67,19 +68,13 @@ def diff(before: str, after: str | None, as_csv: bool) -> None:
     from popaccounts.pipelines.export.writers import write_table
 
     found = revisions.diff(before, after)
-    if as_csv:
-        table = pa.Table.from_pandas(found.components, preserve_index=False)
-        write_table(
-            table.cast(
-                pa.schema(
-                    [
-                        (c.name, pa.string() if c.name in ("region", "component") else c.type)
-                        for c in table.schema
-                    ]
-                )
-            ),
-            None,
-            "csv",
-        )
-    else:
+    if not (as_csv or table):
         click.echo(found.summary())
+        return
+    frame = found.cells(table) if table else found.components
+    rows = pa.Table.from_pandas(frame, preserve_index=False)
+    is_text = (pa.types.is_large_string, pa.types.is_null)
+    plain = [
+        c.with_type(pa.string()) if any(f(c.type) for f in is_text) else c for c in rows.schema
+    ]
+    write_table(rows.cast(pa.schema(plain)), None, "csv")

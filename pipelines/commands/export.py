@@ -10,11 +10,12 @@ from popaccounts.pipelines.commands import options
 @click.command()
 @options.study
 @click.argument("tables", metavar="TABLE...", nargs=-1, required=True)
-@click.option("-o", "--output", "file", type=click.Path(), help="A file to write instead.")
+@click.option("-o", "--output", "file", type=click.Path(), help="A file, or an existing folder.")
 @click.option(
     "--format",
     metavar="F",
-    help="csv, parquet, sdmx-csv, json-stat or xlsx.  [default: by the file's ending]",
+    help="csv, parquet, sdmx-csv, sdmx-structure, json-stat, pc-axis or xlsx.  "
+    "[default: by the file's ending]",
 )
 @click.option("--region", multiple=True, help="Keep this region, or group. Can be repeated.")
 @click.option("--year", multiple=True, type=int, help="Keep this year. Can be repeated.")
@@ -37,7 +38,7 @@ def export(
     """Write a table of the last good run, by default as CSV on standard output.
 
     TABLE is accounts, components, population, projection or any other that the run lists. An .xlsx
-    workbook can hold several.
+    workbook or a folder can hold several.
     """
     from popaccounts.pipelines.results.results import load
 

@@ -1,6 +1,7 @@
 """`popaccounts run` and `popaccounts demo`."""
 
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,4 +64,5 @@ def _report(outcome: "Outcome", study: str, out: str | None) -> None:
     click.echo(outcome.text())
     click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")
     click.echo(f"The report is {results.folder / 'report.html'}")
-    click.echo(f"To see a table: {shlex.join(export)}")
+    quoted = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    click.echo(f"To see a table: {quoted(export)}")

@@ -1,7 +1,8 @@
 """`popaccounts ui`."""
 
-import os
 import signal
+import subprocess
+import sys
 
 import click
 
@@ -19,5 +20,9 @@ def ui(study: str, out: str | None, port: int) -> None:
     command, environment = ui_command(study, out, port)
     click.echo(f"Starting at http://{HOST}:{port}. Stop it with Ctrl+C.", err=True)
     # Dagster stops on SIGTERM only if SIGINT is not ignored, as it is in a background job.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    os.execve(command[0], command, environment)
+    signal.signal(signal.SIGINT, lambda *_: None)
+    with subprocess.Popen(command, env=environment) as dagster:
+        # On Windows, Ctrl+C reaches every process of the console, and there is no other signal.
+        for stop in () if sys.platform == "win32" else (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: dagster.terminate())
+    sys.exit(dagster.returncode)

@@ -7,6 +7,7 @@ from pathlib import Path
 from popaccounts.assets.assumptions.files import scenario_sources
 from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.edition.edition import Edition
+from popaccounts.assets.publish.publishing import FAILURE_REPORT
 from popaccounts.assets.reading.files import source_files
 from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.errors import InputError
@@ -46,7 +47,8 @@ def look(
         return watch, "No file has changed."
     if now - watch.since < settle:
         return watch, "Waiting for the files to stop changing."
-    unchanged = digests(folder, present) == published
+    # After a failure, a run that puts the last good files back is what clears it.
+    unchanged = digests(folder, present) == published and not (out / FAILURE_REPORT).exists()
     return replace(
         watch, handled=True
     ), "The files are those of the last run." if unchanged else None

@@ -8,6 +8,7 @@ from pathlib import Path
 from popaccounts.assets.sources.stocks import sexes_of
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.study.file import load_study
+from popaccounts.pipelines.deployment.automation import refuse_bad_cron
 from popaccounts.pipelines.graph.instance import dagster_home
 from popaccounts.pipelines.planning.outputs import claim, output_folder
 
@@ -18,7 +19,9 @@ def ui_command(
     study: str | Path, out: str | Path | None, port: int
 ) -> tuple[list[str], dict[str, str]]:
     """The command and environment that serve a study. Bad input is refused before they start."""
-    sexes_of(load_study(study))
+    loaded = load_study(study)
+    refuse_bad_cron(loaded)
+    sexes_of(loaded)
     folder = output_folder(study, out)
     claim(folder)
     try:

@@ -12,12 +12,14 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.data_contracts.tables.dating import end_years, is_dated
 from popaccounts.pipelines.export.ages import Ages, regrouped
-from popaccounts.pipelines.export.export import Export
+from popaccounts.pipelines.export.export import PROVISIONAL, Export
 from popaccounts.pipelines.export.groups import group_totals
 
 if TYPE_CHECKING:
     from popaccounts.pipelines.export.rounding import WholePersons
+    from popaccounts.pipelines.export.suppression import Suppression
 
 _MOST_LISTED = 20
 _log = logging.getLogger("popaccounts")
@@ -73,7 +75,8 @@ class Exporter:
         self.edition = edition
 
     def exports(self, names: Sequence[str], options: ExportOptions) -> list[Export]:
-        found = {name: self._export(name, options) for name in names}
+        pattern = self._suppression(names, options.suppress_below)
+        found = {name: self._export(name, options, pattern) for name in names}
         tables = {name: export.table for name, export in found.items()}
         notes = []
         for key, values in options.filters.items():
@@ -89,25 +92,36 @@ class Exporter:
 
         return WholePersons(self.edition)
 
-    def _export(self, name: str, options: ExportOptions) -> Export:
+    def _suppression(self, names: Sequence[str], limit: int | None) -> "Suppression | None":
+        if not limit:
+            return None
+        from popaccounts.pipelines.export.suppression import Suppression
+
+        _log.info("choosing the cells of %s to suppress", ", ".join(names))
+        tables = {name: self._whole.in_whole_numbers(name) for name in names}
+        return Suppression(tables, self.edition.axes, limit)
+
+    def _export(self, name: str, options: ExportOptions, pattern: "Suppression | None") -> Export:
         manifest = self.edition.manifest
         notes = _definitions(name, self.edition.axes)
         if options.groups:
             notes.append("Totals for groups of regions. Moves within a group are not migration.")
         if options.whole or options.random_round or options.suppress_below:
-            table = self._protected(name, options, notes)
+            table = self._protected(name, options, notes, pattern)
         else:
             table = group_totals(self.edition, name) if options.groups else self.edition.read(name)
         if options.ages is not None:
             table = regrouped(name, table, self.edition.axes, options.ages)
             notes.append("Age groups are sums of the study's own.")
         table = self.edition.as_published(name, table)
+        table = _marked_provisional(name, table, self.edition.axes, notes)
         source = f"popaccounts {manifest['version']}, edition {manifest['edition']}"
         return Export(name, table, manifest["title"] or "Population accounts", source, notes)
 
-    def _protected(self, name: str, options: ExportOptions, notes: list[str]) -> pa.Table:
+    def _protected(
+        self, name: str, options: ExportOptions, notes: list[str], pattern: "Suppression | None"
+    ) -> pa.Table:
         from popaccounts.pipelines.export.disclosure import randomly_rounded
-        from popaccounts.pipelines.export.suppression import Suppression
 
         table = self._whole.in_whole_numbers(name, options.groups)
         axes = self.edition.axes
@@ -118,17 +132,30 @@ class Exporter:
         if strays := self._whole.strays:
             notes.append(f"To keep the identities, {strays:,} sums of flows moved by 1 or more.")
             _log.warning("%s", notes[-1])
-        if limit := options.suppress_below:
-            _log.info("choosing the cells of %s to suppress", name)
-            pattern = Suppression(name, self._whole.in_whole_numbers(name), axes, limit)
+        if pattern:
             notes.append(
-                f"Counts from 1 to {limit - 1} are suppressed, with others to protect them."
+                f"Counts from 1 to {pattern.limit - 1} are suppressed, with others to protect them "
+                f"in {' and '.join(pattern.tables)}."
             )
-            if totals := list(pattern.withheld()):
+            own = pattern.tables[name]
+            if totals := list(own.withheld(pattern.hidden)):
                 notes += [f"This total is confidential too: {total}." for total in totals]
                 _log.warning("%s", _withheld(totals))
-            return pattern.of_groups(table) if options.groups else pattern.of_regions()
+            return (
+                own.of_groups(table, pattern.hidden)
+                if options.groups
+                else own.of_regions(pattern.hidden)
+            )
         return table
+
+
+def _marked_provisional(name: str, table: pa.Table, axes: Axes, notes: list[str]) -> pa.Table:
+    first = axes.frame.provisional_from
+    if first is None or name not in PUBLISHED or not is_dated(PUBLISHED[name]):
+        return table
+    notes.append(f"Figures for {first} and later, and for periods that end then, are provisional.")
+    is_provisional = end_years(PUBLISHED[name], table, axes.frame.step) >= first
+    return table.append_column(PROVISIONAL, pa.array(is_provisional))
 
 
 def _withheld(totals: list[str]) -> str:

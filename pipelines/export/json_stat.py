@@ -2,14 +2,9 @@
 
 import json
 import math
-import re
 from typing import Any, BinaryIO
 
-import numpy as np
-import pyarrow as pa
-
-from popaccounts.data_contracts.axes.axes import codes_of
-from popaccounts.pipelines.export.export import NOT_APPLICABLE, Export
+from popaccounts.pipelines.export.export import PROVISIONAL, Export
 
 _ROLES = {"time": ["year"], "geo": ["region", "origin", "destination"], "metric": ["measure"]}
 
@@ -17,13 +12,8 @@ _ROLES = {"time": ["year"], "geo": ["region", "origin", "destination"], "metric"
 def write_json_stat(export: Export, stream: BinaryIO) -> None:
     table = export.table
     measures = export.measures
-    categories = {}
-    row = np.zeros(len(table), np.int64)
-    for name in export.dimensions("json-stat"):
-        labels = table[name].cast(pa.string()).fill_null(NOT_APPLICABLE)
-        order = _by_age if name.endswith("age") else str
-        categories[name] = sorted(labels.unique().to_pylist(), key=order)
-        row = row * len(categories[name]) + codes_of(labels, categories[name])
+    categories = {name: export.categories(name) for name in export.dimensions("json-stat")}
+    row = export.positions(categories)
     categories["measure"] = measures
     sizes = [len(labels) for labels in categories.values()]
     values: dict[int, float] = {}
@@ -34,6 +24,10 @@ def write_json_stat(export: Export, stream: BinaryIO) -> None:
         values.update(
             zip(cell[present].tolist(), table[measure].drop_null().to_pylist(), strict=True)
         )
+        if PROVISIONAL in table.column_names:
+            status.update(
+                dict.fromkeys(cell[present & table[PROVISIONAL].to_numpy()].tolist(), "p")
+            )
         status.update(dict.fromkeys(cell[export.hidden(measure)].tolist(), "c"))
     dataset = {
         "version": "2.0",
@@ -53,10 +47,6 @@ def write_json_stat(export: Export, stream: BinaryIO) -> None:
         **({"status": status} if status else {}),
     }
     stream.write(json.dumps(dataset, ensure_ascii=False, separators=(",", ":")).encode() + b"\n")
-
-
-def _by_age(label: str) -> int:
-    return int(found[0]) if (found := re.match(r"\d+", label)) else -1
 
 
 def _dimension(name: str, labels: list[str]) -> dict[str, Any]:

@@ -26,60 +26,121 @@ _MOST_CELLS = 1_000_000
 
 
 class Suppression:
-    """The pattern for a whole table and its groups' totals, whatever part is then exported.
+    """One pattern for whole tables and their groups' totals, whatever part is then exported.
 
-    It assumes that a reader has the identities, and every total over regions, groups, sexes and
-    ages but those that are small themselves.
+    It assumes that a reader has all these tables, the identities within and between them, and every
+    total over regions, groups, sexes and ages but those that are small themselves.
     """
 
-    def __init__(self, name: str, table: pa.Table, axes: Axes, limit: int) -> None:
-        if name == "accounts":
+    def __init__(self, tables: Mapping[str, pa.Table], axes: Axes, limit: int) -> None:
+        if "accounts" in tables:
             problem = "accounts cannot be suppressed safely: a missing row shows that a flow is 0"
             raise InputError(problem, "Use --random-round, or suppress components.")
+        if sum(len(t) * len(measures(_without_residual(t))) for t in tables.values()) > _MOST_CELLS:
+            problem = (
+                f"{' with '.join(tables)} has over {_MOST_CELLS:,} cells, "
+                "too many to protect by suppression"
+            )
+            raise InputError(problem, "Use --random-round.")
+        self.limit = limit
+        equations = Equations()
+        by_cohort = "components" in tables
+        # In one order, so that the pattern does not depend on how they were named.
+        self.tables = {
+            name: TableCells(name, tables[name], axes, limit, equations, by_cohort)
+            for name in sorted(tables)
+        }
+        self._join_stocks(equations)
+        _, room, sensitive, cost, block, last_resort = equations.columns()
+        self.hidden = suppress(equations.matrix(), room, sensitive, cost, block, last_resort)
+
+    def _join_stocks(self, equations: Equations) -> None:
+        """A stock is in `population`, opens and closes periods, and starts each scenario."""
+        shown = [table.stocks() for name, table in self.tables.items() if name != "components"]
+        if not shown:
+            return
+        keys, cells, values = map(np.concatenate, zip(*shown, strict=True))
+        known, first, position = np.unique(keys, return_index=True, return_inverse=True)
+        same = first[position]
+        again = (same != np.arange(len(keys))) & (values == values[same])
+        equations.zero((1, cells[again]), (-1, cells[same[again]]))
+        if components := self.tables.get("components"):
+            rows = components.rows
+            for column, later in (("opening", 0), ("closing", 1)):
+                stock = rows.cell(rows.region(), later)
+                own = np.isin(stock, known)
+                joined, equation = np.unique(stock[own], return_inverse=True)
+                parts = (1, components.cells[column][own], equation)
+                equations.zero(parts, (-1, cells[first[np.searchsorted(known, joined)]]))
+
+
+class TableCells:
+    """One table's cells, totals and identities, among the equations of all."""
+
+    def __init__(
+        self,
+        name: str,
+        table: pa.Table,
+        axes: Axes,
+        limit: int,
+        equations: Equations,
+        by_cohort: bool,
+    ) -> None:
         self.table = _without_residual(table)
         self.axes = axes
         self.limit = limit
-        if len(table) * len(measures(self.table)) > _MOST_CELLS:
-            problem = f"{name} has over {_MOST_CELLS:,} cells, too many to protect by suppression"
-            raise InputError(problem, "Use --random-round.")
         self.rows = Positions(table, axes)
-        self.equations = Equations()
-        self._block = self._blocks(name)
-        self._cells = {measure: self._add_column(measure) for measure in measures(self.table)}
+        self.equations = equations
+        self._block = self._blocks(by_cohort)
+        self.cells = {measure: self._add_column(measure) for measure in measures(self.table)}
         self._totals: list[tuple[str, str | None, tuple[str, ...], Indices, Indices]] = []
         self._group_cells: dict[tuple[str, str], Indices] = {}
-        for measure in self._cells:
+        for measure in self.cells:
             self._add_totals(measure)
         if name == "components":
             has_gross = {net: is_of_gross(table, net) for net in NET_OF}
-            component_identities(self.equations, self._cells, self.rows, has_gross)
-        _, room, sensitive, cost, block, last_resort = self.equations.columns()
-        self._hidden = suppress(self.equations.matrix(), room, sensitive, cost, block, last_resort)
+            component_identities(self.equations, self.cells, self.rows, has_gross)
 
-    def of_regions(self) -> pa.Table:
-        return _blanked(self.table, {m: self._hidden[cells] for m, cells in self._cells.items()})
+    def stocks(self) -> tuple[Indices, Indices, Floats]:
+        """The keys, cells and values of the counts that are the accounts' own stocks."""
+        own = self._is_of_the_accounts()
+        keys = self.rows.cell(self.rows.region())
+        return keys[own], self.cells["count"][own], self._values("count")[own]
 
-    def of_groups(self, totals: pa.Table) -> pa.Table:
+    def _is_of_the_accounts(self) -> Mask:
+        """Of a projection, only the date that each scenario starts from is."""
+        if "scenario" not in self.table.column_names:
+            return np.ones(len(self.table), bool)
+        scenario = _scenarios(self.table)
+        starts = np.full(scenario.max() + 1, self.rows.date.max())
+        np.minimum.at(starts, scenario, self.rows.date)
+        return np.asarray(self.rows.date == starts[scenario])
+
+    def of_regions(self, pattern: Mask) -> pa.Table:
+        return _blanked(self.table, {m: pattern[cells] for m, cells in self.cells.items()})
+
+    def of_groups(self, totals: pa.Table, pattern: Mask) -> pa.Table:
         """Gross internal migration is hidden whole: a group's is not the sum of its members'."""
         totals = _without_residual(totals)
         both = pa.concat_tables(map(_keys, (self.table, totals)), promote_options="default")
         lines = _lines(both, self.axes)
         own, theirs = np.split(lines, [len(self.table)])
-        hidden = {measure: np.ones(len(totals), bool) for measure in self._cells}
+        hidden = {measure: np.ones(len(totals), bool) for measure in self.cells}
         for (measure, group), cells in self._group_cells.items():
             if measure not in NET_OF["net_migration"]:
                 by_line = np.zeros(lines.max() + 1, bool)
-                by_line[own[cells >= 0]] = self._hidden[cells[cells >= 0]]
+                by_line[own[cells >= 0]] = pattern[cells[cells >= 0]]
                 rows = pc.equal(totals["region"], group).to_numpy()
                 hidden[measure][rows] = by_line[theirs[rows]]
         return _blanked(totals, hidden)
 
-    def _blocks(self, name: str) -> Indices:
+    def _blocks(self, by_cohort: bool) -> Indices:
         """Stocks of one date are searched together. Components are joined over time, so a search
         takes a few cohorts, of all ages, between which a total over ages can be kept."""
-        if name != "components":
-            return _dates(self.table)
-        return self.rows.last_cohort() % max(1, len(self.axes.ages) // _COHORTS_TOGETHER)
+        cohorts = max(1, len(self.axes.ages) // _COHORTS_TOGETHER)
+        shared = self.rows.last_cohort() % cohorts if by_cohort else self.rows.date
+        projected = cohorts + self.axes.frame.periods + 1 + _dates(self.table)
+        return np.where(self._is_of_the_accounts(), shared, projected)
 
     def _values(self, measure: str) -> Floats:
         return np.nan_to_num(self.table[measure].to_numpy().astype(float))
@@ -121,13 +182,13 @@ class Suppression:
                 cost = np.where(is_small, 0.0, _TOTAL_COST)
                 cells = self.equations.cells(sums, _room(measure, sums), False, cost, -1, ~is_small)
                 self._totals.append((measure, group, kept, first[~is_small], cells[~is_small]))
-            self.equations.zero((1, self._cells[measure][inside], total), (-1, cells))
+            self.equations.zero((1, self.cells[measure][inside], total), (-1, cells))
 
-    def withheld(self) -> Iterator[str]:
+    def withheld(self, pattern: Mask) -> Iterator[str]:
         """The totals that a reader must not have, each named by the keys that it does not sum."""
         for measure, group, kept, first, cells in self._totals:
             keys = [key for key in ("scenario", "year", *kept) if key in self.table.column_names]
-            for row in self.table.select(keys).take(first[self._hidden[cells]]).to_pylist():
+            for row in self.table.select(keys).take(first[pattern[cells]]).to_pylist():
                 yield ", ".join(map(str, [measure, *filter(None, [group]), *row.values()]))
 
 
@@ -143,8 +204,12 @@ def _dates(table: pa.Table) -> Indices:
     """A number for each year, or each year of each scenario."""
     keys = [table["year"].to_numpy()]
     if "scenario" in table.column_names:
-        keys.append(codes_of(table["scenario"], table["scenario"].unique().to_pylist()))
+        keys.append(_scenarios(table))
     return numbered(*keys)
+
+
+def _scenarios(table: pa.Table) -> Indices:
+    return codes_of(table["scenario"], table["scenario"].unique().to_pylist())
 
 
 def _lines(keys: pa.Table, axes: Axes) -> Indices:

@@ -16,7 +16,10 @@ import pyarrow.parquet as pq
 from popaccounts.assets.storage.replacing import replacing
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.pipelines.export.export import Export
+from popaccounts.pipelines.export.json_stat import write_json_stat
+from popaccounts.pipelines.export.pc_axis import write_pc_axis
 from popaccounts.pipelines.export.sdmx import observations
+from popaccounts.pipelines.export.sdmx_structure import write_structure
 from popaccounts.pipelines.export.workbook import write_workbook
 
 _FORMULA = r"^([=+@\-\t\r])"
@@ -42,6 +45,8 @@ def write_csv(table: pa.Table, stream: BinaryIO) -> None:
 # Each format's file endings. The first match decides, so the longer ending comes first.
 FORMATS = {
     "sdmx-csv": (".sdmx.csv", ".sdmx"),
+    "sdmx-structure": (".sdmx.xml", ".xml"),
+    "pc-axis": (".px",),
     "csv": (".csv",),
     "parquet": (".parquet",),
     "json-stat": (".json", ".jsonstat"),
@@ -52,8 +57,9 @@ _BINARY = ("parquet", "xlsx")
 
 def choose_format(format: str | None, file: Path | None, tables: int) -> str:
     """The format is the one named, or else the file's ending, or else CSV."""
+    is_folder = file is not None and file.is_dir()
     if not format:
-        name = file.name.lower() if file else ""
+        name = file.name.lower() if file and not is_folder else ""
         by_ending = (known for known, endings in FORMATS.items() if name.endswith(endings))
         format = next(by_ending, Path(name).suffix[1:] or "csv")
     format = format.lower()
@@ -64,8 +70,9 @@ def choose_format(format: str | None, file: Path | None, tables: int) -> str:
         raise InputError(f"{format} cannot go to standard output", "Name a file with -o.")
     if not tables:
         raise InputError("no table is named", "Name one, such as population.")
-    if tables > 1 and format != "xlsx":
-        raise InputError(f"{format} holds one table", "Name one, or write an .xlsx workbook.")
+    if tables > 1 and format != "xlsx" and not is_folder:
+        remedy = "Name one, write an .xlsx workbook, or name an existing folder with -o."
+        raise InputError(f"{format} holds one table", remedy)
     return format
 
 
@@ -73,9 +80,11 @@ def _write(exports: Sequence[Export], stream: BinaryIO, format: str) -> None:
     if format == "xlsx":
         write_workbook(exports, stream)
     elif format == "json-stat":
-        from popaccounts.pipelines.export.json_stat import write_json_stat  # loads SciPy
-
         write_json_stat(exports[0], stream)
+    elif format == "pc-axis":
+        write_pc_axis(exports[0], stream)
+    elif format == "sdmx-structure":
+        write_structure(exports[0], stream)
     elif format == "parquet":
         pq.write_table(exports[0].table, stream)
     else:
@@ -93,6 +102,14 @@ def write_exports(exports: Sequence[Export], file: Path | None, format: str) -> 
             raise InputError(f"{export.name} holds lists of numbers", "Export it as parquet.")
     if file is None:
         return _write(exports, sys.stdout.buffer, format)
+    if file.is_dir():
+        for export in exports:
+            _write_file([export], file / f"{export.name}{FORMATS[format][0]}", format)
+    else:
+        _write_file(exports, file, format)
+
+
+def _write_file(exports: Sequence[Export], file: Path, format: str) -> None:
     # A device or pipe is written directly: renaming over it would replace it.
     target = nullcontext(file) if file.exists() and not file.is_file() else replacing(file)
     try:
@@ -100,5 +117,7 @@ def write_exports(exports: Sequence[Export], file: Path | None, format: str) -> 
             _write(exports, stream, format)
     except OSError as error:
         raise InputError(
-            f"cannot be written ({error.strerror})", "Name another file.", str(file)
+            f"cannot be written ({error.strerror})",
+            "Close it if it is open, or name another file.",
+            str(file),
         ) from None

@@ -13,6 +13,7 @@ from popaccounts.assets.publish.assets import published_asset
 from popaccounts.assets.report.plots import plot_markdown
 from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.pipelines.graph.extracts import observed_files
 from popaccounts.pipelines.planning.opening import RunPlan
 from popaccounts.pipelines.planning.stages import stages_of
 
@@ -33,12 +34,14 @@ def asset_definitions(
     stages = stages_of(study)
     cohorts = dg.StaticPartitionsDefinition(list(partitions(study.frame, sexes)))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dg.BetaWarning)  # backfill policies
+        warnings.simplefilter("ignore", dg.BetaWarning)  # backfill policies and observed assets
+        files = observed_files(study)
         assets = [
-            stage_asset(stage, _partitions(stage, cohorts), plot_markdown) for stage in stages
+            stage_asset(stage, _partitions(stage, cohorts), plot_markdown, files.get(stage.name))
+            for stage in stages
         ]
     return dg.Definitions(
-        assets=[*assets, published_asset(stages)],
+        assets=[*files.values(), *assets, published_asset(stages)],
         asset_checks=[],  # each is part of its asset, and callers may go through this list
         jobs=[dg.define_asset_job(job, names) for job, names in job_assets(stages).items()],
         resources=resources,

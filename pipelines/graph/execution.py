@@ -1,16 +1,20 @@
 """Materialising what is out of date, in this process."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from uuid import uuid4
 
 import dagster as dg
 
-from popaccounts.assets.core.factory import CHECK, NO_PLOTS
+from popaccounts.assets.core.factory import CHECK, NO_PLOTS, WHOLE_UPDATE
 from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.core.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.tables.working import BALANCED
 from popaccounts.pipelines.graph.assets import job_assets, planned_definitions
+from popaccounts.pipelines.graph.extracts import observations
+from popaccounts.pipelines.graph.instance import History
+from popaccounts.pipelines.planning.liveness import alive
 from popaccounts.pipelines.planning.opening import RunPlan
 from popaccounts.pipelines.planning.stages import stages_of
 
@@ -20,24 +24,35 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _SHARE_WORTH_PLOTS = 0.05
 
 
-def execute(plan: RunPlan, workers: Workers, instance: dg.DagsterInstance) -> None:
+def execute(plan: RunPlan, workers: Workers, history: History) -> None:
     """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
     their own, and only then is it known which partitions they reach."""
     stages = stages_of(plan.study)
     definitions = planned_definitions(plan, workers)
     by_name = {stage.name: stage for stage in stages}
-    plots = dict[str, str]()
+    instance = history.instance
+    if not instance.is_ephemeral:
+        for observation in observations(instance, plan.study):
+            instance.report_runless_asset_event(observation)
+    common = history.tags | {WHOLE_UPDATE: "true"}
+    done = set[str]()
     for job, names in job_assets(stages).items():
         first = next(
             (n for n, name in enumerate(names) if name in by_name and by_name[name].partitioned), 0
         )
         for phase in (names[:first], names[first:]):
             stale = _stale_parts(plan, [by_name[name] for name in phase if name in by_name])
+            # New inputs may reach no partition. Dagster must still be told that they are current.
+            for stage in (by_name[name] for name in phase if name in by_name):
+                is_doubted = any(upstream.name in done for upstream in stage.upstream)
+                if stage.partitioned and is_doubted and not instance.is_ephemeral:
+                    stale.setdefault(stage.name, [])
             if selection := [name for name in phase if name in stale or name not in by_name]:
                 if 0 < len(stale.get(BALANCED, ())) < _SHARE_WORTH_PLOTS * len(plan().partitions):
-                    plots = {NO_PLOTS: "true"}
-                tags = plots | _range_tags(plan, [by_name[name] for name in stale], stale)
-                _execute(definitions.resolve_job_def(job), selection, tags, instance)
+                    common[NO_PLOTS] = "true"
+                tags = common | _range_tags(plan, [by_name[name] for name in stale], stale)
+                _execute(definitions.resolve_job_def(job), selection, tags, instance, plan.out)
+                done.update(selection)
 
 
 def _stale_parts(plan: RunPlan, stages: Sequence[Stage]) -> dict[str, list[str]]:
@@ -55,9 +70,8 @@ def _range_tags(
     split = [stage for stage in stages if stage.partitioned or stage.keys]
     if not split:
         return {}
-    keys = [
-        key for key in plan().parts(split[0]) if any(key in stale[stage.name] for stage in split)
-    ]
+    every = plan().parts(split[0])
+    keys = [key for key in every if any(key in stale[stage.name] for stage in split)] or every[:1]
     return {
         "dagster/asset_partition_range_start": keys[0],
         "dagster/asset_partition_range_end": keys[-1],
@@ -65,18 +79,23 @@ def _range_tags(
 
 
 def _execute(
-    job: dg.JobDefinition, names: list[str], tags: dict[str, str], instance: dg.DagsterInstance
+    job: dg.JobDefinition,
+    names: list[str],
+    tags: dict[str, str],
+    instance: dg.DagsterInstance,
+    out: Path,
 ) -> None:
     run_id = str(uuid4())
     selection = [dg.AssetKey(name) for name in names]
     try:
-        job.execute_in_process(
-            run_config=_QUIET,
-            instance=instance,
-            tags=tags,
-            asset_selection=selection,
-            run_id=run_id,
-        )
+        with alive(out, run_id):
+            job.execute_in_process(
+                run_config=_QUIET,
+                instance=instance,
+                tags=tags,
+                asset_selection=selection,
+                run_id=run_id,
+            )
     except dg.DagsterError as error:
         raise _failed_check(instance, run_id) or error from None
 

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,14 @@ nux:
 """
 
 
+@dataclass(frozen=True)
+class History:
+    """Where runs are recorded, and the tags that they get."""
+
+    instance: dg.DagsterInstance
+    tags: dict[str, str] = field(default_factory=dict)
+
+
 def dagster_home(out: Path) -> Path:
     home = out / "dagster"
     home.mkdir(exist_ok=True)
@@ -26,19 +35,19 @@ def dagster_home(out: Path) -> Path:
 
 
 @contextmanager
-def open_instance(out: Path, history: dg.DagsterInstance | bool) -> Iterator[dg.DagsterInstance]:
-    """The instance given, the study's own, or without `history` one that keeps nothing."""
-    if isinstance(history, dg.DagsterInstance):
+def open_history(out: Path, history: History | bool) -> Iterator[History]:
+    """The one given, the study's own, or without `history` one that keeps nothing."""
+    if isinstance(history, History):
         yield history
         return
     if not history:
         with dg.DagsterInstance.ephemeral(settings={"telemetry": {"enabled": False}}) as instance:
-            yield instance
+            yield History(instance)
         return
     event.listen(Engine, "connect", _without_waiting_for_the_disk)
     try:
         with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
-            yield instance
+            yield History(instance)
     finally:
         event.remove(Engine, "connect", _without_waiting_for_the_disk)
 

@@ -5,6 +5,7 @@ import altair as alt
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.report.charts import CHARTS, Choice, with_data
 from popaccounts.assets.report.datasets import NEEDS
+from popaccounts.assets.report.record import release_before, released_tables
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.pipelines.export.filters import match
 
@@ -25,7 +26,11 @@ def chart_of(
         region = match(region, regions, "region", "the study")
     if sex is not None:
         sex = match(sex, edition.axes.sexes, "sex", "the study")
-    tables = {table: edition.file(table) for table in NEEDS[CHARTS[name].dataset]}
+    needs = NEEDS[CHARTS[name].dataset]
+    tables = {table: edition.file(table) for table in needs if not table.startswith("released_")}
+    if len(tables) < len(needs):
+        release = release_before(edition.out)  # kept, as its files may be temporary
+        tables |= released_tables(edition.manifest, release)
     choice = Choice(start, min(start + frame["step"], frame["last_year"]), region, sex)
     spec = with_data(name, choice, tables, edition.axes)
     rows = spec.pop("data")  # kept out of validation, which would visit every cell

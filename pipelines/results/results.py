@@ -54,9 +54,10 @@ class Results:
         format: str | None = None,
         **options: Any,
     ) -> None:
-        """Write a table to a file or to standard output, or several tables to a workbook.
+        """Write a table to a file or standard output, or several tables to a workbook or folder.
 
-        `format` is csv, parquet, sdmx-csv, json-stat or xlsx. `options` are those of `table`.
+        `format` is csv, parquet, sdmx-csv, sdmx-structure, json-stat, pc-axis or xlsx. `options`
+        are those of `table`.
         """
         names = [name] if isinstance(name, str) else list(dict.fromkeys(name))
         path = None if file is None else Path(file)

@@ -5,12 +5,14 @@ import json
 import os
 import shlex
 import subprocess
+import sys
 from pathlib import Path
 
 from popaccounts.assets.core.stage import progress
 
 # A variable, not a study key: running someone else's study must not run their commands.
 HOOK = "POPACCOUNTS_ON_FAILURE"
+NOTICED = "popaccounts/noticed"  # the tag of a failed run whose notice has been given
 _SECONDS_ALLOWED = 30
 
 
@@ -21,7 +23,8 @@ def give_notice(study: Path, out: Path, message: str, status: str = "failed") ->
     about = {"study": str(study), "out": str(out), "time": time, "status": status}
     notice = json.dumps(about | {"message": message})
     try:
-        command = shlex.split(os.environ[HOOK])
+        # Windows splits a command itself, and its backslashes escape nothing.
+        command = os.environ[HOOK] if sys.platform == "win32" else shlex.split(os.environ[HOOK])
         subprocess.run(
             command,
             input=notice,

@@ -1,7 +1,7 @@
 """`run` and `demo`, as Python, the command line and the schedule all call them."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -16,12 +16,14 @@ from popaccounts.assets.report.scripts import bundling_alongside
 from popaccounts.assets.sources.layers import Scope
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study, study_folder
+from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites.findings import REVIEW
 from popaccounts.data_contracts.suites.office import office_suites
 from popaccounts.data_contracts.suites.validator import validating_alongside
-from popaccounts.pipelines.audit.revisions import Revisions, compare
+from popaccounts.pipelines.audit.revisions import what_moved
 from popaccounts.pipelines.audit.waiting import waiting_revisions
 from popaccounts.pipelines.planning.cluster import open_workers
+from popaccounts.pipelines.planning.liveness import marked_runs
 from popaccounts.pipelines.planning.opening import RunPlan, plan_run
 from popaccounts.pipelines.planning.outputs import one_run_at_a_time, output_folder
 from popaccounts.pipelines.planning.stages import stages_of
@@ -30,7 +32,7 @@ from popaccounts.pipelines.running.failure import in_words, recording_failure
 from popaccounts.pipelines.running.notice import give_notice
 
 if TYPE_CHECKING:
-    from dagster import DagsterInstance
+    from popaccounts.pipelines.graph.instance import History
 
 EXAMPLE = Path(str(resources.files("popaccounts.pipelines"))) / "examples" / "britain-1966-71"
 
@@ -41,7 +43,7 @@ class Outcome:
 
     results: Results
     scope: Scope
-    moved: Revisions | None = None
+    moved: str | None = None
     waiting: Sequence[str] = ()
 
     def give_notice(self, study: Path) -> None:
@@ -53,7 +55,7 @@ class Outcome:
     def text(self) -> str:
         lines = [self.results.summary()]
         if self.scope:
-            lines += ["", self.moved.text(self.scope) if self.moved else "Nothing moved.", ""]
+            lines += ["", self.moved or "Nothing moved.", ""]
             lines.append("Still waiting:" if self.waiting else "No other revisions are waiting.")
             lines += [f"  {line}" for line in self.waiting]
         return "\n".join(lines)
@@ -100,15 +102,21 @@ def run_with_notice(
 def bring_up_to_date(
     study: str | Path,
     out: Path,
-    history: "DagsterInstance | bool",
+    history: "History | bool",
     regions: Sequence[str] = (),
     years: Sequence[int] = (),
     cluster: str | None = None,
+    refuse: Callable[[Study], None] = lambda study: None,
 ) -> Outcome:
+    """`refuse` may raise for a fault that only the caller can see."""
     if not out.is_dir():
         load_study(study)  # a mistyped path must not make a folder
-    with one_run_at_a_time(out), recording_failure(study_folder(study), out):
+    folder = study_folder(study).resolve()
+    with one_run_at_a_time(out), recording_failure(folder, out):
+        if history and marked_runs(out):
+            _fail_dead_runs(folder, out, history)
         loaded = load_study(study)
+        refuse(loaded)
         office_suites(loaded)  # refused before any work is done
         plan = plan_run(loaded, out, regions, years)
         refuse_bad_scenarios(plan.study)
@@ -119,12 +127,20 @@ def bring_up_to_date(
             return Outcome(Results(out), plan.scope)
         after = Edition(out)
         same = after.manifest["edition"] == before.manifest["edition"]
-        moved = None if same or "components" not in after.tables else compare(before, after)
+        moved = None if same else what_moved(before, after, plan.scope)
         waiting = [found["text"] for found in waiting_revisions(loaded, after)]
         return Outcome(Results(out), plan.scope, moved, waiting)
 
 
-def _update(plan: RunPlan, workers: Workers, history: "DagsterInstance | bool") -> None:
+def _fail_dead_runs(study: Path, out: Path, history: "History | bool") -> None:
+    from popaccounts.pipelines.graph.instance import open_history
+    from popaccounts.pipelines.running.dead_runs import fail_dead_runs
+
+    with open_history(out, history) as opened:
+        fail_dead_runs(opened.instance, study, out)
+
+
+def _update(plan: RunPlan, workers: Workers, history: "History | bool") -> None:
     workspace = plan()
     stages = stages_of(plan.study)
     try:
@@ -137,10 +153,10 @@ def _update(plan: RunPlan, workers: Workers, history: "DagsterInstance | bool") 
     with validating_alongside(), bundling_alongside():
         # Dagster is slow to import, and a run with nothing to do needs none of it.
         from popaccounts.pipelines.graph.execution import execute
-        from popaccounts.pipelines.graph.instance import open_instance
+        from popaccounts.pipelines.graph.instance import open_history
 
-        with open_instance(plan.out, history) as instance:
-            execute(plan, workers, instance)
+        with open_history(plan.out, history) as opened:
+            execute(plan, workers, opened)
 
 
 def demo(folder: str | Path = "popaccounts-demo", out: str | Path | None = None) -> Results:

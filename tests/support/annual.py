@@ -37,12 +37,13 @@ class Office:
         rows.loc[row, "count"] = str(int(rows.loc[row, "count"]) + people)
 
     def freeze(self, release, through):
-        self.unfreeze()
-        with self.file.open("a") as file:
-            file.write(f'[freeze]\nrelease = "{release}"\nthrough = {through}\n')
+        self.unfreeze(f'[freeze]\nrelease = "{release}"\nthrough = {through}\n')
 
-    def unfreeze(self):
-        self.file.write_text(self.file.read_text().partition("[freeze]")[0])
+    def unfreeze(self, instead=""):
+        (self.study / "incoming").write_text(
+            self.file.read_text().partition("[freeze]")[0] + instead
+        )
+        (self.study / "incoming").replace(self.file)
 
 
 def rows_through(results, name, through, **options):

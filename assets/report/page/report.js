@@ -6,7 +6,8 @@ function currentChoice() {
   const place = content.regions[position] ?? "All regions", end = year + content.step;
   const whom = sex === "both" ? place : `${place}, ${sex}s`;
   const everywhere = position === ALL, spread = everywhere ? ": the median region, and the range" : "";
-  return { position, year, end, sex, place, whom, everywhere, spread, period: `${year}–${end}` };
+  const period = form.year.selectedOptions[0].text;  // which says if it is provisional
+  return { position, year, end, sex, place, whom, everywhere, spread, period };
 }
 
 const views = new Map();

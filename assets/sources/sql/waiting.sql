@@ -1,4 +1,4 @@
--- The cells whose count in today's files is not the accepted one, with frozen years apart.
+-- The cells whose count in today's files is not the accepted one, of each kind.
 WITH sides AS (
     SELECT * EXCLUDE (file, line), 1 AS side FROM today
     UNION ALL BY NAME
@@ -11,10 +11,10 @@ cells AS (
     GROUP BY ALL
     HAVING change <> 0 OR gaps <> 0
 )
-SELECT coalesce(year + years <= $through, false) AS frozen, count(*) AS cells,
+SELECT {kind} AS kind, count(*) AS cells,
     total(change) AS change, total(abs(change)) AS gross_change,
     list_sort(list_distinct(list(year))) AS years,
     list_sort(list_distinct(flatten(list([region, origin, destination])))) AS regions
 FROM cells
-GROUP BY frozen
-ORDER BY frozen
+GROUP BY kind
+ORDER BY kind

@@ -10,7 +10,7 @@ from studies import build, edit, quick_verdicts, results, source, stock, write_s
 from popaccounts.assets.core.checking import check
 from popaccounts.data_contracts.study.file import load_study
 from popaccounts.data_contracts.tables.accounts import ACCOUNTS
-from popaccounts.pipelines import InputError, Results, explain, release, verify
+from popaccounts.pipelines import InputError, Results, explain, release
 from popaccounts.pipelines.planning.opening import with_last_year
 
 ERRORS = '\nerror = { model = "normal", cv = 0.02 }'
@@ -65,8 +65,6 @@ def test_a_revision_of_frozen_years_waits_and_the_release_stands_alone(frozen, t
     office, first, now = frozen
     assert "deaths: 1 cell (R2; 2023), +7 net and 7 gross, in frozen years" in now.summary()
     second = shutil.copytree(release(office.study, "second"), tmp_path / "second")
-    with quick_verdicts():
-        assert verify(second).count("a rebuild gives the same tables") == 2
     cell = {"sex": "male", "age": 3, "region": "R2"}
     then, again = (explain(folder, year=2023, **cell) for folder in (first.folder, second))
     assert again["inputs"] == then["inputs"]

@@ -17,6 +17,7 @@ from popaccounts.data_contracts.study.file import load_study
 from popaccounts.data_contracts.suites.office import office_suites
 from popaccounts.pipelines import CheckError, InputError, release, verify
 from popaccounts.pipelines.cli import main
+from popaccounts.pipelines.graph.instance import History
 from popaccounts.pipelines.running.runs import bring_up_to_date
 
 REGIONS = ("Ash", "Birch", "Cedar")
@@ -69,7 +70,7 @@ def test_a_review_is_published_in_amber_with_a_notice_and_a_warning_in_dagster(
     hook = f"{sys.executable} -c \"import sys; open(sys.argv[1], 'w').write(input())\" {notices}"
     monkeypatch.setenv("POPACCOUNTS_ON_FAILURE", hook)
     with dg.DagsterInstance.ephemeral() as instance:
-        outcome = bring_up_to_date(study, study / "out", instance)
+        outcome = bring_up_to_date(study, study / "out", History(instance))
         kind = dg.DagsterEventType.ASSET_CHECK_EVALUATION
         events = [e for run in instance.get_runs() for e in instance.all_logs(run.run_id, kind)]
     checks = [event.get_dagster_event().asset_check_evaluation_data for event in events]

@@ -1,17 +1,23 @@
+import re
+from importlib.metadata import version
+
 import pandas as pd
 import pyarrow as pa
 import pytest
+from annual import Office
 from small_country import HOSTILE, country, hostile
+from studies import edit, results
 
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.report import datasets
 from popaccounts.assets.report.failure import write_failure_report
 from popaccounts.assets.report.report import write_report
 from popaccounts.data_contracts.tables.records import CHECKS
+from popaccounts.pipelines import release
 
 
-def rewritten(results, file, keep=None):
-    edition = Edition(results.folder)
+def rewritten(found, file, keep=None):
+    edition = Edition(found.folder)
     write_report(edition.manifest, {t: edition.file(t) for t in keep or edition.tables}, file)
     return file
 
@@ -90,6 +96,48 @@ def test_a_posterior_gets_a_fan_and_diagnostics(browse, tmp_path):
     report.choose(region=stock.region[0])
     assert "nothing to show" in report.page.inner_text("[data-chart=fan]")
     assert "Mean: 7; 2.5%: 0; 97.5%: 9" in report.charts()["posterior_stock"][-1]
+
+
+def test_a_releases_report_is_its_record(browse, tmp_path):
+    office = Office(tmp_path / "study")
+    results(office.study)
+    release(office.study, "first")
+    office.revise("deaths", 2022, 3)
+    office.revise("deaths", 2023, 4)
+    office.deliver(2024)
+    office.freeze("first", 2023)
+    edit(office.file, "step = 1", "step = 1\nprovisional_from = 2024")
+    results(office.study, report=True)
+    report = browse(release(office.study, "second") / "report.html")
+    rows = report.page.locator("#record tr").all_text_contents()
+    for row, words in zip(
+        rows,
+        [
+            r"second, made on 20\d\d-",
+            r"Edition \w{16}, on 20",
+            rf"popaccounts {version('popaccounts')}.*duckdb \d",
+            "up to 2023 .* release first",
+            "from 2024 on",
+            r"deaths: 1 cell \(R2; 2022\), \+3 net",
+            "Nothing",
+            r"Since the release first: deaths \(2023\)",
+            "Signed off by",
+        ],
+        strict=True,
+    ):
+        assert re.search(words, row, re.S)
+    hashes = report.page.locator("#files tr", has_text="deaths.csv").locator("code")
+    kept = {file.parent.name for file in office.out.glob("inputs/*/deaths.csv")}
+    assert set(hashes.all_text_contents()) == kept and len(kept) == 2
+    charts = report.charts()
+    assert any(
+        "2023" in mark and "Deaths" in mark and "Persons: 4" in mark for mark in charts["revisions"]
+    )
+    # Nearly everyone is in the open group, and the three ages below it must still be seen.
+    bars = report.page.locator("[data-chart=pyramid] .mark-rect path").all()
+    widths = [bar.bounding_box()["width"] for bar in bars]
+    assert len(widths) == 8 and min(widths) > max(widths) / 3
+    assert report.page.text_content("[data-chart=pyramid]").count("cut short") == 2
 
 
 def test_names_stay_text(browse):

@@ -31,9 +31,10 @@ def test_the_graph_runs_from_sources_to_published_with_a_blocking_check_on_each_
     assert parents["balanced_accounts"] == ["account_estimates", "cohort_inputs"]
     assert parents["published"] == sorted([*TABLES, "quality"])
     checks = [graph.get_check_spec(key) for key in graph.asset_check_keys]
-    assert {check.asset_key.path[0] for check in checks if check.blocking} == set(parents) - {
-        "published"
-    }
+    files = {file for source in sources for file in parents[source]}
+    assert files == {name.replace("source", "files") for name in sources}
+    checked = {check.asset_key.path[0] for check in checks if check.blocking}
+    assert checked == set(parents) - files - {"published"}
     keys = graph.get(dg.AssetKey("account_estimates")).partitions_def.get_partition_keys()
     assert keys == ["all_open", *(f"all_{year}" for year in range(1896, 1967, 5))]
 

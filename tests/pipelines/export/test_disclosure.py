@@ -98,7 +98,7 @@ def identities(cells):
     return found
 
 
-def given_away(cells, hidden, equations, limit):
+def given_away(cells, hidden, equations, limit, among=None):
     """Attack as a reader would: the least and most that each small count can be."""
     terms = [(row, *term) for row, signs in enumerate(equations) for term in signs.items()]
     rows, columns, signs = zip(*terms, strict=True)
@@ -108,6 +108,7 @@ def given_away(cells, hidden, equations, limit):
     bounds = [(0 if count else None, 1e6) for count in is_count]
     known = {"A_eq": matrix, "b_eq": matrix @ unknown.value.to_numpy(), "bounds": bounds}
     small = np.flatnonzero(is_small(unknown, limit))
+    small = small if among is None else small[unknown["index"].isin(among).to_numpy()[small]]
     assert len(small) > 5
     exposed = 0
     for cell in np.random.default_rng(1).permutation(small)[:25]:
@@ -119,23 +120,67 @@ def given_away(cells, hidden, equations, limit):
 @pytest.mark.parametrize(("name", "limit"), [("population", 160), ("components", 2)])
 def test_suppressed_counts_cannot_be_worked_out_from_the_totals(name, limit):
     edition = WholePersons(Edition(country().folder))
-    pattern = Suppression(name, edition.read(name), edition.axes, limit)
-    released = pattern.of_regions().to_pandas()
+    found = Suppression({name: edition.read(name)}, edition.axes, limit)
+    pattern = found.tables[name]
+    released = pattern.of_regions(found.hidden).to_pandas()
     measures = ["count"] if name == "population" else list(released.columns[5:-1])
     cells, shown = cells_of(edition.read(name).to_pandas(), measures), cells_of(released, measures)
     hidden = shown.value.isna().to_numpy()
     assert shown.value[~hidden].equals(cells.value[~hidden]) and hidden.mean() < 0.6
     assert released.suppressed.dropna().str.split().str.len().sum() == hidden.sum()
     assert hidden[is_small(cells, limit)].all()
-    groups = cells_of(pattern.of_groups(group_totals(edition, name)).to_pandas(), measures).dropna()
+    groups = cells_of(
+        pattern.of_groups(group_totals(edition, name), found.hidden).to_pandas(), measures
+    ).dropna()
     assert len(groups) and not is_small(groups, limit).any()
     group_keys = set(groups.set_index(["measure", "year", "sex", "age"]).index)
-    withheld = set(pattern.withheld())
+    withheld = set(pattern.withheld(found.hidden))
     equations = known_totals(cells, limit, group_keys, withheld)
     assert len(withheld) < len(equations) / 20  # the reader keeps nearly all the totals
     equations += identities(cells) if name == "components" else []
     assert given_away(cells, hidden, equations, limit) == 0
     assert given_away(cells, is_small(cells, limit), equations, limit) > 0  # the attack can work
+
+
+def test_tables_exported_together_cannot_be_worked_out_from_each_other(tmp_path):
+    found = country(people=1500, regions=4, open_age=15)
+    edition = WholePersons(Edition(found.folder))
+    true = {name: edition.read(name) for name in ("population", "components", "projection")}
+    limit = 8
+
+    def all_cells(tables):
+        """A scenario's first stock is given the measure `base`."""
+        components, population, projection = (tables[name] for name in sorted(true))
+        measures = [c for c in true["components"].column_names[5:] if c != "residual"]
+        base = projection.query("year == 2010").rename(columns={"count": "base"})
+        parts = [(components, measures), (population, ["count"]), (base, ["base"])]
+        return pd.concat([cells_of(*part) for part in parts], ignore_index=True)
+
+    cells = all_cells({name: table.to_pandas() for name, table in true.items()})
+    at = {key: cell for cell, key in enumerate(cells.set_index([*KEYS, "measure"]).index)}
+    ages = list(cells.age.unique())
+    stocks = cells[cells.measure == "count"]
+    equations = identities(cells[~cells.measure.isin(["count", "base"])])
+    for year, region, sex, age in stocks[KEYS].itertuples(index=False):
+        stock = {at[year, region, sex, age, "count"]: 1}
+        again = "base" if year == 2010 else "opening"
+        equations.append(stock | {at[year, region, sex, age, again]: -1})
+        if year > 2000:
+            before = [ages[ages.index(age) - 1], *([age] if age == ages[-1] else [])]
+            equations.append(stock | {at[year - 5, region, sex, a, "closing"]: -1 for a in before})
+
+    def exposed(shown, pattern):
+        withheld = set(pattern.tables["population"].withheld(pattern.hidden))
+        totals = known_totals(stocks, limit, set(), withheld)
+        hidden = all_cells(shown).value.isna().to_numpy()
+        assert hidden[is_small(cells, limit)].all()
+        return given_away(cells, hidden, equations + totals, limit, among=stocks.index)
+
+    found.export(list(true), tmp_path, suppress_below=limit)
+    together = {name: pd.read_csv(tmp_path / f"{name}.csv") for name in true}
+    assert exposed(together, Suppression(true, edition.axes, limit)) == 0
+    apart = {name: found.table(name, suppress_below=limit) for name in true}
+    assert exposed(apart, Suppression({"population": true["population"]}, edition.axes, limit)) > 0
 
 
 def test_a_filter_does_not_change_the_pattern():
@@ -149,9 +194,10 @@ def test_a_total_that_must_give_a_count_away_is_named():
     rows = {"region": ["A", "A", "B", "B"], "age": ["0-4", "5+"] * 2, "count": [1, 0, 9, 0]}
     table = pa.table({"year": [2000] * 4, "sex": ["all"] * 4, **rows})
     frame = Frame(first_year=2000, last_year=2005, step=5, open_age=5)
-    pattern = Suppression("population", table, Axes(frame, "movement", ("all",), ["A", "B"]), 3)
-    assert list(pattern.withheld()) == ["count, 2000, B"]
-    assert pattern.of_regions()["count"].to_pylist() == [None, 0, None, 0]
+    found = Suppression({"population": table}, Axes(frame, "movement", ("all",), ["A", "B"]), 3)
+    pattern = found.tables["population"]
+    assert list(pattern.withheld(found.hidden)) == ["count, 2000, B"]
+    assert pattern.of_regions(found.hidden)["count"].to_pylist() == [None, 0, None, 0]
 
 
 @pytest.mark.parametrize(

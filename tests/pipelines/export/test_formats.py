@@ -2,18 +2,23 @@
 
 import io
 import json
+import re
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 from click.testing import CliRunner
+from pyaxis import pyaxis
 from pyjstat import pyjstat
 from pysdmx.io import read_sdmx
 from small_country import HOSTILE, country, hostile
 
-from popaccounts.pipelines import InputError
+from popaccounts.pipelines import InputError, Results
 from popaccounts.pipelines.cli import main
 from popaccounts.pipelines.export import workbook
+from popaccounts.pipelines.export.export import Export
+from popaccounts.pipelines.export.sdmx import dimensions_of
 
 SMALL = 160
 
@@ -32,9 +37,25 @@ def observations(table):
 
 
 def read_sdmx_csv(file):
+    """With the labels of its codes, from the structure beside it, which must be valid."""
     names = {"REF_AREA": "region", "TIME_PERIOD": "year", "OBS_VALUE": "value"}
-    data = read_sdmx(file).data[0].data
+    message = read_sdmx(file.with_suffix(".xml"), validate=True)
+    [definition] = message.get_data_structure_definitions()
+    [dataset] = read_sdmx(file).data
+    [dataflow] = message.get_dataflows()
+    assert dataset.structure == dataflow.short_urn
+    data = dataset.data
+    assert set(data) == {component.id for component in definition.components}
+    for component in definition.components.dimensions:
+        if component.id not in ("TIME_PERIOD", "MEASURE"):
+            labels = {code.id: code.name for code in component.local_codes} | {"_Z": "_Z"}
+            data[component.id] = [labels[code] for code in data[component.id]]
     return data.rename(columns=lambda name: names.get(name, name.lower()))
+
+
+def read_pc_axis(file):
+    data = pyaxis.parse(str(file), encoding="utf-8")["DATA"].rename(columns={"DATA": "value"})
+    return data[data.value != ""]
 
 
 def read_json_stat(file):
@@ -48,16 +69,23 @@ def read_sheet(file, sheet):
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:pyjstat")
 @pytest.mark.parametrize(
-    ("ending", "read"), [("sdmx.csv", read_sdmx_csv), ("json", read_json_stat)]
+    ("ending", "read"),
+    [("sdmx.csv", read_sdmx_csv), ("json", read_json_stat), ("px", read_pc_axis)],
 )
 def test_tables_are_read_back_with_the_same_values(tmp_path, ending, read):
     for name in ("accounts", "components", "population", "projection", "rates", "life_table"):
         country().export(name, tmp_path / f"{name}.{ending}")
+        if ending == "sdmx.csv":
+            country().export(name, tmp_path / f"{name}.sdmx.xml")
         expected, keys = observations(country().table(name))
         found = read(tmp_path / f"{name}.{ending}").astype(dict.fromkeys(keys, str))
         both = expected.merge(found, on=keys, how="outer", validate="1:1")
         assert both.value_x.nunique() > 2
-        assert both.value_y.map(float).tolist() == both.value_x.tolist(), name
+        given = both.value_x.tolist()
+        if ending == "px":  # it has 15 decimals, and a place for the pairs that have no flow
+            given = both.value_x.fillna(0) if name == "accounts" else both.value_x
+            given = [float(f"{value:.15f}") for value in given]
+        assert both.value_y.map(float).tolist() == given, name
 
 
 def test_json_stat_keeps_ages_in_order(tmp_path):
@@ -97,7 +125,7 @@ def test_a_long_table_is_split_or_refused_but_never_cut(tmp_path, monkeypatch):
 def test_suppressed_cells_are_marked_in_every_format(tmp_path):
     found = country()
     hidden = found.table("population", suppress_below=SMALL)["count"].isna().sum()
-    for ending in ("xlsx", "json", "sdmx.csv", "csv"):
+    for ending in ("xlsx", "json", "sdmx.csv", "csv", "px"):
         found.export("population", tmp_path / f"a.{ending}", suppress_below=SMALL)
     sdmx = pd.read_csv(tmp_path / "a.sdmx.csv")
     assert sdmx.OBS_VALUE.isna().equals(sdmx.CONF_STATUS == "C")
@@ -106,6 +134,7 @@ def test_suppressed_cells_are_marked_in_every_format(tmp_path):
             (read_sheet(tmp_path / "a.xlsx", "population")["count"] == "[c]").sum(),
             len(json.loads((tmp_path / "a.json").read_text())["status"]),
             sdmx.OBS_VALUE.isna().sum(),
+            (tmp_path / "a.px").read_text().count('".."'),
             (pd.read_csv(tmp_path / "a.csv").suppressed == "count").sum(),
         }
         == {hidden}
@@ -113,13 +142,38 @@ def test_suppressed_cells_are_marked_in_every_format(tmp_path):
     )
 
 
+def test_provisional_figures_are_marked_in_every_format(tmp_path):
+    found = Results(country().folder)
+    found._edition.manifest["frame"]["provisional_from"] = 2010
+    for name, year in (("population", 2010), ("components", 2005)):
+        rows = found.table(name)
+        assert rows.provisional.equals(rows.year == year)
+    for ending in ("xlsx", "json", "sdmx.csv", "sdmx.xml", "px"):
+        found.export("population", tmp_path / f"a.{ending}")
+    marked = found.table("population").provisional
+    assert read_sheet(tmp_path / "a.xlsx", "population").provisional.tolist() == marked.tolist()
+    assert (read_sdmx_csv(tmp_path / "a.sdmx.csv").obs_status == "P").tolist() == marked.tolist()
+    assert len(json.loads((tmp_path / "a.json").read_text())["status"]) == marked.sum()
+    assert 'VALUENOTEX("year","2010")="Provisional"' in (tmp_path / "a.px").read_text()
+
+
+def test_labels_that_look_alike_keep_codes_of_their_own():
+    labels = ["East Anglia", "East_Anglia", "Malmö", "Malmo", "東京", "大阪", "-1", "0114"]
+    [region] = dimensions_of(Export("population", pa.table({"region": labels, "count": [1.0] * 8})))
+    assert len(set(region.codes.values())) == len(labels) and region.codes["0114"] == "0114"
+    assert all(re.fullmatch(r"\w[\w-]*", code, re.ASCII) for code in region.codes.values())
+
+
 def test_names_stay_text_in_spreadsheets_and_queries(tmp_path):
     hostile().export("population", tmp_path / "a.xlsx")
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert {cell.value for cell in book["population"]["B"][4:]} == set(HOSTILE)
     assert not [c for sheet in book for row in sheet.rows for c in row if c.data_type == "f"]
-    hostile().export("population", tmp_path / "a.sdmx.csv")
-    assert "'=1+1" in set(pd.read_csv(tmp_path / "a.sdmx.csv").REF_AREA)
+    for ending in ("csv", "sdmx.csv", "sdmx.xml", "px"):
+        hostile().export("population", tmp_path / f"a.{ending}")
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "a.csv").region)
+    assert set(read_sdmx_csv(tmp_path / "a.sdmx.csv").region) == set(HOSTILE)
+    assert set(read_pc_axis(tmp_path / "a.px").region) == set(HOSTILE)
     for name in HOSTILE:
         table = hostile().table("components", region=name, random_round=3, seed=name)
         assert set(table.region) == {name}
