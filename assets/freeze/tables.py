@@ -54,9 +54,8 @@ def with_frozen_years(study: Study, stage: Stage) -> Stage:
         if stage.group != _FROM_THE_ACCOUNTS or not release or table.name not in release.tables:
             return queries
         database.view("released", release.file(table.name))
-        columns = pq.read_schema(release.file(table.name)).names
         return {
-            rule: _against_release(database, query, table, columns, through)
+            rule: _against_release(database, query, table, through)
             for rule, query in queries.items()
         }
 
@@ -66,15 +65,13 @@ def with_frozen_years(study: Study, stage: Stage) -> Stage:
     return replace(stage, build=build, gaps=gaps, settings=settings)
 
 
-def _against_release(
-    database: Database, query: str, table: Table, columns: Sequence[str], through: int
-) -> str:
+def _against_release(database: Database, query: str, table: Table, through: int) -> str:
     """Frozen years answer to the release, not to the working accounts. A rule that holds within
     each row is measured in all years."""
     found = [name for name, *_ in database.records(f"DESCRIBE ({query}\n)")]
     if "year" not in found or "file_row_number" in found:
         return query
-    listed = ", ".join(f'"{name}"' for name in table.by_name if name in columns)
+    listed = ", ".join(f'"{name}"' for name in table.by_name)
     return sql_file(
         __file__, "against_release", query=query, table=table.name, columns=listed, through=through
     )
@@ -86,27 +83,19 @@ def _splice(study: Study, release: Edition, table: Table, file: Path) -> None:
     released = release.file(table.name)
     schema = pq.read_schema(file)
     columns = pq.read_schema(released).names
-    if odd := [key for key in table.keys if key not in columns]:
-        raise misfit(study, f"has no {odd[0]} in {table.name}", "Undo the change")
+    if odd := [name for name in schema.names if name not in columns]:
+        raise misfit(study, f"has no {odd[0]} in {table.name}", "Go back to its version")
 
     def rows(source: Path, are_frozen: bool) -> Iterator[pa.Table]:
         with pq.ParquetFile(source) as stored:
             for group in range(stored.num_row_groups):
                 batch = stored.read_row_group(group)
                 is_frozen = end_years(table, batch, study.frame.step) <= through
-                yield _in_schema(batch.filter(is_frozen == are_frozen), table, schema)
+                yield batch.filter(is_frozen == are_frozen).select(schema.names).cast(schema)
 
     batches = chain([schema.empty_table()], rows(released, True), rows(file, False))
     with replacing(file) as aside:
         write_batches(aside, _in_order(table, batches))
-
-
-def _in_schema(rows: pa.Table, table: Table, schema: pa.Schema) -> pa.Table:
-    """A term that an earlier version did not have was no part of its identity."""
-    for field in (field for field in schema if field.name not in rows.column_names):
-        nothing = pa.scalar(None if table.by_name[field.name].optional else 0, field.type)
-        rows = rows.append_column(field.name, pa.repeat(nothing, len(rows)))
-    return rows.select(schema.names).cast(schema)
 
 
 def _in_order(table: Table, batches: Iterator[pa.Table]) -> Iterator[pa.Table]:

@@ -45,20 +45,25 @@ def is_published(workspace: Workspace, stages: Sequence[Stage]) -> bool:
     return bool(edition.manifest["edition"] == wanted)
 
 
-def publish(workspace: Workspace, stages: Sequence[Stage]) -> Manifest:
-    """Publish if every stage is current and has passed its suite. Returns the manifest."""
+def publish(workspace: Workspace, stages: Sequence[Stage], for_readers: bool = True) -> Manifest:
+    """Publish if every stage is current and has passed its suite. Returns the manifest.
+
+    A rebuild is only compared, so it is not `for_readers`, and needs no report.
+    """
     stamps = _stamps(workspace, stages)
     manifest = describe(workspace, stages, stamps)
     for files in versions_of(manifest):
         keep(workspace.archive, workspace.study.folder, files)
     if not is_published(workspace, stages):
         target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
-        _add_circumstances(workspace, manifest)
+        if for_readers:
+            _add_circumstances(workspace, manifest)
         with workspace.store.aside() as folder:
             _gather(workspace, stages, stamps, folder, manifest)
             with ThreadPoolExecutor(1) as thread:
                 syncing = thread.submit(_sync, list(folder.rglob("*.*")))
-                _report(folder, manifest, workspace.archive.parent)
+                if for_readers:
+                    _report(folder, manifest, workspace.archive.parent)
                 syncing.result()
             write_json(folder / MANIFEST, manifest)
             _sync(list(folder.glob(REPORT)))

@@ -1,10 +1,10 @@
 """Finding a source's files."""
 
 import glob
-import os
 import re
 from pathlib import Path
 
+from popaccounts.assets.edition.archive import name_from
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.study.source import Source
@@ -33,7 +33,4 @@ def _matches(study: Study, source: Source, entry: str) -> list[Path]:
 
 
 def name_in_study(study: Study, path: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, study.folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
+    return name_from(study.folder, path)

@@ -45,8 +45,7 @@ def with_latest_year(study: Study) -> Study:
     frame = study.frame
     reaches = [reach for s in study.sources if s.is_measurement and (reach := _reach(study, s))]
     due = [r for r in reaches if not any(r.is_continued_by(other) for other in reaches)]
-    if not _is_counted_at_every_date(study, reaches):
-        due = [reach for reach in due if reach.source.kind != "stock"] or due
+    due = [reach for reach in due if _is_regular(study, reach, reaches)] or due
     ends = {reach.source.name: frame.year(frame.date(reach.end)) for reach in due}
     last = min(ends.values(), default=frame.first_year)
     behind = ", ".join(name for name, end in ends.items() if end == last)
@@ -66,11 +65,13 @@ def _measured(source: Source) -> set[tuple[str, str | None]]:
     return {(gross, source.part) for gross in SERIES[name].net_of or (name,)}
 
 
-def _is_counted_at_every_date(study: Study, reaches: Sequence[Reach]) -> bool:
-    """A register's next stock is waited for. After a census the accounts are rolled forward."""
+def _is_regular(study: Study, reach: Reach, reaches: Sequence[Reach]) -> bool:
+    """A register's next stock is waited for. A census is not, and nor is a one-off adjustment."""
+    if reach.source.kind not in ("stock", "other"):
+        return True
     frame = study.frame
-    years = {year for r in reaches if r.source.series == "population" for year in r.ends}
-    dates = {year for year in years if frame.year(frame.date(year)) == year}
+    alike = (other for other in reaches if _measured(other.source) & _measured(reach.source))
+    dates = {year for other in alike for year in other.ends if frame.year(frame.date(year)) == year}
     return bool(dates) and max(dates) - frame.step in dates
 
 

@@ -29,10 +29,11 @@ def beyond_monte_carlo_error(name: str, released: Edition, rebuilt: Edition) -> 
     table = SAMPLED[name]
     with Database() as database:
         for side, edition in (("released", released), ("rebuilt", rebuilt)):
-            database.view(f"{side}_file", edition.file(name))
-            database.view(f"{side}_cells", edition.file(posterior.POSTERIOR.name))
+            database.view(f"{side}_file", edition.stored(name))
+            database.view(f"{side}_cells", edition.stored(posterior.POSTERIOR.name))
             columns = [column for column, *_ in database.records(f"DESCRIBE {side}_file")]
-            keys = ", ".join(f'"{key}"' for key in table.keys if key in columns)
+            named = (c for c in columns if c in table.keys or c not in table.by_name)
+            keys = ", ".join('"' + key.replace('"', '""') + '"' for key in named)
             # A table with no effective sizes of its own is given those of the slower cells.
             slow = f"(SELECT quantile_cont(ess, 0.05) FROM {side}_cells WHERE upper > lower)"
             draws = f"greatest({'ess' if 'ess' in columns else slow}, 1)"

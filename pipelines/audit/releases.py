@@ -92,7 +92,7 @@ def _rebuilt(released: Edition, files: int) -> str:
                     f"{manifest['version']} took in, so its figures may be wrong: {error} "
                     f"To reproduce them, install {_maker(manifest)}."
                 ) from None
-        publish(workspace, stages)
+        publish(workspace, stages, for_readers=False)
         rebuilt = Edition(Path(out))
         found = differences(released, rebuilt)
         is_resampled = any(

@@ -1,12 +1,12 @@
 """Drafting the sources: which series each file holds, and the keys that pick it out."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from popaccounts.assets.edition.archive import name_from
 from popaccounts.assets.reading.roles.assigning import measure_columns, other_columns
 from popaccounts.assets.reading.roles.guessing import SAMPLE, finest_key
 from popaccounts.assets.reading.sheet import quoted
@@ -42,7 +42,7 @@ def draft_sources(
     faults = []
     for path in dict.fromkeys(files):
         given = {
-            "file": [Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()],
+            "file": [name_from(folder.resolve(), path.resolve())],
             **keys,
         }
         try:

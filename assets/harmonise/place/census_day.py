@@ -45,6 +45,8 @@ def roll_counts(rows: Rows, reference: Reference) -> list[int]:
         rows, "series = 'deaths'"
     )
     moved = pd.concat(stocks)
+    if freeze := rows.study.freeze:  # the release's stock is already on its day
+        moved = moved[moved["date"] != rows.frame.date(freeze.through)]
     for (date, sex), own in moved.groupby(["date", "sex"]):
         _roll(rows, reference, gains[:, sex], int(date), int(sex), own)
     return sorted(set(map(int, moved["date"])))

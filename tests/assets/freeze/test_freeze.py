@@ -114,6 +114,17 @@ class TestRefusals:
             build(study)
 
 
+def test_a_frozen_census_is_not_rolled_to_its_day_again(tmp_path):
+    census = stock(["A"], ["1 April 2001"], ["0+"], roll="true")
+    flows = deaths([2000, 2001], "A")
+    study = write_study(tmp_path, census, flows, years=(2000, 2002), step=1, open_age=0)
+    first = results(study).table("components")
+    release(study, "first")
+    edit(study / "study.toml", "[frame]", '[freeze]\nrelease = "first"\nthrough = 2001\n[frame]')
+    assert first["opening"][1] > 1001
+    pd.testing.assert_frame_equal(results(study).table("components"), first)
+
+
 def deaths(years, regions="AB", **keys):
     rows = [f"{year},{region},0+,5" for year in years for region in regions]
     return source("deaths", "\n".join(["year,region,age,count", *rows]), **keys)
@@ -132,6 +143,11 @@ def months(year, count):
         ([2000], [deaths([2000]), deaths([2001, 2002], name="since")], 2003),
         ([2000], [deaths([2000], "A"), deaths([2000, 2001], "B", name="south")], 2001),
         ([2000], [deaths([2000, 2001]), deaths([2000], name="other", compare="true")], 2002),
+        (
+            [2000],
+            [deaths([2000, 2001]), deaths([2000], part='"a"') | {"series": "net_other"}],
+            2002,
+        ),
         ([2000], [deaths([*months(2000, 12), *months(2001, 3)])], 2001),
         ([2000], [deaths([*months(2000, 12), *months(2001, 12)])], 2002),
     ],

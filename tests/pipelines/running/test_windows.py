@@ -8,13 +8,14 @@ from pathlib import Path, PureWindowsPath
 
 import pytest
 from click.testing import CliRunner
-from studies import edit, quick_verdicts, results, stock, write_study
+from studies import edit, results, stock, write_study
 
 from popaccounts.assets.edition import archive
 from popaccounts.assets.storage import replacing
 from popaccounts.assets.storage.hashes import file_digest
-from popaccounts.pipelines import InputError, load, release, run
+from popaccounts.pipelines import InputError, load, release
 from popaccounts.pipelines.cli import main
+from popaccounts.pipelines.planning.disk import explaining_the_disk
 from popaccounts.pipelines.running import notice
 
 
@@ -64,7 +65,6 @@ def test_a_console_in_cp1252_shows_every_name(study):
     )
 
 
-@quick_verdicts()
 def test_a_file_held_open_is_named_and_the_report_stays_with_its_tables(study, monkeypatch):
     def seen():
         return load(study).table("population")["count"][0], file_digest(study / "out/report.html")
@@ -81,11 +81,12 @@ def test_a_file_held_open_is_named_and_the_report_stays_with_its_tables(study, m
     edit(study / "1.csv", "1000", "1001")
     monkeypatch.setattr(replacing, "_WAITS", (0, 0))
     hold("manifest.json", iter([True] * 3))
-    with pytest.raises(InputError, match=r"manifest\.json: cannot be used\. Close any program"):
-        run(study, history=False)
+    named = pytest.raises(InputError, match=r"manifest\.json: cannot be used\. Close any program")
+    with named, explaining_the_disk(study / "out"):
+        results(study)
     assert seen() == before
     hold("manifest.json", iter([True] * 2))
-    run(study, history=False)
+    results(study, report=True)
     assert seen()[0] == 1001 and seen()[1] != before[1]
 
 
