@@ -265,7 +265,11 @@ class SuppliedFile:
             cover = np.ones(len(self.axes.cohorts))
             if lower != EVERY:
                 cover *= cohort_cover(lower, upper, timing, frame.step, frame.open_group)
-            if self.by_age or (source.series == "births" and frame.open_age):
+            if (
+                self.by_age
+                or source.kind == "stock"
+                or (source.series == "births" and frame.open_age)
+            ):
                 cover[0] = 0.0
             if not cover.any():
                 wrong = (self.rows["age_from"] == lower) & (self.rows["age_to"] == upper)

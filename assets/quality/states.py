@@ -19,7 +19,7 @@ def state_findings(
 ) -> Iterator[Finding]:
     """Of the people whom one state gains, and others lose, with nothing to count them."""
     states = workspace.axes.states
-    if len(states) == 1:
+    if len(states) == 1 or evidence.has_residual_flow:
         return
     describe_axes(database, workspace.axes)
     database.view("balanced", workspace.files(BALANCED, "cells"))

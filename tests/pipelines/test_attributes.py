@@ -92,20 +92,20 @@ def test_years_lived_in_each_state_match_the_simulated_lives(tmp_path):
     study = simulate(tmp_path, people=3_000_000, regions=2, attributes="citizenship", years=5)
     table = results(study).table("life_table")
     table = table.query(
-        "method == 'rates' and basis == 'birth' and age == '0-4' and sex == 'female'"
+        "method == 'rates' and basis == 'residence' and age == '10-14' and sex == 'female'"
     )
     ours = table.query("origin == 'R1' and origin_citizenship == 'foreign'")["expectancy"]
     streams = np.random.default_rng(1).spawn(7)
     land = with_attributes(invent_country(2, 3_000_000, 5, 0.4, 2, streams[0]), 1, streams[5])
     land.level[[BIRTH, EMIGRATION]] = 0
-    born = np.zeros_like(land.opening)
-    born[0, 0, 1] = 100_000
+    girls = np.zeros_like(land.opening)
+    girls[0, 9:11, 1] = 50_000  # aged 10 on average
     cohort = replace(
-        land, opening=born, immigrants=0 * land.immigrants, fertility_by_year=np.ones(112)
+        land, opening=girls, immigrants=0 * land.immigrants, fertility_by_year=np.ones(112)
     )
     alive = [year.opening.sum(axis=(0, 1))[:-1] for year in live(cohort, streams[1])]
-    # They are half a year old at first, and are counted in the middle of each year of age.
-    assert_allclose(ours, np.sum(alive, axis=0) / 100_000, atol=0.6)
+    lived = (np.sum(alive, axis=0) - alive[0] / 2) / 100_000
+    assert_allclose(ours, lived, atol=0.25)
 
 
 def table(series, header, *rows, **keys):

@@ -144,7 +144,7 @@ def test_the_uks_districts_have_no_residual_beside_the_offices_other_change(tmp_
 @pytest.mark.large
 def test_italys_foreign_residents_have_no_residual(tmp_path):
     ours, _ = residuals("italy-foreign-residents", "*.csv", tmp_path)
-    assert ours.shape[1] == 4 and len(ours) > 100 and ours.abs().max(axis=None) < 1e-6
+    assert ours.shape == (21, 4) and ours.abs().max(axis=None) < 1e-6
 
 
 @pytest.mark.large
