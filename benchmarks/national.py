@@ -30,6 +30,7 @@ CASES: dict[str, dict[str, Any]] = {
     "england-1-year": ENGLAND | {"years": 1},
     "england": ENGLAND,
     "england-transition": ENGLAND | {"counts": "migrants"},
+    "england-citizenship": ENGLAND | {"attributes": "citizenship"},
     "counties": {"people": 55_000_000, "regions": 3200, "destinations": 150},
 }
 PROJECTED = ("england", "england-transition")
@@ -105,6 +106,9 @@ def main(cases: list[str]) -> None:
         if case in PROJECTED:
             show("  rerun with a 30-year scenario", with_scenario(study, out))
         shutil.rmtree(out)
+    if {"england", "england-citizenship"} <= set(runs):
+        ratio = runs["england-citizenship"].seconds / runs["england"].seconds
+        print(f"one attribute of two values: {ratio:.2f} times the time")
     if {"england", "england-1-year"} <= set(runs):
         large = runs["england"]
         small = runs["england-1-year"]

@@ -31,7 +31,9 @@ class OtherChanges:
         self.files = files
         self.patterns = patterns
         self.counted = special_stocks(workspace)[timing.frame.date(timing.start)]
-        self.repeated = _repeated(workspace, scenario, timing)
+        self.repeated, left_out = _in_base_years(workspace, scenario, timing)
+        is_supplied = any(file.source.kind == "other" for file in files)
+        self.left_out = 0.0 if is_supplied else float(np.abs(left_out.sum(axis=(0, 1))).sum())
         self.is_idle = not (files or self.counted.any() or self.repeated.any())
         self.lacking = 0.0
 
@@ -75,23 +77,28 @@ class OtherChanges:
         if self.counted.any():
             detail = "the special population keeps its ages, as last counted or as a file gives it"
             notes.append(Note("estimate", "", "special population", self.counted.sum(), detail))
+        if self.left_out > 0.5:
+            detail = (
+                "the base years' other changes, so many a period, are not projected: see `other`"
+            )
+            notes.append(Note("left_out", "", "other changes", self.left_out, detail))
         if self.lacking > 0.5:
             detail = "other losses are capped where they exceed the people there"
             notes.append(Note("warning", "", "other changes", self.lacking, detail))
         return notes
 
 
-def _repeated(workspace: Workspace, scenario: Scenario, timing: Timing) -> Floats:
-    """The mean of the base years, of the sources that the scenario asks for."""
-    sources = [
-        number
+def _in_base_years(workspace: Workspace, scenario: Scenario, timing: Timing) -> list[Floats]:
+    """The mean of the sources that the scenario asks for, and of the rest."""
+    is_asked = {
+        number: scenario.other is True or (source.part or source.series) in (scenario.other or ())
         for number, source in enumerate(workspace.study.sources)
         if source.kind == "other"
-        and (scenario.other is True or (source.part or source.series) in (scenario.other or ()))
-    ]
-    if not sources or not timing.base_years:
-        return np.zeros(workspace.axes.shape)
+    }
+    if not is_asked or not timing.base_years:
+        return [np.zeros(workspace.axes.shape)] * 2
     with workspace.database() as database:
         dates = [timing.frame.date(year) for year in timing.base_years]
         accounts = AccountArrays(workspace, database, dates)
-        return np.asarray(accounts.of_parts(*OTHER_CHANGES, sources=sources).mean(axis=0))
+        sides = ([n for n in is_asked if is_asked[n] == side] for side in (True, False))
+        return [accounts.of_parts(*OTHER_CHANGES, sources=own).mean(axis=0) for own in sides]

@@ -39,7 +39,7 @@ def write_report(
     """
     release = release_before(out)
     tables = {**tables, **released_tables(description, release)}
-    regions = list(description["regions"])
+    regions = Axes.of_manifest(description).regions
     frame = description["frame"]
     with Datasets(tables, Axes.of_manifest(description)) as data:
         found = {name: data.query(name) for name in NEEDS if data.has(name)}

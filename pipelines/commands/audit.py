@@ -13,6 +13,7 @@ from popaccounts.pipelines.commands import options
 @click.option("--sex")
 @click.option("--age", help="The age at that date, or born.")
 @click.option("--region")
+@click.option("--attribute", multiple=True, help="A state, such as citizenship=foreign.")
 @click.option("--json", "as_json", is_flag=True, help="Print every line, as JSON.")
 @options.out
 def explain(
@@ -21,13 +22,17 @@ def explain(
     sex: str | None,
     age: str | None,
     region: str | None,
+    attribute: tuple[str, ...],
     as_json: bool,
     out: str | None,
 ) -> None:
     """Trace one figure to its source lines. STUDY may also be a release."""
     from popaccounts.pipelines.audit import explanation
 
-    found = explanation.explain(study, out, year=year, sex=sex, age=age, region=region)
+    state = dict(pair.partition("=")[::2] for pair in attribute)
+    if taken := state.keys() & {"study", "out", "year", "sex", "age", "region"}:
+        raise click.BadParameter(f"{min(taken)} is no attribute", param_hint="--attribute")
+    found = explanation.explain(study, out, year=year, sex=sex, age=age, region=region, **state)
     click.echo(json.dumps(found, indent=1) if as_json else explanation.as_text(found))
 
 

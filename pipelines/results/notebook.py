@@ -16,7 +16,7 @@ def chart_of(
     if name not in CHARTS:
         remedy = f"{did_you_mean(name, CHARTS)}The charts are {', '.join(CHARTS)}."
         raise InputError(f'there is no chart "{name}"', remedy)
-    regions = edition.manifest["regions"]
+    regions = edition.axes.regions
     frame = edition.manifest["frame"]
     years = range(frame["first_year"], frame["last_year"], frame["step"]) or [frame["first_year"]]
     start = int(

@@ -72,6 +72,8 @@ def test_a_net_part_is_projected_and_other_changes_only_on_request(office):
     first = office[1].table("projected_components").query("year == 2021").set_index("scenario")
     assert first.loc["plain", "other"].tolist() == [0, 0]
     assert_allclose(first.loc["forces", "other"], [12, 0])
+    notes = office[1].table("notes").query("step == 'other changes'")
+    assert notes["people"].tolist() == [15, 7]
     assert_allclose(first.loc["plain", "net_immigration"], [300, 0], atol=3)
 
 
@@ -190,8 +192,9 @@ def test_a_count_is_rolled_by_that_part_of_the_flows(tmp_path, day, days):
 def test_without_roll_the_key_is_proposed(tmp_path):
     with pytest.raises(InputError, match="Add roll = true"):
         harmonised(census(tmp_path, "21 March 2021"))
-    notes = harmonised(census(tmp_path, "2021-06-30,9000\n2022-03-21")).notes
-    assert "roll = true" in notes.query("kind == 'warning' and step == 'dates'")["detail"].item()
+    workspace, _ = build(census(tmp_path, "2021-06-30,9000\n2022-03-21"), until="source_population")
+    notes = workspace.store.stamp("source_population").notes
+    assert any(note["kind"] == "warning" and "roll = true" in note["detail"] for note in notes)
     notes = harmonised(write_study(tmp_path, stock(years=(2000, 2004)))).notes
     assert "to 2005-01-01" in notes.query("kind == 'warning' and step == 'dates'")["detail"].item()
 

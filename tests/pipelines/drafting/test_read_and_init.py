@@ -143,8 +143,13 @@ def test_the_uks_districts_have_no_residual_beside_the_offices_other_change(tmp_
 
 @pytest.mark.large
 def test_italys_foreign_residents_have_no_residual(tmp_path):
-    ours, _ = residuals("italy-foreign-residents", "*.csv", tmp_path)
-    assert ours.shape == (21, 4) and ours.abs().max(axis=None) < 1e-6
+    ours, office = residuals("italy-foreign-residents", "*.csv", tmp_path)
+    # Two regions open 2021 with other stocks than they close 2020 with, and no flow says so.
+    stocks = office.query("SEX == 2").pivot_table(
+        "OBS_VALUE", "REF_AREA", ["DATA_TYPE", "TIME_PERIOD"]
+    )
+    ours[2020] -= stocks["FJAN", 2021] - stocks["FDEC_CP", 2020]
+    assert ours.shape == (21, 4) and (ours.abs() < 1e-6).all(axis=None)
 
 
 @pytest.mark.large
