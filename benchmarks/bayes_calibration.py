@@ -19,10 +19,14 @@ from popaccounts.pipelines import simulate
 
 COUNTED = {"population": 0.95, "births": 0.98, "deaths": 0.98, "other": 0.9}
 NET_SD = 8
+METHODS = {
+    "sampler": "chains = 2\ndraws = 500\nwarm_up = 100",
+    "approximate": 'method = "approximate"',
+}
 FORMATS = ("totals", "pairs", "net")
 
 
-def miscount(study: Path, random: np.random.Generator) -> pd.DataFrame:
+def miscount(study: Path, random: np.random.Generator, bayes: str) -> pd.DataFrame:
     """Replace each file's counts with noisy ones, and return the true ones."""
     truths = []
     for file in sorted(study.glob("*.csv")):
@@ -47,16 +51,16 @@ def miscount(study: Path, random: np.random.Generator) -> pd.DataFrame:
     errors |= dict.fromkeys(
         ("net_migration", "net_immigration"), f'model = "normal", sd = {NET_SD}'
     )
-    give_errors(study, errors, "chains = 2\ndraws = 500\nwarm_up = 100")
+    give_errors(study, errors, bayes)
     return pd.concat(truths)
 
 
-def one_study(seed: int, people: int) -> pd.DataFrame:
+def one_study(seed: int, people: int, method: str) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         study = simulate(
             Path(folder) / "study", regions=3, people=people, seed=seed, migration=FORMATS[seed % 3]
         )
-        truth = miscount(study, np.random.default_rng(seed))
+        truth = miscount(study, np.random.default_rng(seed), METHODS[method])
         workspace, stage = prepared(study, study / "out")
         build_and_check(workspace, stage)
         cells = pd.read_parquet(workspace.file(stage.name, "posterior"))
@@ -75,9 +79,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=12)
     parser.add_argument("--people", type=int, default=600_000)
+    parser.add_argument("--method", choices=METHODS, default="sampler")
     parser.add_argument("--save", type=Path, help="a Parquet file for every cell's result")
     options = parser.parse_args()
-    cells = pd.concat(one_study(seed, options.people) for seed in range(options.studies))
+    cells = pd.concat(
+        one_study(seed, options.people, options.method) for seed in range(options.studies)
+    )
     if options.save:
         cells.to_parquet(options.save)
     is_open = cells["age"].str.endswith("+")

@@ -20,6 +20,7 @@ from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites.rules import Suite
 from popaccounts.data_contracts.tables.accounts import POPULATION
+from popaccounts.data_contracts.tables.posterior import POSTERIOR
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 progress = logging.getLogger("popaccounts")
@@ -116,8 +117,9 @@ class Workspace:
 
     @cached_property
     def axes(self) -> Axes:
-        """Known once the stocks are harmonised, which with no history is in `population`."""
-        asset = COHORT_INPUTS if self.frame.periods else POPULATION.name
+        """Known once the stocks are harmonised, or with no accounts, once they are first used."""
+        first_use = POSTERIOR.name if self.frame.periods else POPULATION.name
+        asset = COHORT_INPUTS if self.study.has_accounts else first_use
         facts = self.facts(asset)
         return Axes.of_study(self.study, self.sexes, facts["regions"], facts["attributes"])
 

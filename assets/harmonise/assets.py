@@ -47,11 +47,11 @@ def _settings(workspace: Workspace, _part: str) -> object:
         study.accounts.pairs,
         study.balancing.model_dump(),
         sources,
-        _setting_files(workspace),
+        setting_files(workspace),
     ]
 
 
-def _setting_files(workspace: Workspace) -> dict[str, str]:
+def setting_files(workspace: Workspace) -> dict[str, str]:
     """The lookup, and the files of coverage."""
     study = workspace.study
     lookup = study.folder / (study.regions.lookup or "")
@@ -81,7 +81,7 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
     facts = asdict(layout) | {"regions": rows.axes.geography, "attributes": rows.axes.states.values}
     slices = {key: digest_of([facts, by_part.get(key)]) for key in workspace.partitions}
     figures: dict[str, float] = {"rows": count, "regions": len(rows.axes.geography)}
-    return Built(facts | {"files": _setting_files(workspace)}, figures, rows.notes, slices)
+    return Built(facts | {"files": setting_files(workspace)}, figures, rows.notes, slices)
 
 
 def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:

@@ -25,7 +25,7 @@ Columns = dict[str, NDArray[Any]]
 
 def model_of(study: Study) -> Model:
     frame = study.frame
-    limit = study.accounts.shortfall_limit
+    limit = study.shortfall_limit
     return Model(
         study.kind,
         frame.step,

@@ -1,36 +1,24 @@
 """`posterior`: one consistent movement account, with its uncertainty, from all the sources."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace
+from popaccounts.assets.harmonise.assets import setting_files
 from popaccounts.assets.storage.database import Database
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.data_contracts.notes import Note
-from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.study.bayes import Bayes
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.tables import posterior
 
-if TYPE_CHECKING:
-    from popaccounts.assets.posterior.inputs import SamplerInputs
-    from popaccounts.engine.bayes.chain import NoStart
-
-CHECKPOINTS = "checkpoints"
-DEFAULT_PERIODS = 5  # of the projection
-_MISFIT = 0.005  # the predictive p-value below which a dataset gets a warning
-
 
 def posterior_stage(study: Study, bayes: Bayes, upstream: Sequence[Stage]) -> Stage:
     _refuse_unsuitable(study, bayes)
 
-    def settings(_workspace: Workspace, _part: str) -> object:
-        return [bayes.model_dump(), [source.model_dump() for source in study.sources]]
+    def settings(workspace: Workspace, _part: str) -> object:
+        sources = [source.model_dump() for source in study.sources]
+        return [bayes.model_dump(), sources, setting_files(workspace)]
 
     return Stage(
         name=posterior.POSTERIOR.name,
@@ -52,7 +40,7 @@ def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
         return InputError(problem, remedy, "study.toml")
 
     for source in study.sources:
-        if source.counts == "migrants" and not (source.prior or source.compare):
+        if source.counts_migrants and not (source.prior or source.compare):
             problem = (
                 f'[bayes] is an account of moves, and the source "{source.name}" counts migrants'
             )
@@ -62,6 +50,20 @@ def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
                 f'the source "{source.name}" is a net flow, which cannot be {source.error.model}'
             )
             raise refuse(problem, 'Give its error the model "normal", "t" or "exact".')
+        stated = source.error and source.error.stated_coverage
+        if stated and source.coverage not in (None, stated):
+            problem = (
+                f'the source "{source.name}" has two coverages, {source.coverage} and {stated}'
+            )
+            raise refuse(problem, "Keep the plain one, and give its error's coverage only an sd.")
+        if source.roll:
+            problem = f'[bayes] has stocks only on reference dates, and "{source.name}" is rolled'
+            remedy = "Run the study without [bayes], and give it the exported stock as a source."
+            raise refuse(problem, remedy)
+    if bayes.estimate and (study.scenarios or study.freeze):
+        key = "[[scenario]]" if study.scenarios else "[freeze]"
+        problem = f"with estimate in [bayes] there is no deterministic account, which {key} needs"
+        raise refuse(problem, "Remove one of them.")
     if study.kind != "movement":
         raise refuse(
             '[bayes] is a movement account, and kind is "transition"', "Remove one of them."
@@ -77,71 +79,10 @@ def _refuse_unsuitable(study: Study, bayes: Bayes) -> None:
 
 
 def _build(workspace: Workspace, bayes: Bayes, folder: Path) -> Built:
-    # These bring in numba, which only sampling should wait for.
-    from popaccounts.assets.posterior.inputs import read_inputs
-    from popaccounts.assets.posterior.sampling import sample
-    from popaccounts.assets.posterior.tables import Tables
-    from popaccounts.engine.bayes.chain import NoStart
+    # This brings in numba, which only the posterior's own work should wait for.
+    from popaccounts.assets.posterior.building import build
 
-    inputs = read_inputs(workspace, bayes)
-    frame = workspace.frame
-    try:
-        found = sample(inputs.model, bayes, workspace.out / CHECKPOINTS, workspace.spread)
-    except NoStart as obstacle:
-        raise _no_start(workspace, inputs, obstacle) from None
-    tables = Tables(workspace, inputs, found, folder)
-    cells = tables.cells()
-    checks = tables.checks()
-    periods = (
-        DEFAULT_PERIODS
-        if bayes.horizon is None
-        else (bayes.horizon - frame.last_year) // frame.step
-    )
-    tables.save(posterior.POSTERIOR, cells)
-    tables.save(posterior.PARAMETERS, tables.parameters())
-    tables.save(posterior.CHECKS, checks)
-    tables.save(posterior.PROJECTION, tables.projection(periods * found.converged, bayes.seed))
-    least = float(cells.groupby("series")["ess"].median().min())
-    detail = (
-        f"the posterior has {bayes.chains * bayes.draws:,} draws, after {found.sweeps:,} sweeps "
-        f"a chain; each series' median cell has at least {least:,.0f} effective draws"
-    )
-    notes = [*inputs.notes, Note("info", "", "posterior", None, detail), *_misfits(checks)]
-    applies = {
-        "draws_close": any(SERIES[name].kind == "internal" for name in inputs.model.account.flows),
-        "exact_kept": any(dataset.model == "exact" for dataset in inputs.model.datasets),
-    }
-    return Built(
-        {"sweeps": found.sweeps, "applies": applies},
-        {"rows": len(cells), "sweeps": found.sweeps, "ess": least},
-        notes,
-    )
-
-
-def _misfits(checks: pd.DataFrame) -> Iterator[Note]:
-    for row in checks[checks["p_value"] < _MISFIT].itertuples():
-        times = row.discrepancy / max(row.expected_discrepancy, 1e-9)
-        detail = (
-            f"its squared errors in {row.series} are {times:.3g} times what its error key allows, "
-            "so the posterior's intervals may be too narrow"
-        )
-        yield Note("warning", row.source, "posterior", None, detail)
-
-
-def _no_start(workspace: Workspace, inputs: "SamplerInputs", obstacle: "NoStart") -> InputError:
-    measurement = inputs.measurements[obstacle.dataset]
-    dataset = measurement.dataset
-    row = measurement.row[obstacle.datum]
-    rows = pd.read_parquet(workspace.file(asset_names(workspace.study)[measurement.source], "rows"))
-    problem = (
-        f'no consistent account was found that the sources\' errors allow: "{dataset.name}" '
-        f"({dataset.model}) has {dataset.observed[obstacle.datum]:,.0f} in "
-        f"{'the cell of this row' if row >= 0 else 'a cell with no row'}, "
-        f"where the nearest account has {obstacle.true:,}"
-    )
-    remedy = "Correct the counts, or give this source or one that contradicts it a looser error."
-    first = rows.iloc[max(row, 0)]
-    return InputError(problem, remedy, first["file"], int(first["line"]) if row >= 0 else None)
+    return build(workspace, bayes, folder)
 
 
 def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:

@@ -6,15 +6,19 @@ import shutil
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from popaccounts.assets.core.versions import version_of
 from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.study.bayes import Bayes
-from popaccounts.engine.bayes.chain import Chain, Draws
+from popaccounts.engine.bayes.chain import Chain
+from popaccounts.engine.bayes.coverage import SourceParameters
+from popaccounts.engine.bayes.model import Draws
 from popaccounts.engine.bayes.plan import BayesModel
 from popaccounts.engine.bayes.regression import Parameters
+from popaccounts.engine.bayes.ridge import Ridge
 
 _PREFIX = "posterior-"
 
@@ -40,6 +44,7 @@ class Checkpoints:
             model.plan.weight,
         ]
         content = [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays]
+        content += [repr(source.unknowns) for source in model.sources]
         settings = bayes.model_dump(exclude={"max_sweeps", "horizon"})
         self.folder = root / (
             _PREFIX
@@ -55,14 +60,14 @@ class Checkpoints:
             chain.sweeps,
             progress.thin,
             len(chain.parameters),
+            len(chain.sources),
             chain.random.bit_generator.state,
         ]
         arrays = {"cells": chain.cells, "tilts": chain.tilts, "facts": np.array(json.dumps(facts))}
         arrays |= {f"draws_{name}": values for name, values in progress.draws.items()}
-        for position, parameters in enumerate(chain.parameters):
-            arrays |= {
-                f"{name}_{position}": values for name, values in parameters._asdict().items()
-            }
+        parts: list[Any] = [*chain.parameters, *chain.sources, chain.ridge]
+        for position, own in enumerate(parts):
+            arrays |= {f"{name}_{position}": values for name, values in own._asdict().items()}
         self.folder.mkdir(parents=True, exist_ok=True)
         aside = self.folder / f"{number}.aside.npz"
         np.savez(aside, allow_pickle=False, **arrays)
@@ -74,17 +79,26 @@ class Checkpoints:
             with (self.folder / f"{number}.npz").open("rb") as stream, np.load(stream) as file:
                 arrays = dict(file)
             random = np.random.default_rng()
-            sweeps, thin, systems, random.bit_generator.state = json.loads(str(arrays["facts"]))
-            parameters = [
-                Parameters(*(arrays[f"{name}_{position}"] for name in Parameters._fields))
-                for position in range(systems)
-            ]
+            facts = json.loads(str(arrays["facts"]))
+            sweeps, thin, systems, sources, random.bit_generator.state = facts
+            kinds: list[Any] = [Parameters] * systems + [SourceParameters] * sources + [Ridge]
+            *models, ridge = (
+                kind(*(arrays[f"{name}_{position}"] for name in kind._fields))
+                for position, kind in enumerate(kinds)
+            )
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
         draws = {name[6:]: values for name, values in arrays.items() if name.startswith("draws_")}
-        return Progress(
-            Chain(arrays["cells"], parameters, random, arrays["tilts"], sweeps), draws, thin
+        chain = Chain(
+            arrays["cells"],
+            models[:systems],
+            random,
+            arrays["tilts"],
+            sweeps,
+            models[systems:],
+            ridge,
         )
+        return Progress(chain, draws, thin)
 
     def clear(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,18 +1,24 @@
 """Each source as a dataset: its data, the true counts that they measure, and their data model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.harmonise.measure.states import lacked_by
+from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.posterior.blocks import Matching, match
+from popaccounts.assets.posterior.parts import added_up, shared_spans
+from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
-from popaccounts.data_contracts.study.bayes import DataModel
+from popaccounts.data_contracts.study.bayes import Coverage, DataModel
 from popaccounts.data_contracts.study.source import Source
-from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.engine.arrays import Floats, Ints, ratio
 from popaccounts.engine.bayes.account import NET, IntegerAccount, matrix
+from popaccounts.engine.bayes.coverage import Unknowns
 from popaccounts.engine.bayes.datasets import Dataset
 
 ROUND3_VARIANCE = 4 / 3  # of one rounded count, on average
@@ -28,33 +34,60 @@ class Measurement:
 
 
 def measurements(
-    workspace: Workspace, account: IntegerAccount, data: pd.DataFrame
+    loaded: Rows, account: IntegerAccount, data: pd.DataFrame
 ) -> tuple[list[Measurement], list[Note]]:
     found = list[Measurement]()
     notes = list[Note]()
-    for (number, series), rows in data.groupby(["source", "series"]):
-        if series in account.reported:
-            spans = data.loc[data["source"] == number, ["year", "years"]].drop_duplicates()
-            reader = _Reader(workspace, account, int(number), series, rows, notes)
-            found += filter(None, [reader.measurement(spans)])
+    spans = data[["source", "year", "years"]].drop_duplicates()
+    by_source = dict(
+        list(data[data["series"].isin(account.reported)].groupby(["source", "series"]))
+    )
+    for numbers, series in added_up(loaded.sources, list(by_source)):
+        rows = pd.concat(by_source[number, series] for number in numbers)
+        reader = _Reader(loaded, account, numbers, series, rows, notes)
+        found += filter(None, [reader.measurement(shared_spans(spans, numbers))])
     return found, list(dict.fromkeys(notes))
+
+
+def unknowns_of(source: Source, found: Sequence[Measurement]) -> Unknowns | None:
+    """What is to be estimated of a source, if anything."""
+    error = source.error
+    own = [m.dataset for m in found if m.dataset.name == source.name]
+    if not own or not error or not (error.dispersion or isinstance(error.coverage, Coverage)):
+        return None
+    dispersion = error.dispersion.mean if error.dispersion else 0.0
+    if not isinstance(error.coverage, Coverage):
+        return Unknowns(source.name, dispersion=dispersion)
+    labels = np.concatenate([dataset.labels for dataset in own])
+    by = {axis: "period" if axis == "year" else axis for axis in error.coverage.by}
+    for axis, label in by.items():
+        if not np.ptp(labels[label]):
+            problem = f'the coverage of "{source.name}" is by {axis}, and its data have only one'
+            raise InputError(problem, f'Remove "{axis}" from by.', "study.toml")
+    counted = np.concatenate([np.abs(dataset.observed) + 0.5 for dataset in own])
+    stated = np.concatenate([np.broadcast_to(d.coverage, len(d.observed)) for d in own])
+    mean = float(np.average(stated, weights=counted))
+    return Unknowns(source.name, error.coverage.sd / mean, tuple(by.values()), dispersion)
 
 
 class _Reader:
     def __init__(
         self,
-        workspace: Workspace,
+        loaded: Rows,
         account: IntegerAccount,
-        number: int,
+        numbers: list[int],
         series: str,
         rows: pd.DataFrame,
         notes: list[Note],
     ) -> None:
-        self.frame = workspace.frame
+        self.frame = loaded.frame
         self.account = account
-        self.number = number
+        self.number = numbers[0]
         self.series = series
-        self.source: Source = workspace.study.sources[number]
+        self.source: Source = loaded.sources[self.number]
+        self.name = " + ".join(loaded.sources[number].name for number in numbers)
+        self.states = loaded.axes.states
+        self.lacked = {position for number in numbers for position in lacked_by(loaded, number)}
         self.notes = notes
         origin = rows["origin"]
         destination = rows["destination"]
@@ -69,11 +102,13 @@ class _Reader:
             self.rows = self.rows.assign(age_from=-1, age_to=1, cohort=-1, triangle=-1)
 
     def note(self, kind: Kind, people: float | None, detail: str) -> None:
-        self.notes.append(Note(kind, self.source.name, "posterior", people, detail))
+        self.notes.append(Note(kind, self.name, "posterior", people, detail))
 
     def measurement(self, spans: pd.DataFrame) -> Measurement | None:
         labels, finest = self.account.measure(self.series)
-        matching = match(self.frame, self.rows, labels, spans)
+        if spans.empty:
+            return None
+        matching = match(self.frame, self._merged(self.rows), self._merged(labels), spans)
         kept = np.flatnonzero(self._complete(matching))
         position = np.full(matching.cells.max() + 2, -1)  # the last is for those with no datum
         position[kept] = np.arange(len(kept))
@@ -94,23 +129,40 @@ class _Reader:
             return np.bincount(of_row[used], values[used], len(kept))
 
         cells = np.flatnonzero(of_cell >= 0)
-        measures = matrix(of_cell[cells], cells, 1, (len(kept), len(labels))) @ finest
-        squares = (
-            pd.DataFrame(labels[cells]).assign(datum=of_cell[cells], start_age=0).drop_duplicates()
+        picks = matrix(of_cell[cells], cells, 1, (len(kept), len(labels)))
+        # Sorted, a datum's cells run from its first period, sex, age and place to its last.
+        first, last = (
+            labels[picks.indices[at]] for at in (picks.indptr[:-1], picks.indptr[1:] - 1)
         )
-        keys = self._data_model(total(np.ones(len(count))), total(np.abs(count)), total(count**2))
+        spanned = ("period", "sex", "age", "region", "destination")
+        is_coarse = any(
+            (labels[name][cells] != first[name][of_cell[cells]]).any() for name in spanned
+        )
         observed = total(count)
+        # A row that counts nobody still has a coverage.
+        people = np.nan_to_num(np.abs(count)) + 1e-9
+        coverage = ratio(total(people), total(people / self.rows["coverage"].to_numpy()), 1.0)
+        lines = ~self.rows.assign(datum=of_row).duplicated(["datum", "source", "cell"]).to_numpy()
+        keys = self._data_model(total(1.0 * lines), total(np.abs(count)), total(count**2), coverage)
+        if keys["model"] == "exact":
+            observed = observed / coverage
+            coverage = np.ones(len(kept))
         if keys["model"] not in ("normal", "t"):
             observed = self._whole(observed)
         dataset = Dataset(
-            self.source.name,
+            self.name,
             self.series,
             observed=observed,
-            measures=measures,
-            coarse=len(squares) > len(kept),
+            measures=picks @ finest,
+            coarse=is_coarse,
+            coverage=coverage,
+            stocks=picks if self.series == "population" else None,
+            labels=first,
+            oldest=last["age"],
             **keys,
         )
         row = np.full(len(kept), -1)
+        used &= self.rows["source"].to_numpy() == self.number
         row[of_row[used][::-1]] = self.rows["cell"].to_numpy(int)[used][::-1]
         return Measurement(dataset, self.number, row)
 
@@ -119,7 +171,7 @@ class _Reader:
         complete = np.ones(matching.cells.max() + 1, bool)
         rows = self.rows.assign(datum=matching.rows, block=matching.age_block)[matching.rows >= 0]
         if self.source.absent == "missing":
-            piece = ["year", "age_from", "age_to", "triangle", "cohort"]
+            piece = ["source", "year", "age_from", "age_to", "triangle", "cohort"]
             if self.account.sexes == 1:
                 rows = rows.assign(twin=rows.groupby(["datum", *piece]).cumcount())
                 piece.append("twin")
@@ -135,7 +187,20 @@ class _Reader:
         complete[rows.loc[rows["count"].isna(), "datum"]] = False
         return complete
 
-    def _data_model(self, pieces: Floats, size: Floats, squares: Floats) -> dict[str, Any]:
+    def _merged(self, cells: Any) -> Any:
+        """Rows or labels, with the states that the source cannot tell apart as one."""
+        if not self.lacked:
+            return cells
+        cells = cells.copy()
+        for end, position in product(("region", "destination"), self.lacked):
+            stride = self.states.stride(position)
+            value = cells[end] // stride % self.states.shape[position]
+            cells[end] -= (cells[end] >= 0) * value * stride
+        return cells
+
+    def _data_model(
+        self, pieces: Floats, size: Floats, squares: Floats, coverage: Floats
+    ) -> dict[str, Any]:
         """The stated error is each row's, so a datum of several rows has the error of their sum."""
         error = self.source.error
         if error is None and self.series in NET:
@@ -154,8 +219,12 @@ class _Reader:
                 "info", None, "its rounded rows are summed to the frame, so their error is normal"
             )
             return {"model": "normal", "sd": rows * np.sqrt(ROUND3_VARIANCE)}
+        is_whole = error.coverage == 1 and not error.dispersion and (coverage == 1).all()
+        if error.model == "round3" and not is_whole:
+            self.note("info", None, "what it rounds is not the true count, so its error is normal")
+            return {"model": "normal", "sd": rows * np.sqrt(ROUND3_VARIANCE)}
         if error.model not in ("normal", "t"):
-            return {"model": error.model, "p": error.p or 0.0, "coverage": error.coverage}
+            return {"model": error.model, "p": error.p or 0.0}
         evenness = np.divide(np.sqrt(squares), size, out=np.ones(len(size)), where=size > 0)
         return {
             "model": error.model,

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from popaccounts.assets.harmonise import rows
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import NET_OF, OTHER_CHANGES, SERIES
 from popaccounts.engine.arrays import Floats, Ints
-from popaccounts.engine.bayes.account import GAIN, IntegerAccount
+from popaccounts.engine.bayes.account import GAIN, OTHER, IntegerAccount
 
 
 def event_ages(
@@ -25,12 +25,32 @@ def event_ages(
     return row, age, is_upper, np.where(is_upper, 1 - lower[row], lower[row])
 
 
+def is_known(pools: Ints, pieces: pd.DataFrame) -> pd.Series:
+    """Which rows are other changes, or moves from one state to another."""
+    origin, destination = (pieces[end].to_numpy(int) for end in ("origin", "destination"))
+    inside = (np.minimum(origin, destination) >= 0) & (np.maximum(origin, destination) < len(pools))
+    crossing = inside & (pools[origin * inside] != pools[destination * inside])
+    moves = pieces["series"].isin([name for name, series in SERIES.items() if series.is_paired])
+    return (
+        pieces["series"].isin(OTHER_CHANGES) | (pieces["series"] == "change") | (moves & crossing)
+    )
+
+
 def estimates(
     account: IntegerAccount, lineage: pd.DataFrame, first_stock: Floats
 ) -> dict[str, Floats]:
     """Flows that a period has only in a coarser format are made up in the account's."""
     needed = [s for s in GAIN if s != "migration" or s in account.flows]
+    known = lineage[lineage["known"]]
+    lineage = lineage[~lineage["known"]]
     grids = {s: _grid(account, s, lineage[lineage["series"] == s]) for s in needed}
+    moves = known[known["destination"] >= 0]
+    is_loss = (known["series"] == "other_loss") | (known["destination"] >= 0)
+    terms = [
+        known.assign(count=known["count"].mask(is_loss, -known["count"])),
+        moves.assign(origin=moves["destination"]),
+    ]
+    grids[OTHER] = _grid(account, OTHER, pd.concat(terms))
     for net, (gain, loss) in NET_OF.items():
         if net not in account.flows:
             grids[gain] += np.maximum(grids[net], 0)
@@ -38,11 +58,11 @@ def estimates(
     if "migration" in account.flows:
         origin, destination = account.places("migration")
         ins = grids["in_migration"] + 1e-9
-        elsewhere = ins.sum(axis=-1, keepdims=True) - ins
+        elsewhere = account.within_pools(ins) - ins
         grids["migration"] += (grids["out_migration"] / elsewhere)[..., origin] * ins[
             ..., destination
         ]
-    return {"population": first_stock} | {series: grids[series] for series in account.flows}
+    return {"population": first_stock} | {series: grids[series] for series in account.held[1:]}
 
 
 def among_mothers_regions(account: IntegerAccount, births: Floats, data: pd.DataFrame) -> Floats:
@@ -60,7 +80,7 @@ def _grid(account: IntegerAccount, series: str, lineage: pd.DataFrame) -> Floats
     destination = lineage["destination"].to_numpy()
     place = np.where(origin < account.regions, origin, destination)
     if series == "migration":
-        place = origin * (account.regions - 1) + destination - (destination > origin)
+        place = account.pair[origin, destination]
     elif series == "births" and account.parent_child:
         place = place * (account.regions + 1)
     start = lineage["mother_age" if series == "births" else "age"].fillna(0).to_numpy(int)

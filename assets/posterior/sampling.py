@@ -1,39 +1,27 @@
 """Running the chains side by side, for twice as long each round, until they agree."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from popaccounts.assets.core.stage import progress
 from popaccounts.assets.posterior.checkpoints import Checkpoints, Progress
+from popaccounts.assets.posterior.sample import Map, Sample
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.study.bayes import Bayes
 from popaccounts.data_contracts.suites.identities import RHAT_LIMIT, SHARE_CONVERGED
 from popaccounts.engine.arrays import Floats
-from popaccounts.engine.bayes.chain import Draws, sample_chain, start_chain
+from popaccounts.engine.bayes.chain import sample_chain, start_chain
 from popaccounts.engine.bayes.diagnostics import diagnose
+from popaccounts.engine.bayes.model import Draws
 from popaccounts.engine.bayes.plan import BayesModel
 
-Map = Callable[..., Iterable[Any]]  # as the built-in `map`, wherever the calls are made
 _MOVES_A_BLOCK = 10_000_000  # for each chain between reports: a second or two
 _SECONDS_BETWEEN_REPORTS = 5
 _SECONDS_BETWEEN_CHECKPOINTS = 20
-
-
-@dataclass(frozen=True)
-class Sample:
-    """`draws` have the chains end to end. `cells` and `parameters` are R-hat and effective size."""
-
-    draws: Draws
-    cells: tuple[Floats, Floats]
-    parameters: tuple[Floats, Floats]
-    sweeps: int
-    converged: bool
 
 
 def sample(
@@ -113,7 +101,7 @@ class _Run:
         rows = self.model.rows
         by_chain = (len(self.chains), self.bayes.draws, -1)
         cells = diagnose(draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start])
-        parameters = diagnose(draws["parameters"].reshape(by_chain))
+        parameters = diagnose(np.hstack([draws["parameters"], draws["sources"]]).reshape(by_chain))
         shares = dict(_shares_converged(self.model, cells[0]))
         worst = min(shares, key=lambda series: shares[series])
         sweeps = self.chains[0].chain.sweeps

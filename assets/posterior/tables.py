@@ -1,109 +1,103 @@
 """A sample as tables."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.posterior.inputs import SamplerInputs
-from popaccounts.assets.posterior.sampling import Sample
+from popaccounts.assets.posterior.keys import cell_keys, parameter_keys, save, stratum_keys
+from popaccounts.assets.posterior.sample import Sample
+from popaccounts.assets.storage.threads import in_threads
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.tables import posterior
-from popaccounts.data_contracts.tables.table import Table
+from popaccounts.data_contracts.tables.keys import ALL
+from popaccounts.engine.arrays import Floats
 from popaccounts.engine.bayes import projection
+from popaccounts.engine.bayes.coverage import coverages
 from popaccounts.engine.bayes.intervals import interval
+from popaccounts.engine.bayes.model import JointModel
 
 # These bound memory.
-_ROWS_AT_ONCE = 4096
+_VALUES_AT_ONCE = 4_000_000
 _RATES_AT_ONCE = 2_000_000
-_ALL = "all"
 
 
 class Tables:
-    def __init__(
-        self, workspace: Workspace, inputs: SamplerInputs, sample: Sample, folder: Path
-    ) -> None:
-        self.frame = workspace.frame
-        self.sexes = workspace.sexes
+    def __init__(self, axes: Axes, model: JointModel, sample: Sample, folder: Path) -> None:
+        self.axes = axes
+        self.frame = axes.frame
         self.folder = folder
-        self.model = inputs.model
-        self.regions = workspace.axes.regions
+        self.model = model
         self.sample = sample
-        self.account = inputs.model.account
-        self.ages = workspace.axes.ages
+        self.account = model.account
 
-    def save(self, table: Table, rows: pd.DataFrame) -> None:
-        arrow = pa.Table.from_pandas(rows, table.schema, preserve_index=False)
-        pq.write_table(arrow.replace_schema_metadata(), self.folder / f"{table.name}.parquet")
-
-    def cells(self) -> pd.DataFrame:
-        """Writes the draws, and returns their summary."""
-        keys = pd.concat(map(self._keys, self.account.reported), ignore_index=True)
-        counts = self.sample.draws["counts"]
-        summaries = []
+    def save_cells(self) -> Floats:
+        """Writes the draws and their summary. Returns each cell's mean and standard deviation."""
+        account = self.account
+        keys = pa.concat_tables(
+            cell_keys(self.axes, account, series, account.square_labels(series))
+            for series in account.reported
+        )
+        count = len(self.sample)
+        at_once = max(_VALUES_AT_ONCE // count, 1)
         schema = posterior.DRAWS.schema
+
+        def block(first: int) -> tuple[pa.Table, dict[str, Floats]]:
+            own = keys.slice(first, at_once)
+            draws = self.sample.counts(slice(first, first + len(own)))
+            lists = pa.ListArray.from_arrays(np.arange(len(own) + 1) * count, draws.ravel())
+            summary = interval(draws) | {"sd": draws.std(axis=1)}
+            return own.append_column("draws", lists).cast(schema), summary
+
+        summaries = []
         with pq.ParquetWriter(
             self.folder / f"{posterior.DRAWS.name}.parquet", schema, compression="zstd"
         ) as file:
-            for first in range(0, len(keys), _ROWS_AT_ONCE):
-                own = keys[first : first + _ROWS_AT_ONCE]
-                draws = np.ascontiguousarray(counts[:, first : first + len(own)].T)
-                summaries.append(pd.DataFrame(interval(draws)))
-                lists = pa.ListArray.from_arrays(
-                    np.arange(len(own) + 1) * len(counts), draws.ravel()
-                )
-                columns = {name: pa.array(own[name], from_pandas=True) for name in own}
-                file.write_table(pa.table(columns | {"draws": lists}).cast(schema))
-        # For the suite, which needs more than the published squares.
-        np.save(self.folder / "accession.npy", counts[:, self.model.rows["accession"]])
+            for rows, summary in in_threads(block, range(0, len(keys), at_once)):
+                file.write_table(rows)
+                summaries.append(summary)
+        figures = {name: np.concatenate([own[name] for own in summaries]) for name in summaries[0]}
+        rhat, ess = self.sample.cells
+        columns = {name: keys[name] for name in keys.column_names} | figures
+        agreement = {"rhat": pa.array(_finite(rhat), from_pandas=True), "ess": ess}
+        save(self.folder, posterior.POSTERIOR, pa.table(columns | agreement))
+        self._save_for_the_suite()
+        return np.column_stack([figures["mean"], figures["sd"]])
+
+    def _save_for_the_suite(self) -> None:
+        """It needs more than the published squares."""
+        rows = self.model.rows["accession"]
+        size = (rows.stop - rows.start) // self.account.periods
+        for period in range(self.account.periods):
+            own = slice(rows.start + period * size, rows.start + (period + 1) * size)
+            np.save(self.folder / f"accession-{period}.npy", self.sample.counts(own))
         measured = [(dataset.name, dataset.series) for dataset in self.model.datasets]
         exact = pd.DataFrame(measured, columns=list(posterior.CHECKS.keys))
         gaps = self.sample.draws["checks"][:, :, 0].max(axis=0)
         exact.assign(gap=gaps).to_parquet(self.folder / "exact_gaps.parquet")
-        rhat, ess = self.sample.cells
-        return keys.join(pd.concat(summaries, ignore_index=True)).assign(
-            rhat=_finite(rhat), ess=ess
-        )
-
-    def _keys(self, series: str) -> pd.DataFrame:
-        labels = self.account.squares(series)[0]
-        regions = np.array([*self.regions, None])
-        has_age = series != "births" or bool(self.account.mothers) or self.account.ages == 1
-        return pd.DataFrame(
-            {
-                "series": series,
-                "year": self.frame.first_year + labels["period"] * self.frame.step,
-                "region": regions[labels["region"]],
-                "destination": regions[np.maximum(labels["destination"], -1)],
-                "sex": np.array(self.sexes)[labels["sex"]],
-                "age": np.array(self.ages)[labels["age"]] if has_age else _ALL,
-            }
-        )
 
     def parameters(self) -> pd.DataFrame:
-        keys = pd.DataFrame(self._parameter_names(), columns=list(posterior.PARAMETERS.keys))
-        rhat, ess = self.sample.parameters
-        return keys.assign(
-            **interval(self.sample.draws["parameters"].T), rhat=_finite(rhat), ess=ess
+        keys = pd.DataFrame(
+            parameter_keys(self.axes, self.model), columns=list(posterior.PARAMETERS.keys)
         )
+        draws = np.hstack([self.sample.draws["parameters"], self.sample.draws["sources"]])
+        rhat, ess = self.sample.parameters
+        return keys.assign(**interval(draws.T), rhat=_finite(rhat), ess=ess)
 
-    def _parameter_names(self) -> Iterator[tuple[str, str, str | None]]:
-        years = [str(self.frame.year(date)) for date in range(self.frame.periods + 1)]
-        levels: dict[str, Any] = {
-            "intercept": [None],
-            "age": self.ages,
-            "sex": self.ages,
-            "time": years,
-        }
-        for system in self.model.systems:
-            for term, level in system.effects:
-                yield system.series, term, levels.get(term, self.regions)[level]
-            for term in system.scales:
-                yield system.series, term if term == "dispersion" else f"{term}_sd", None
+    def coverage(self) -> pd.DataFrame:
+        tables = []
+        drawn = self.model.by_source(self.sample.draws["sources"])
+        for number, source in enumerate(self.model.sources):
+            if source.unknowns.cv:
+                level, by_stratum = coverages(source, drawn[number])
+                keys = stratum_keys(self.axes, self.model, number)
+                whole = keys[:1].assign(region=ALL, sex=ALL, age=ALL, **interval(level[None]))
+                tables.append(whole.assign(year=pd.array([None], "Int32")))
+                if len(keys) > 1:
+                    tables.append(keys.assign(**interval(by_stratum)))
+        return pd.concat(tables) if tables else posterior.COVERAGE.schema.empty_table().to_pandas()
 
     def checks(self) -> pd.DataFrame:
         checks = self.sample.draws["checks"]
@@ -125,11 +119,11 @@ class Tables:
 
     def projection(self, periods: int, seed: int) -> pd.DataFrame:
         """From the last stock on, with totals over regions, sexes and ages as `all`."""
-        stocks = self._projected(periods, np.random.default_rng([seed, 2**32]))
-        axes = [list(self.regions), list(self.sexes), list(self.ages)]
-        summed = [axis for axis, labels in enumerate(axes) if _ALL not in labels]
+        stocks = self._projected(periods, seed)
+        axes = [list(self.axes.regions), list(self.axes.sexes), list(self.axes.ages)]
+        summed = [axis for axis, labels in enumerate(axes) if ALL not in labels]
         index = pd.MultiIndex.from_product(
-            [[*labels, _ALL] if axis in summed else labels for axis, labels in enumerate(axes)],
+            [[*labels, ALL] if axis in summed else labels for axis, labels in enumerate(axes)],
             names=["region", "sex", "age"],
         )
         tables = []
@@ -141,17 +135,20 @@ class Tables:
             tables.append(table.assign(year=self.frame.last_year + period * self.frame.step))
         return pd.concat(tables)
 
-    def _projected(self, periods: int, random: np.random.Generator) -> np.ndarray:
+    def _projected(self, periods: int, seed: int) -> np.ndarray:
         account = self.account
         draws = self.sample.draws
-        weight = self.model.plan.weight
-        shape = (-1, account.periods + 1, account.regions, account.sexes, account.ages)
-        last = draws["counts"][:, self.model.rows["population"]].reshape(shape)[:, -1]
-        stocks = np.zeros((periods + 1, len(last), *shape[3:], account.regions), np.int64)
-        stocks[0] = last.transpose(0, 2, 3, 1)
-        column = {name[:2]: position for position, name in enumerate(self._parameter_names())}
+        weight = self.model.weight
+        shape = account.regions, account.sexes, account.ages
+        end = self.model.rows["population"].stop
+        last = self.sample.counts(slice(end - int(np.prod(shape)), end)).reshape(*shape, -1)
+        stocks = np.zeros((periods + 1, len(self.sample), *shape[1:], shape[0]), np.int64)
+        stocks[0] = last.transpose(3, 1, 2, 0)
+        names = parameter_keys(self.axes, self.model)
+        column = {name[:2]: position for position, name in enumerate(names)}
         at_once = max(_RATES_AT_ONCE // (len(account.last_flows) + 1), 1)
-        for first in range(0, len(last), at_once):
+
+        def project(first: int) -> None:
             own = slice(first, first + at_once)
             rates = projection.last_rates(account, draws["log_means"][own], weight)
             time, dispersion = (
@@ -159,11 +156,14 @@ class Tables:
                 for name in ("time_sd", "dispersion")
             )
             scales = {series: (time[series], dispersion[series]) for series in rates}
+            random = np.random.default_rng([seed, 2**32, first])
             later = projection.project(
                 account, stocks[0, own], rates, scales, weight, periods, random
             )
             for period, stock in enumerate(later, 1):
                 stocks[period, own] = stock
+
+        list(in_threads(project, range(0, len(self.sample), at_once)))
         return stocks
 
 

@@ -123,14 +123,15 @@ def _judge_sources(workspace: Workspace, _part: str, folder: Path) -> Built:
 
 def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, folder: Path) -> Built:
     study = workspace.study
-    earlier = workspace.facts(SOURCE_QUALITY) if workspace.frame.periods else {}
+    earlier = workspace.facts(SOURCE_QUALITY) if study.has_accounts else {}
     of_sources = [Finding(**finding) for finding in earlier.get("findings", [])]
     files = {t.name: workspace.file(s.name, t.name) for s in published for t in s.suite.tables}
     seen: list[Finding | Note] = [*office_findings(workspace, files)]
     with workspace.database() as database:
-        seen += projection_findings(workspace, database)
-        seen += results.revision_findings(workspace, database)
-        if workspace.frame.periods:
+        if "projection" in files:
+            seen += projection_findings(workspace, database)
+            seen += results.revision_findings(workspace, database)
+        if study.has_accounts:
             evidence = Evidence(workspace)
             causes = (f.source for f in of_sources if GROUP_OF[f.rule] == "diagnosis")
             seen += results.balancing_findings(workspace, database, evidence, next(causes, None))
@@ -140,7 +141,7 @@ def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, fol
     own += verdicts.unused_waivers(study.waivers, used | set(earlier.get("waivers", [])))
     own = verdicts.in_order(own)
     cells = {
-        "results": pq.read_metadata(files["projection"]).num_rows,
+        "results": pq.read_metadata(files["projection"]).num_rows if "projection" in files else 0,
         "office": len(study.waivers)
         + sum(pq.read_metadata(files[s.table]).num_rows for s in study.quality.suites),
     }

@@ -94,6 +94,13 @@ CHARTS = {
         "Posterior less the balanced stock",
         "{whom}, at the last date: mean and 95% interval",
     ),
+    "coverage": Chart(
+        "coverage",
+        posterior.coverage,
+        "Coverage of the sources",
+        "Mean and 95% interval, for the chosen region or the first, at each source's last date",
+        width=560,
+    ),
     "rhat": Chart("rhat", posterior.rhat, "Agreement between chains", "All cells", national=True),
 }
 

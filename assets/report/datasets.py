@@ -37,6 +37,7 @@ NEEDS = {
     "forecast": {"projection_intervals"},
     "fan": {"posterior_projection"},
     "posterior_stock": {"posterior_projection", "population"},
+    "coverage": {"posterior_coverage"},
     "rhat": {"posterior"},
 }
 

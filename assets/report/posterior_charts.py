@@ -32,6 +32,20 @@ def stock() -> Any:
     return _band(base, "Persons", zero=True)
 
 
+def coverage() -> Any:
+    """Along the axis that a source's coverage varies on. A single level is one bar."""
+    shares = [alt.Tooltip(f"{name}:Q", format=".3f") for name in ("mean", "lower", "upper")]
+    base = rows(f"datum.sex == 'all' || {OF_SEX}").encode(
+        alt.X("position:N", title=None, sort=alt.EncodingSortField("rank", op="min")),
+        alt.XOffset("line:N"),
+        alt.Color("line:N", title="Source"),
+        tooltip=["line:N", "position:N", *shares],
+    )
+    scale = alt.Scale(zero=False)
+    bars = base.mark_rule().encode(alt.Y("lower:Q", title="Coverage", scale=scale), y2="upper:Q")
+    return alt.layer(bars, base.mark_point(filled=True).encode(alt.Y("mean:Q", title="Coverage")))
+
+
 def rhat() -> Any:
     title = "R-hat: near 1 is good, and the last bar holds all above 1.1"
     return (

@@ -198,6 +198,17 @@ class Study(Section):
             )
         return self
 
+    @property
+    def has_accounts(self) -> bool:
+        """Whether deterministic accounts are made. They need a history, with no gaps."""
+        return bool(self.frame.periods) and not (self.bayes and self.bayes.estimate)
+
+    @property
+    def shortfall_limit(self) -> float:
+        """With `[bayes]` counts are known to be noisy, so a shortfall is no contradiction."""
+        is_lifted = self.bayes and "shortfall_limit" not in self.accounts.model_fields_set
+        return float("inf") if is_lifted else self.accounts.shortfall_limit
+
     def absorb_fault(self) -> tuple[str, str] | None:
         """What is wrong with `absorb`, and the remedy."""
         names = self.balancing.absorb

@@ -277,6 +277,10 @@ POSTERIOR = Suite(
         posterior.DRAWS,
         posterior.PARAMETERS,
         posterior.CHECKS,
+        posterior.COVERAGE,
+        posterior.EXPOSURE,
+        posterior.RATES,
+        posterior.INDICATORS,
         posterior.PROJECTION,
     ),
     identities=_of(
@@ -285,6 +289,7 @@ POSTERIOR = Suite(
             name="converged",
             meaning=f"The chains agree: R-hat is under {RHAT_LIMIT} for every parameter and "
             f"{SHARE_CONVERGED:.0%} of each series' cells",
+            when="the method is the sampler",
             remedy="Raise `max_sweeps` in `[bayes]` and run again. The chains go on from where "
             "they stopped.",
         ),

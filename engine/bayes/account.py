@@ -27,6 +27,7 @@ GAIN = {
     "emigration": -1,
     "net_immigration": 1,
 }
+OTHER = "other"  # changes that are known, and have no model
 NET = ("net_migration", "net_immigration")
 GROSS = {
     "net_migration": ("in_migration", "out_migration"),
@@ -47,12 +48,25 @@ def matrix(
     return result
 
 
+def widened(rows: sparse.sparray, size: int) -> sparse.csr_array:
+    rows = sparse.csr_array(rows)
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], size))
+
+
+def _squares(labels: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+    order = [labels[name] - NONE for name in ("period", "region", "destination", "sex", "age")]
+    key = np.ravel_multi_index(order, [column.max() + 1 for column in order])
+    _, first, square = np.unique(key, return_index=True, return_inverse=True)
+    return labels[first], matrix(square, np.arange(key.size), 1, (first.size, key.size))
+
+
 @dataclass(frozen=True)
 class IntegerAccount:
     """`ages` counts the open group, so 1 is an account with no age. `flows` are the series that it
     holds, which set the format of internal migration. `mothers` are the age groups with births,
     if births are by age. With `parent_child`, a child may start in another region than its mother.
-    Mothers are of the first sex."""
+    Mothers are of the first sex. `pools` has each region's, if people move only within each of
+    several, which are of one size. With `other`, it has known changes besides its flows."""
 
     periods: int
     sexes: int
@@ -62,15 +76,48 @@ class IntegerAccount:
     flows: tuple[str, ...]
     mothers: range | None = None
     parent_child: bool = False
+    pools: tuple[int, ...] = ()
+    other: bool = False
+
+    @property
+    def modelled(self) -> tuple[str, ...]:
+        return "population", *self.flows
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        return *self.modelled, *[OTHER] * self.other
+
+    @cached_property
+    def pool(self) -> Ints:
+        """By region."""
+        return np.unique(self.pools or [0] * self.regions, return_inverse=True)[1]
+
+    @cached_property
+    def pooled(self) -> Ints:
+        """Each pool's regions."""
+        return np.argsort(self.pool, kind="stable").reshape(self.pool.max() + 1, -1)
+
+    def within_pools(self, values: np.ndarray) -> np.ndarray:
+        """For each region on the last axis, the sum over its pool."""
+        return np.asarray(values[..., self.pooled].sum(axis=-1)[..., self.pool])
 
     def places(self, series: str) -> tuple[Ints, Ints]:
         """Each place's region, and its destination if it is a pair."""
+        if series != "migration" and not (series == "births" and self.parent_child):
+            return np.arange(self.regions), np.full(self.regions, NONE)
         origin, destination = np.indices((self.regions, self.regions)).reshape(2, -1)
         if series == "migration":
-            return origin[origin != destination], destination[origin != destination]
-        if series == "births" and self.parent_child:
-            return origin, destination
-        return np.arange(self.regions), np.full(self.regions, NONE)
+            moving = (origin != destination) & (self.pool[origin] == self.pool[destination])
+            return origin[moving], destination[moving]
+        return origin, destination
+
+    @cached_property
+    def pair(self) -> Ints:
+        """By origin and destination, their place in `migration`, or NONE."""
+        ends = self.places("migration")
+        pair = np.full((self.regions, self.regions), NONE)
+        pair[ends] = np.arange(len(ends[0]))
+        return pair
 
     def shape(self, series: str) -> tuple[int, ...]:
         ages = self.ages
@@ -83,14 +130,14 @@ class IntegerAccount:
 
     @cached_property
     def size(self) -> int:
-        return sum(int(np.prod(self.shape(series))) for series in ("population", *self.flows))
+        return sum(int(np.prod(self.shape(series))) for series in self.held)
 
     @cached_property
     def cells(self) -> dict[str, Ints]:
         """Each series' grid of positions among the free cells."""
         grids = dict[str, Ints]()
         first = 0
-        for series in ("population", *self.flows):
+        for series in self.held:
             shape = self.shape(series)
             grids[series] = first + np.arange(np.prod(shape)).reshape(shape)
             first += grids[series].size
@@ -143,6 +190,8 @@ class IntegerAccount:
         """Each triangle's net gain. Births count only with no age: otherwise they start one."""
         flows = [series for series in self.flows if series != "births"]
         entries = [(self.triangle_of(s), self.cells[s], GAIN[s]) for s in flows]
+        if self.other:
+            entries.append((self.triangle_of(OTHER), self.cells[OTHER], 1))
         if "migration" in flows:
             entries.append(
                 (self.triangle_of("migration", "destination"), self.cells["migration"], 1)
@@ -161,22 +210,53 @@ class IntegerAccount:
         following[:-1, :, -1, UPPER] = grid[1:, :, -1, UPPER]
         return following.ravel()
 
-    @cached_property
-    def ends(self) -> sparse.csr_array:
-        """People at each triangle's end: accession for an upper one, closing stock for a lower."""
+    def _own_and_onward(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A triangle's end is what the cells bring into it, plus the ends of those before it."""
         entries = [(self.triangles[0, :, :, UPPER], self.cells["population"][0, :, :, 0], 1)]
         if "births" in self.flows and self.ages > 1:
             entries.append(self._newborn())
         going_on = np.flatnonzero(self.successor >= 0)
         onward = matrix(self.successor[going_on], going_on, 1, (self.triangles.size,) * 2)
-        total = carried = self.gains + self._into_triangles(entries)
+        return self.gains + self._into_triangles(entries), onward
+
+    @cached_property
+    def ends(self) -> sparse.csr_array:
+        """People at each triangle's end: accession for an upper one, closing stock for a lower."""
+        carried, onward = self._own_and_onward()
+        total = carried
         while (carried := onward @ carried).nnz:
             total = total + carried
         return total
 
+    def with_ends(self, cells: np.ndarray) -> np.ndarray:
+        """The cells and then the ends. Maps from these are far sparser than from cells alone."""
+        return np.concatenate([cells, self.ends @ cells])
+
+    def _from_cells(self, rows: sparse.csr_array) -> sparse.csr_array:
+        return rows[:, : self.size] + rows[:, self.size :] @ self.ends
+
+    @property
+    def identities(self) -> sparse.csr_array:
+        """From the cells and ends, a zero for each triangle."""
+        own, onward = self._own_and_onward()
+        ends = onward - sparse.eye_array(self.triangles.size, dtype=np.int32)
+        return sparse.hstack([own, ends], format="csr")
+
+    @property
+    def closing(self) -> sparse.csr_array:
+        """From the cells, a zero for each pool and triangle, where the format is not pairs."""
+        internal = [s for s in ("net_migration", *GROSS["net_migration"]) if s in self.flows]
+        if not internal:
+            return sparse.csr_array((0, self.size), dtype=np.int32)
+        pools = len(self.pooled)
+        row = self.triangles // self.regions * pools + self.pool
+        shape = row.size // self.regions * pools, self.size
+        parts = (matrix(row, self.cells[series], GAIN[series], shape) for series in internal)
+        return sum(parts, sparse.csr_array(shape, dtype=np.int32))
+
     @cached_property
-    def exposure(self) -> sparse.csr_array:
-        """Each triangle's exposure, in sixths of a step, which are whole numbers."""
+    def sixths(self) -> sparse.csr_array:
+        """From the cells and ends, each triangle's exposure in sixths of a step: whole numbers."""
         # The weight of the people at the start. Those at the end have the rest of 3, or of 6.
         start = np.ones(self.triangles.shape, np.int32)
         whole = np.full(self.triangles.shape, 3)
@@ -187,11 +267,19 @@ class IntegerAccount:
         by_whole, by_start = (
             matrix(rows, rows, w.ravel(), (rows.size,) * 2) for w in (whole, start)
         )
-        return by_whole @ self.ends - by_start @ self.gains
+        return sparse.hstack([-by_start @ self.gains, by_whole], format="csr")
+
+    @cached_property
+    def exposure(self) -> sparse.csr_array:
+        """The same from the cells."""
+        return self._from_cells(self.sixths)
+
+    def floored_sixths(self, counts: Ints) -> Ints:
+        """The floor gives some exposure to a person who joins an empty cohort and leaves it."""
+        return np.maximum(self.sixths @ self.with_ends(counts), 1)
 
     def person_years(self, counts: Ints) -> Floats:
-        """The floor gives some exposure to a person who joins an empty cohort and leaves it."""
-        return np.maximum(self.exposure @ counts, 1) * self.step / 6
+        return self.floored_sixths(counts) * self.step / 6
 
     @cached_property
     def events(self) -> sparse.csr_array:
@@ -202,7 +290,7 @@ class IntegerAccount:
     def measure(self, series: str) -> tuple[np.ndarray, sparse.csr_array]:
         """A free or implied series at its finest: its labels, and its map from the cells."""
         if series == "population":
-            return self._stocks()
+            return self._stock_labels(), self._from_cells(self.stocks)
         if series in self.cells:
             cells = self.cells[series].ravel()
             picked = matrix(np.arange(cells.size), cells, 1, (cells.size, self.size))
@@ -218,26 +306,42 @@ class IntegerAccount:
         labels["destination"] = NONE
         return labels, picked
 
-    def _stocks(self) -> tuple[np.ndarray, sparse.csr_array]:
-        shape = (self.periods + 1, *self.shape("population")[1:])
-        stock = np.arange(np.prod(shape)).reshape(shape)[:, :, :, 0]
-        size = stock.size, self.triangles.size
-        closing = matrix(stock[1:], self.triangles[:, :, :, LOWER], 1, size)
+    def _stock_labels(self) -> np.ndarray:
+        return self.labels("population", (self.periods + 1, *self.shape("population")[1:])).ravel()
+
+    @cached_property
+    def stocks(self) -> sparse.csr_array:
+        """From the cells and ends, by date, sex, age and region."""
+        shape = self.periods + 1, self.sexes, self.ages, self.regions
+        stock = np.arange(np.prod(shape)).reshape(shape)
+        size = stock.size, self.size + self.triangles.size
+        ends = self.size + self.triangles
+        stocks = matrix(stock[0], self.cells["population"].reshape(shape[1:]), 1, size)
+        stocks += matrix(stock[1:], ends[:, :, :, LOWER], 1, size)
         if self.ages > 1:
-            closing += matrix(stock[1:, :, -1], self.triangles[:, :, -1, UPPER], 1, size)
-        first = matrix(
-            stock[0], self.cells["population"].reshape(stock[0].shape), 1, (stock.size, self.size)
-        )
-        return self.labels("population", shape).ravel(), first + closing @ self.ends
+            stocks += matrix(stock[1:, :, -1], ends[:, :, -1, UPPER], 1, size)
+        return stocks
 
     def squares(self, series: str) -> tuple[np.ndarray, sparse.csr_array]:
         """As `measure`, summed to periods and age groups, and sorted as tables are."""
         labels, finest = self.measure(series)
-        order = [labels[name] - NONE for name in ("period", "region", "destination", "sex", "age")]
-        key = np.ravel_multi_index(order, [column.max() + 1 for column in order])
-        _, first, square = np.unique(key, return_index=True, return_inverse=True)
-        summed = matrix(square, np.arange(key.size), 1, (first.size, key.size))
-        return labels[first], summed @ finest
+        labels, summed = _squares(labels)
+        return labels, summed @ finest
+
+    def square_labels(self, series: str) -> np.ndarray:
+        finest = self._stock_labels() if series == "population" else self.measure(series)[0]
+        return _squares(finest)[0]
+
+    def recorded(self) -> dict[str, sparse.csr_array]:
+        """What a draw records, from the cells and ends: the squares of each reported series, then
+        accession to each age group but the first, and each square's exposure in sixths."""
+        size = self.size + self.triangles.size
+        maps = {"population": _squares(self._stock_labels())[1] @ self.stocks}
+        maps |= {series: widened(self.squares(series)[1], size) for series in self.reported[1:]}
+        ends = self.size + np.moveaxis(self.triangles[:, :, :-1, UPPER], -1, 1).ravel()
+        maps["accession"] = matrix(np.arange(ends.size), ends, 1, (ends.size, size))
+        maps["exposure"] = _squares(self.labels("deaths").ravel())[1] @ self.sixths
+        return maps
 
     @property
     def reported(self) -> tuple[str, ...]:
@@ -246,7 +350,7 @@ class IntegerAccount:
         if "migration" in held:
             held |= set(GROSS["net_migration"])
         held |= {net for net, gross in GROSS.items() if held >= set(gross)}
-        return ("population", *(series for series in GAIN if series in held))
+        return ("population", *(series for series in GAIN if series in held), *[OTHER] * self.other)
 
     @cached_property
     def last_flows(self) -> Ints:

@@ -5,33 +5,29 @@ Its course does not depend on where it is stopped.
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes import density, regression, sweeps
-from popaccounts.engine.bayes.density import WALL, State
+from popaccounts.engine.bayes.constants import WALL
+from popaccounts.engine.bayes.coverage import Conditional, SourceParameters
+from popaccounts.engine.bayes.density import State
+from popaccounts.engine.bayes.likelihoods import total_log_likelihood
+from popaccounts.engine.bayes.model import REPLICATE_EVERY, Draws, NoAccount, copied, flattened
 from popaccounts.engine.bayes.moves import CYCLE, KINDS
 from popaccounts.engine.bayes.plan import BayesModel
-from popaccounts.engine.bayes.regression import Parameters
+from popaccounts.engine.bayes.regression import Parameters, first_guess
+from popaccounts.engine.bayes.ridge import NO_RIDGE, Ridge, find_ridge
 
 _HEAT = 4.0  # chains start about twice as far apart as the posterior is wide
 _HEATED_SWEEPS = 10
 _ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
-_REPLICATE_EVERY = 5  # draws, for the predictive checks
+_UNAIMED_EVERY = 13  # sweeps, which has no factor in common with CYCLE
+_SURVEYS = (0.05, 0.3, 0.6)  # when in the warm-up the ridge is found anew
 # The search for an account that the data allow: downhill, then annealing, then downhill again.
 _WALLS = (*[WALL] * 30, *np.geomspace(0.5, 1e4, 150), *[WALL] * 120)
-
-
-class NoStart(Exception):
-    """No account was found that gives this datum any probability."""
-
-    def __init__(self, dataset: int, datum: int, true: int) -> None:
-        super().__init__(dataset, datum, true)
-        self.dataset = dataset
-        self.datum = datum
-        self.true = true
 
 
 @dataclass
@@ -41,6 +37,8 @@ class Chain:
     random: np.random.Generator
     tilts: Floats
     sweeps: int = 0
+    sources: list[SourceParameters] = field(default_factory=list)
+    ridge: Ridge = NO_RIDGE
 
 
 class Sampler:
@@ -49,19 +47,22 @@ class Sampler:
     def __init__(self, model: BayesModel, chain: Chain) -> None:
         self.model = model
         self.chain = chain
-        self.plan = model.plan
+        self.plan = model.plan._replace(data=model.data_given(chain.sources))
         self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
         self.split = np.flatnonzero(model.plan.splits[:, 0])
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
-        self.first = np.cumsum([0, *(len(s.regression.members) for s in model.systems)])
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
         moves = np.flatnonzero(~paper & ~model.breaks_exact)
         every = model.intervals[moves]
         turn = model.turn[moves]
         self.turns = [moves[(turn + sweep) % every == 0] for sweep in range(CYCLE)]
-        exposure = np.maximum(model.account.exposure @ model.start, 1)
+        exposure = model.account.floored_sixths(model.start)
         self.expected = np.where(model.plan.triangle < 0, 1.0, exposure[model.plan.triangle])
+        for system in model.systems:  # until `update_systems`, this marks a count as net
+            if system.regression.is_net:
+                self.state.counts["precision"][system.regression.members[:, 0]] = 1
+        self.leaps: dict[tuple[int, int], tuple[Ints, ...]] = {}
 
     @property
     def cells(self) -> Ints:
@@ -70,8 +71,7 @@ class Sampler:
     def totals(self) -> list[tuple[Floats, Floats]]:
         """For each system model, its rates' events and exposures."""
         sweeps.gather(self.plan, self.state, self.events, self.at_risk)
-        ends = zip(self.first[:-1], self.first[1:], strict=True)
-        return [(self.events[a:b], self.at_risk[a:b]) for a, b in ends]
+        return [(self.events[own], self.at_risk[own]) for own in self.model.rates]
 
     def update_systems(self, gain: float = 0.0) -> None:
         """Draw the parameters, and then the rates. A `gain` above zero tunes the proposals."""
@@ -87,14 +87,87 @@ class Sampler:
                 regression.update(model, events, at_risk, own, gain, random)
             shape = np.exp(-2 * own.log_scales[-1])
             gammas = events if model.is_net else random.standard_gamma(events + shape)
-            sweeps.set_rates(self.plan, self.state, model, own, self.first[number], at_risk, gammas)
+            first = self.model.rates[number].start
+            sweeps.set_rates(self.plan, self.state, model, own, first, at_risk, gammas)
 
-    def update_counts(self, moves: Ints, heat: float = 1.0, wall: float = WALL) -> int:
+    def update_sources(self) -> None:
+        chain = self.chain
+        for number, source in enumerate(self.model.sources):
+            true = self.state.true[source.rows].astype(float)
+            given = Conditional(source, self.plan.data[source.rows], true, self.plan.tables)
+            chain.sources[number] = given.update(chain.sources[number], chain.random)
+
+    def log_density(self) -> float:
+        """The joint density with the rates integrated out, less what only tilts enter."""
+        total = sweeps.log_counts(self.plan, self.state)
+        if total == -np.inf:
+            return total
+        models = zip(self.model.systems, self.totals(), self.chain.parameters, strict=True)
+        for system, totals, own in models:
+            total += regression.log_marginal(system.regression, *totals, *own[:2])
+        for source, parameters in zip(self.model.sources, self.chain.sources, strict=True):
+            total += source.log_prior(parameters)
+        true = self.state.true.astype(float)
+        return float(total + total_log_likelihood(self.plan.data, true, self.plan.tables))
+
+    def survey(self) -> None:
+        chain = self.chain
+        chain.ridge = find_ridge(
+            self.model, self.cells, chain.parameters, chain.sources, chain.random
+        )
+        self.leaps.clear()
+
+    def update_ridge(self) -> None:
+        """This must be followed by `update_systems`."""
+        chain = self.chain
+        directions, lengths, _ = chain.ridge.changes.shape
+        density = self.log_density() if directions else 0.0
+        for direction in range(directions):
+            length, backwards = divmod(int(chain.random.integers(2 * lengths)), 2)
+            before = self.state, self.plan, chain.parameters, chain.sources
+            self.leap(direction, length, 1 - 2 * backwards)
+            new_density = self.log_density()
+            if np.log(chain.random.random()) < new_density - density:
+                density = new_density
+            else:
+                self.state, self.plan, chain.parameters, chain.sources = before
+
+    def leap(self, direction: int, length: int, sign: int) -> None:
+        """Take a step along the ridge. The old state and parameters are left as they were."""
+        model = self.model
+        account = model.account
+        chain = self.chain
+        if (direction, length) not in self.leaps:
+            change = chain.ridge.changes[direction, length]
+            cells = change[: account.size]
+            parts = [change[account.size :], account.sixths @ change, account.events @ cells]
+            self.leaps[direction, length] = model.counts @ cells, np.array(parts), model.true(cells)
+        values, sums, true = (sign * part for part in self.leaps[direction, length])
+        counts = copied(self.state.counts)
+        triangles = copied(self.state.triangles)
+        counts["value"] += values
+        for name, own in zip(("end", "exposure", "events"), sums, strict=True):
+            triangles[name] += own
+        self.state = self.state._replace(
+            counts=counts, triangles=triangles, true=self.state.true + true
+        )
+        chain.parameters = [own._replace(effects=own.effects.copy()) for own in chain.parameters]
+        chain.sources = [own._replace(effects=own.effects.copy()) for own in chain.sources]
+        changes = sign * chain.ridge.effects[direction, length]
+        systems = (own.effects[:-1] for own in chain.parameters)
+        for effects in (*systems, *(own.effects for own in chain.sources)):
+            effects += changes[: len(effects)]
+            changes = changes[len(effects) :]
+        self.plan = self.plan._replace(data=model.data_given(chain.sources))
+
+    def update_counts(
+        self, moves: Ints, heat: float = 1.0, wall: float = WALL, aimed: bool = True
+    ) -> int:
         noise = self.chain.random.random((2, len(moves)))
         with np.errstate(divide="ignore"):
             noise[0] /= 1 - noise[0]
             np.log(noise, out=noise)
-        return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall)
+        return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall, aimed)
 
     def update_tilts(self) -> None:
         """This must be followed by `update_systems`."""
@@ -106,8 +179,13 @@ class Sampler:
     def sweep(self, warm_up: int = 0) -> None:
         """Tuning ends with the warm-up, and from then on every step keeps the posterior."""
         done = self.chain.sweeps
-        self.update_systems(2 / np.sqrt(done + 16) if done < warm_up else 0.0)
-        self.update_counts(self.turns[done % CYCLE])
+        gain = 2 / np.sqrt(done + 16) if done < warm_up else 0.0
+        if gain and not len(self.paper_moves) and done in [int(s * warm_up) for s in _SURVEYS]:
+            self.survey()
+        self.update_sources()
+        self.update_ridge()
+        self.update_systems(gain)
+        self.update_counts(self.turns[done % CYCLE], aimed=(done + 1) % _UNAIMED_EVERY > 0)
         if len(self.paper_moves):
             drawn = self.model.drawn
             random = self.chain.random
@@ -117,12 +195,12 @@ class Sampler:
         self.update_tilts()
         self.chain.sweeps += 1
 
-    def obstacle(self) -> NoStart | None:
+    def obstacle(self) -> NoAccount | None:
         cells = self.cells
         for number, dataset in enumerate(self.model.datasets):
             true = dataset.measures @ cells
             if len(found := np.flatnonzero(dataset.impossible(true))):
-                return NoStart(number, int(found[0]), int(true[found[0]]))
+                return NoAccount(number, int(found[0]), int(true[found[0]]))
         return None
 
 
@@ -135,25 +213,19 @@ def state_of(model: BayesModel, cells: Ints) -> State:
     triangles["end"] = account.ends @ cells
     triangles["exposure"] = account.exposure @ cells
     triangles["events"] = account.events @ cells
-    true = np.concatenate([np.zeros(0, np.int64), *(d.measures @ cells for d in model.datasets)])
     rates = np.zeros(len(model.plan.members), density.RATE)
-    return State(counts, triangles, true, rates, np.ones((len(rates), 2)))
+    return State(counts, triangles, model.true(cells), rates, np.ones((len(rates), 2)))
 
 
 def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
     """A chain at an account that the data allow, spread out from the model's start."""
     random = np.random.default_rng([seed, number])
-    sampler = Sampler(model, Chain(model.start, [], random, np.ones(model.plan.splits.shape)))
-    for system, (events, at_risk) in zip(model.systems, sampler.totals(), strict=True):
-        own = system.regression
-        reference = np.zeros(len(system.effects) + 1)
-        if not own.is_net:
-            reference[0] = np.log((events.sum() + 0.5) / at_risk.sum())
-        log_scales = np.log(1 / own.scale_rates) + random.normal(0, 0.5, len(system.scales))
-        parameters = Parameters(reference, log_scales, reference, np.full(len(log_scales), 0.1))
-        for _ in range(30):
-            regression.approach_mode(own, events, at_risk, parameters, 1.0)
-        sampler.chain.parameters.append(parameters._replace(effects=reference.copy()))
+    sources = [source.first_guess() for source in model.sources]
+    tilts = np.ones(model.splits.shape)
+    sampler = Sampler(model, Chain(model.start, [], random, tilts, sources=sources))
+    for system, totals in zip(model.systems, sampler.totals(), strict=True):
+        spread = random.normal(0, 0.5, len(system.scales))
+        sampler.chain.parameters.append(first_guess(system.regression, *totals, spread))
 
     for wall in _WALLS:
         if not sampler.obstacle():
@@ -169,9 +241,6 @@ def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
     return sampler.chain
 
 
-Draws = dict[str, np.ndarray]  # each array has a row for each draw
-
-
 def sample_chain(
     model: BayesModel, chain: Chain, until: int, warm_up: int, thin: int
 ) -> tuple[Chain, Draws]:
@@ -182,7 +251,7 @@ def sample_chain(
         sampler.sweep(warm_up)
         since = sampler.chain.sweeps - warm_up
         if since > 0 and since % thin == 0:
-            kept.append(_draw(sampler, replicate=since // thin % _REPLICATE_EVERY == 0))
+            kept.append(_draw(sampler, replicate=since // thin % REPLICATE_EVERY == 0))
     sampler.chain.cells = sampler.cells
     return sampler.chain, {
         name: np.stack([draw[name] for draw in kept]) for name in kept[0]
@@ -192,13 +261,13 @@ def sample_chain(
 def _draw(sampler: Sampler, replicate: bool) -> Draws:
     model = sampler.model
     chain = sampler.chain
-    cells = sampler.cells
-    parameters = [np.append(p.effects[:-1], np.exp(p.log_scales)) for p in chain.parameters]
+    with_ends = np.concatenate([sampler.cells, sampler.state.triangles["end"]])
     last = model.account.last_flows
     random = chain.random if replicate else None
     return {
-        "counts": (model.reported @ cells).astype(model.count_type),
-        "parameters": np.concatenate(parameters),
-        "checks": np.array([dataset.check(cells, random) for dataset in model.datasets]),
+        "counts": (model.reported @ with_ends).astype(model.count_type),
+        "parameters": flattened([(own.effects[:-1], own.log_scales) for own in chain.parameters]),
+        "sources": flattened(chain.sources),
+        "checks": model.checks(sampler.state.true, sampler.plan.data, random),
         "log_means": sampler.state.counts["log_mean"][last].astype(np.float32),
     }

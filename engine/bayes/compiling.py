@@ -7,14 +7,14 @@ from typing import Any
 
 from numba import njit
 
-_KERNELS = ("compiling", "constants", "density", "diagnostics", "regression", "special", "sweeps")
+_KERNELS = ("compiling", "constants", "density", "likelihoods", "regression", "special")
 _SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _KERNELS)
 
 
 def _compiler(**options: Any) -> Callable[[Any], Any]:
     def compile_(function: Any) -> Any:
         # Numba's cache watches only a function's own file, and kernels call each other across
-        # files. It files them by name, so the name carries a hash of them all.
+        # files. It files them by name, so the name carries a hash of those that others call.
         function.__qualname__ += f"_{hashlib.sha256(_SOURCE).hexdigest()[:8]}"
         return njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 

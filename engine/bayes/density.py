@@ -1,8 +1,4 @@
-"""Compiled: how the joint density changes along a move, exactly and as a local quadratic.
-
-Data that rule an account out are a `wall`: a penalty on the squared distance. At WALL no such
-step is ever accepted, and the search for a start lowers it to find a way in.
-"""
+"""Compiled: how the joint density changes along a move, exactly and as a local quadratic."""
 
 import math
 from typing import Any, NamedTuple
@@ -11,22 +7,11 @@ import numpy as np
 
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.compiling import inlined
-from popaccounts.engine.bayes.constants import (
-    COUNTS,
-    DATA,
-    EXACT,
-    LARGEST_SMALL,
-    POISSON,
-    POISSON_BINOMIAL,
-    RATES,
-    ROUND3,
-    TABULATED,
-    TRIANGLES,
-)
+from popaccounts.engine.bayes.constants import COUNTS, DATA, RATES, TRIANGLES
+from popaccounts.engine.bayes.likelihoods import likelihood_curve, likelihood_ratio
 from popaccounts.engine.bayes.plan import Plan
 from popaccounts.engine.bayes.special import log_gamma, log_quotient
 
-WALL = 1e9
 # A net count has a `precision`, and then `log_mean` is its mean. A gross one's leaves out exposure.
 COUNT = np.dtype([("value", np.int64), ("log_mean", float), ("precision", float)])
 # `hazard` is the expected events for each unit of exposure.
@@ -53,70 +38,10 @@ def terms_of(plan: Plan, move: int, sort: int) -> range:
 
 
 @inlined
-def _log_factorial(n: int) -> float:
+def log_factorial(n: int) -> float:
     if n < len(_LOG_FACTORIALS):
         return _LOG_FACTORIALS[n]
     return log_gamma(n + 1.0)
-
-
-@inlined
-def _likelihood_ratio(datum: Any, old: int, new: int, tables: Floats, wall: float) -> float:
-    if datum.model == POISSON_BINOMIAL and datum.observed > LARGEST_SMALL and min(old, new) > 0:
-        errors = (new - old) * (1 - datum.observed**2 / (float(old) * new))
-        return -0.5 * (errors / datum.a + log_quotient(new, old))
-    return _log_likelihood(datum, new, tables, wall) - _log_likelihood(datum, old, tables, wall)
-
-
-@inlined
-def _log_likelihood(datum: Any, true: int, tables: Floats, wall: float) -> float:
-    observed = datum.observed
-    model = datum.model
-    error = observed - true
-    if model == POISSON_BINOMIAL or model == POISSON:  # noqa: SIM109
-        if true <= 0:
-            return -wall * observed
-        if model == POISSON:
-            mean = datum.a * true
-            return observed * math.log(mean / max(observed, 1.0)) - mean + observed
-        if observed > LARGEST_SMALL:
-            return -0.5 * (error * error / (datum.a * true) + math.log(true))
-        row = int(datum.b)
-        last = min(true, TABULATED - 1)
-        value = tables[row, last]
-        return value if true == last else value + (true - last) * (value - tables[row, last - 1])
-    if model == EXACT:
-        return -wall * error * error
-    if model == ROUND3:
-        return math.log(1 - min(abs(error), 2.0) / 3) - wall * max(abs(error) - 2, 0.0) ** 2
-    variance = datum.a + datum.b * max(abs(true), 1) ** 2
-    distance = error * error / variance
-    if datum.df > 0:
-        distance = (datum.df + 1.0) * math.log1p(distance / datum.df)
-    return -0.5 * (distance + math.log(variance))
-
-
-@inlined
-def _likelihood_curve(datum: Any, true: int, wall: float) -> tuple[float, float]:
-    """Roughly, the log likelihood's slope and its curvature downwards."""
-    error = datum.observed - true
-    model = datum.model
-    if model == POISSON_BINOMIAL:
-        inverse = 1 / (true + 0.5)
-        curvature = (2 + error * inverse) * inverse / (2 * datum.a)
-    elif model == POISSON:
-        return (datum.observed + 0.5) / (true + 0.5) - datum.a, datum.a / (true + 0.5)
-    elif model == EXACT:
-        curvature = 2 * wall
-    elif model == ROUND3:
-        curvature = 0.75 if abs(error) <= 2 else 2 * wall
-    else:
-        variance = datum.a + datum.b * max(abs(true), 1) ** 2
-        curvature = 1 / variance
-        if datum.df > 0:
-            curvature *= (datum.df + 1.0) / (datum.df + error * error / variance)
-        widening = (curvature * error * error - 1) * datum.b * true / variance
-        return curvature * error + widening, curvature
-    return curvature * error, curvature
 
 
 @inlined
@@ -161,7 +86,7 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
             total -= count.precision * change * (count.value - count.log_mean + 0.5 * change)
         else:
             total += change * count.log_mean
-            total += _log_factorial(count.value) - _log_factorial(count.value + change)
+            total += log_factorial(count.value) - log_factorial(count.value + change)
     for t in terms_of(plan, move, TRIANGLES):
         term = plan.terms[t]
         triangle = state.triangles[term.at]
@@ -175,7 +100,7 @@ def log_ratio(plan: Plan, state: State, move: int, step: int, wall: float) -> fl
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
         true = state.true[term.at]
-        total += _likelihood_ratio(
+        total += likelihood_ratio(
             plan.data[term.at], true, true + step * term.by, plan.tables, wall
         )
     return total
@@ -262,7 +187,7 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
         true = state.true[term.at] + step * term.by
-        datum_slope, datum_curvature = _likelihood_curve(plan.data[term.at], true, wall)
+        datum_slope, datum_curvature = likelihood_curve(plan.data[term.at], true, wall)
         slope += term.by * datum_slope
         curvature += term.by * term.by * datum_curvature
     for t in terms_of(plan, move, RATES):
@@ -271,20 +196,27 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
         rate = state.rates[term.at]
         lower, lower_risk = member(plan, state, at, 0, move, step)
         upper, upper_risk = member(plan, state, at, 1, move, step)
-        # What follows the counts is replaced by its expected value, which flattens the curve.
+        # This slope must be the move's own to within a small part of 1 / sqrt(count): a large count
+        # that is aimed at a false mode is never accepted.
+        growth, below, above = rescaling(plan, state, term, step)
+        lower_mean = rate.value * growth * below * state.tilts[at, 0] * lower_risk
+        upper_mean = rate.value * growth * above * state.tilts[at, 1] * upper_risk
         if term.by:
             shape = rate.shape + lower + upper + step * term.by
-            expected = shape / (rate.prior_exposure + lower_risk + upper_risk)
-            odds *= _power(expected / rate.value, term.by)
+            odds *= _power(growth, term.by)
+            expected = rate.value * growth * rate.prior_exposure + lower_mean + upper_mean
+            slope += term.by * (1 - expected / shape)
             curvature -= term.by * term.by / (shape + 1)
         if term.exposure or term.events:
             alpha = plan.splits[at, 0]
             beta = plan.splits[at, 1]
-            below = alpha + lower + step * term.exposure
-            above = beta + upper + step * term.events
-            whole = (alpha + beta) / (below + above)
-            odds *= _power(whole * below / (alpha * state.tilts[at, 0]), term.exposure)
-            odds *= _power(whole * above / (beta * state.tilts[at, 1]), term.events)
-            curvature -= term.exposure**2 / (below + 1) + term.events**2 / (above + 1)
-            curvature += (term.exposure + term.events) ** 2 / (below + above + 2)
+            lower_shape = alpha + lower + step * term.exposure
+            upper_shape = beta + upper + step * term.events
+            share = state.tilts[at, 0] * below * alpha / (alpha + beta)
+            turning = term.exposure / lower_shape - term.events / upper_shape
+            odds *= _power(below, term.exposure) * _power(above, term.events)
+            slope += turning * (1 - share) * (lower_shape - lower_mean)
+            slope -= turning * share * (upper_shape - upper_mean)
+            curvature -= term.exposure**2 / (lower_shape + 1) + term.events**2 / (upper_shape + 1)
+            curvature += (term.exposure + term.events) ** 2 / (lower_shape + upper_shape + 2)
     return slope + math.log(odds), max(curvature, 1e-18)

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from popaccounts.engine.arrays import Ints
+from popaccounts.engine.arrays import Ints, Mask
 from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, IntegerAccount, matrix
 from popaccounts.engine.bayes.datasets import Dataset
 
@@ -31,15 +31,15 @@ from popaccounts.engine.bayes.datasets import Dataset
 _EVERY = {
     "paper": (1, 1),
     "single": (2, 6),
-    "square": (2, 6),
-    "cancelling": (6, 2),
-    "cohort": (6, 2),
-    "one_stock": (3, 3),
+    "square": (6, 6),
+    "cancelling": (12, 2),
+    "cohort": (12, 2),
+    "one_stock": (6, 3),
     "backward": (2, 6),
     "coarse": (3, 3),
 }
 KINDS = tuple(_EVERY)
-CYCLE = 6  # sweeps in which every move has a turn
+CYCLE = 12  # sweeps in which every move has a turn
 _FEW_PEOPLE = 4
 _SMALL_COHORT = 30
 _TIGHT = 0.15  # a stock's variance over that of its flows
@@ -93,10 +93,11 @@ class Moves:
         pinned = exact | ({"immigration", "emigration"} if "net_immigration" in exact else set())
         self.offsets = [self._cells(name, GAIN[name]) for name in held if name not in pinned]
 
-    def intervals(self, kind: Ints, directions: sparse.csr_array) -> Ints:
+    def intervals(self, kind: Ints, directions: sparse.csr_array, loose: Mask) -> Ints:
         """The sweeps between each move's turns. In nearly empty cohorts, where one person more or
-        less is a large step and is seldom taken, moves have a turn in every sweep. So has the first
-        stock, whose few cells carry whole cohorts."""
+        less is a large step and is seldom taken, moves have a turn in every sweep. So has the
+        first stock, whose few cells carry whole cohorts. Those of `loose` flows, which
+        have far to go, have at least every other sweep."""
         variances = dict[str, float]()
         for dataset in self.datasets:
             if not dataset.coarse:
@@ -107,7 +108,8 @@ class Moves:
         tight = stocks <= _TIGHT * sum(variances.values())
         usual = np.array([choices[int(tight)] for choices in _EVERY.values()])[kind]
         few = abs(self.account.gains).T @ (self.account.ends @ self.start < _FEW_PEOPLE)
-        first = np.isin(np.arange(self.account.size), self.account.cells["population"])
+        usual = np.where(loose, np.minimum(usual, 2), usual)
+        first = np.arange(self.account.size) < self.account.cells["population"].size
         first_alone = (kind == KINDS.index("single")) & (directions @ first != 0)
         return np.where(first_alone | (abs(directions) @ few > 0), 1, usual)
 
@@ -125,17 +127,16 @@ class Moves:
 
     def paper(self) -> Iterator[Direction]:
         """The first term of each is the cell that is drawn."""
-        regions = np.arange(self.account.regions)
-        for series in self.account.cells:
+        for series in self.account.modelled:
             if series == "out_migration":
                 # Two partners each connect all regions. With two regions, one is the region itself.
                 for shift in (1, 2):
                     yield (
                         self._cells(series)
-                        + self._cells("in_migration")[..., np.roll(regions, shift)]
+                        + self._cells("in_migration")[..., self._neighbour(shift)]
                     )
             elif series == "net_migration":
-                yield self._cells(series) - self._cells(series)[..., np.roll(regions, 1)]
+                yield self._cells(series) - self._cells(series)[..., self._neighbour(1)]
             elif series != "in_migration":
                 yield self._cells(series)
 
@@ -230,14 +231,18 @@ class Moves:
     def _flows(self) -> list[Direction]:
         return [*self.external, *(flow for _, _, flow in self._transfers())]
 
+    def _neighbour(self, shift: int) -> Ints:
+        """For each region, the one that many places before it in its pool."""
+        pooled = self.account.pooled
+        return np.roll(pooled, shift, axis=1).ravel()[np.argsort(pooled.ravel())]
+
     def _ring(self, length: int = 2) -> list[Ints]:
-        """All regions in a random circle, and each one's next neighbours."""
-        order = self.random.permutation(self.account.regions)
-        return [np.roll(order, shift) for shift in range(length)]
+        """Each pool's regions in a random circle, and each one's next neighbours."""
+        order = np.array([self.random.permutation(own) for own in self.account.pooled])
+        return [np.roll(order, shift, axis=1).ravel() for shift in range(length)]
 
     def _pairs(self, origin: Ints, destination: Ints) -> Direction:
-        place = origin * (self.account.regions - 1) + destination - (destination > origin)
-        return self._cells("migration")[..., place]
+        return self._cells("migration")[..., self.account.pair[origin, destination]]
 
     def _transfers(self) -> Iterator[tuple[Ints, Ints, Direction]]:
         """The ways to take one person from an origin to a destination."""
@@ -276,9 +281,9 @@ class Moves:
                 yield flow + outside[..., origin] - outside[..., destination]
 
     def _circuits(self) -> Iterator[Direction]:
-        regions = self.account.regions
+        regions = self.account.pooled.shape[1]
         pairs = self._pairs
-        one, other = np.triu_indices(regions, 1)
+        one, other = np.nonzero(np.triu(self.account.pair >= 0))
         yield pairs(one, other) + pairs(other, one)
         if regions < 3:
             return

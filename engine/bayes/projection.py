@@ -134,8 +134,9 @@ def _expected_years(
         if "migration" in rates:
             arrivals = _by_region(account, rates["migration"] * years[..., origin], destination)
         elif "in_migration" in rates:
-            arrivals = (leaving * years).sum(axis=-1, keepdims=True) * _shares(
-                rates["in_migration"]
+            weights = rates["in_migration"] + 1e-200
+            arrivals = (
+                account.within_pools(leaving * years) * weights / account.within_pools(weights)
             )
     return years, leaving * years, exits * years
 
@@ -157,9 +158,10 @@ def _triangle(
         people = np.maximum(people + np.rint(rates["net_immigration"]).astype(int), 0)
     if "net_migration" in rates:
         net = rates["net_migration"]
-        net = net - net.sum(axis=-1, keepdims=True) * _shares(people)
+        weights = people + 1e-200
+        net = net - account.within_pools(net) * weights / account.within_pools(weights)
         leavers = np.minimum(np.rint(np.maximum(-net, 0)).astype(int), people)
-        people += random.multinomial(leavers.sum(axis=-1), _shares(np.maximum(net, 0))) - leavers
+        people += _through_pools(account, leavers, np.maximum(net, 0), random) - leavers
     elif moves.any():
         leavers = _leavers(people, moves, random)
         people += _arrivals(account, leavers, rates, random) - leavers
@@ -174,10 +176,20 @@ def _arrivals(
     account: IntegerAccount, leavers: Ints, rates: Rates, random: np.random.Generator
 ) -> Ints:
     if "in_migration" in rates:
-        return random.multinomial(leavers.sum(axis=-1), _shares(rates["in_migration"]))
+        return _through_pools(account, leavers, rates["in_migration"], random)
     by_origin = rates["migration"].reshape(*leavers.shape, -1)
     moves = random.multinomial(leavers, _shares(by_origin)).reshape(rates["migration"].shape)
     return _by_region(account, moves, account.places("migration")[1])
+
+
+def _through_pools(
+    account: IntegerAccount, leavers: Ints, weights: Floats, random: np.random.Generator
+) -> Ints:
+    pooled = account.pooled
+    arrivals = np.zeros_like(leavers)
+    totals = leavers[..., pooled].sum(axis=-1)
+    arrivals[..., pooled] = random.multinomial(totals, _shares(weights[..., pooled]))
+    return arrivals
 
 
 def _shares(values: np.ndarray) -> Floats:

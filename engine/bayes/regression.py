@@ -2,7 +2,8 @@
 
 The effects are written as mode + noise under a Gaussian approximation, which is expanded about a
 fixed `reference`. Each scale is proposed with that noise held, so the effects follow it, and the
-noise is updated by elliptical slice sampling. Both are judged by the exact density.
+noise is updated by elliptical slice sampling. Both are judged by the exact density. The dispersion
+is slice sampled given the effects.
 """
 
 import math
@@ -20,6 +21,8 @@ _FEW_EVENTS = 10
 _BLOCK = 8
 # The scale of few effects is loosely known, and gets more turns.
 _TURNS = 2
+_TALLIED = 128  # events, below which groups share their terms
+_REFUSALS = 1.5  # for each draw of the dispersion, as the warm-up tunes it
 _FEW_LEVELS = 8
 _LEAST_ROOT = 0.01  # no scale is below its square, where rounding would swamp the density
 _ACCEPTANCE = 0.6  # what the warm-up tunes the scales' steps to
@@ -101,6 +104,15 @@ def log_gamma_terms(events: Floats, log_dispersion: float) -> float:
         if count > 1:
             total += log_gamma(count + shape) - constant + 2 * count * log_dispersion
     return total
+
+
+@kernel
+def log_marginal(
+    model: Regression, events: Floats, at_risk: Floats, effects: Floats, log_scales: Floats
+) -> float:
+    """All that depends on the parameters, or on a rate's events together."""
+    total = log_density(model, events, at_risk, effects, log_scales, np.empty(len(effects)))
+    return total if model.is_net else total + log_gamma_terms(events, log_scales[-1])
 
 
 @inner
@@ -193,6 +205,80 @@ def approach_mode(
         state.reference[i] += gain * (mode[i] - state.reference[i]) / longest
 
 
+def first_guess(
+    model: Regression, events: Floats, at_risk: Floats, spread: Floats | float = 0.0
+) -> Parameters:
+    """The effects' mode, where the log scales are `spread` away from their priors' modes."""
+    reference = np.zeros(len(model.term) + 1)
+    if not model.is_net:
+        reference[0] = np.log((events.sum() + 0.5) / at_risk.sum())
+    log_scales = np.log(1 / model.scale_rates) + spread
+    parameters = Parameters(reference, log_scales, reference, np.full(len(log_scales), 0.1))
+    for _ in range(30):
+        approach_mode(model, events, at_risk, parameters, 1.0)
+    return parameters._replace(effects=reference.copy())
+
+
+@summing
+def _log_dispersion(
+    model: Regression, events: Floats, at_risk: Floats, means: Floats, tally: Floats, root: float
+) -> float:
+    """The density of the dispersion's square root. `tally` counts the groups by their events."""
+    shape = root**-4
+    total = 3 * math.log(root) - model.scale_rates[-1] * root * root
+    if model.is_net:
+        for group in range(len(events)):
+            variance = NET_FLOOR + at_risk[group] / shape
+            total -= 0.5 * ((events[group] - means[group]) ** 2 / variance + math.log(variance))
+        return total
+    for group in range(len(events)):
+        total -= (events[group] + shape) * log_quotient(shape + means[group], shape)
+    rising = 0.0
+    for count in range(2, len(tally)):
+        rising += log_quotient(shape + count - 1, shape)
+        total += tally[count] * rising
+    return total
+
+
+@kernel
+def _update_dispersion(
+    model: Regression,
+    events: Floats,
+    at_risk: Floats,
+    state: Parameters,
+    gain: float,
+    random: np.random.Generator,
+) -> None:
+    """The slice starts from a bracket of fixed width, which the warm-up tunes."""
+    factors = np.exp(state.effects)
+    means = np.empty(len(events))
+    tally = np.zeros(_TALLIED)
+    large = np.empty(len(events))
+    many = 0
+    for group in range(len(events)):
+        linear, rate = _linear_and_rate(model, state.effects, factors, group)
+        means[group] = at_risk[group] * (NET_UNIT * linear if model.is_net else rate)
+        if 0 <= events[group] < _TALLIED:
+            tally[int(events[group])] += 1
+        elif not model.is_net:
+            large[many] = events[group]
+            many += 1
+    old = math.exp(state.log_scales[-1] / 2)
+    level = _log_dispersion(model, events, at_risk, means, tally, old) + math.log(random.random())
+    level += log_gamma_terms(large[:many], state.log_scales[-1])
+    low = old - state.steps[-1] * random.random()
+    high = low + state.steps[-1]
+    for refused in range(200):
+        root = low + (high - low) * random.random()
+        if root > _LEAST_ROOT:
+            density = _log_dispersion(model, events, at_risk, means, tally, root)
+            if density + log_gamma_terms(large[:many], 2 * math.log(root)) > level:
+                state.log_scales[-1] = 2 * math.log(root)
+                state.steps[-1] *= math.exp(gain * (_REFUSALS - min(refused, 4)) / 2)
+                return
+        low, high = (root, high) if root < old else (low, root)
+
+
 @kernel
 def update(
     model: Regression,
@@ -248,8 +334,8 @@ def update(
             angle = low + (high - low) * random.random()
         _copy(turned, noise)
 
-    for turn in range(_TURNS * len(scales)):
-        k = turn // _TURNS  # the dispersion comes last, as its refusal leaves `expansion` stale
+    for turn in range(_TURNS * (len(scales) - 1)):
+        k = turn // _TURNS
         if turn % _TURNS and not 0 < model.ranks[k] <= _FEW_LEVELS:
             continue
         # Steps are in the scale's square root, since its logarithm has a long lower tail.
@@ -260,10 +346,6 @@ def update(
             continue
         scales[k] = 2 * math.log(root)
         ratio = log_determinant - density + (old - scales[k]) / 2
-        if k == len(scales) - 1:
-            _expand(model, events, at_risk, state.reference, scales[k], True, expansion)
-            if not model.is_net:
-                ratio += log_gamma_terms(events, scales[k]) - log_gamma_terms(events, old)
         new_determinant = _factor(model, expansion, scales, factor)
         _effects(factor, noise, proposed)
         new_density = log_density(model, events, at_risk, proposed, scales, factors)
@@ -277,3 +359,4 @@ def update(
             scales[k] = old
             state.steps[k] = -state.steps[k]
         state.steps[k] *= math.exp(gain * (accepted - _ACCEPTANCE))
+    _update_dispersion(model, events, at_risk, state, gain, random)

@@ -11,7 +11,7 @@ from popaccounts.engine.bayes.account import GAIN, LOWER, UPPER, IntegerAccount
 def starting_account(account: IntegerAccount, estimates: Mapping[str, Floats]) -> Ints:
     """`estimates` has a grid for each free series. They need not be whole, closed or consistent."""
     counts = np.zeros(account.size, np.int64)
-    grids = _closed(dict(estimates))
+    grids = _closed(account, dict(estimates))
     for series, cells in account.cells.items():
         counts[cells] = _whole(grids[series])
     _close_whole(account, counts)
@@ -19,20 +19,18 @@ def starting_account(account: IntegerAccount, estimates: Mapping[str, Floats]) -
     return counts
 
 
-def _closed(grids: dict[str, Floats]) -> dict[str, Floats]:
+def _closed(account: IntegerAccount, grids: dict[str, Floats]) -> dict[str, Floats]:
     """Scale in and out totals to their mean, and centre net migration."""
     if "in_migration" in grids:
         names = ("in_migration", "out_migration")
-        mean = sum(grids[name].sum(axis=-1, keepdims=True) for name in names) / 2
+        mean = sum(account.within_pools(grids[name]) for name in names) / 2
         for name in names:
             shares = grids[name] + 1e-12
-            grids[name] = mean * shares / shares.sum(axis=-1, keepdims=True)
+            grids[name] = mean * shares / account.within_pools(shares)
     if "net_migration" in grids:
-        size = np.abs(grids["net_migration"]) + 1e-12
-        excess = grids["net_migration"].sum(axis=-1, keepdims=True)
-        grids["net_migration"] = grids["net_migration"] - excess * size / size.sum(
-            axis=-1, keepdims=True
-        )
+        net = grids["net_migration"]
+        size = np.abs(net) + 1e-12
+        grids["net_migration"] = net - account.within_pools(net) * size / account.within_pools(size)
     return grids
 
 
@@ -44,15 +42,13 @@ def _whole(grid: Floats) -> Ints:
 
 
 def _close_whole(account: IntegerAccount, counts: Ints) -> None:
-    """Give what rounding left of internal migration's national total to the largest cell."""
+    """Give what rounding left of each pool's total to its largest cell."""
     names = [
         name for name in ("in_migration", "out_migration", "net_migration") if name in account.flows
     ]
-    excess = sum(
-        GAIN[name] * counts[account.cells[name]].sum(axis=-1, keepdims=True) for name in names
-    )
-    for name in names:
-        cells = account.cells[name]
+    pooled = {name: account.cells[name][..., account.pooled] for name in names}
+    excess = sum(GAIN[name] * counts[pooled[name]].sum(axis=-1, keepdims=True) for name in names)
+    for name, cells in pooled.items():
         largest = np.take_along_axis(cells, np.abs(counts[cells]).argmax(-1, keepdims=True), -1)
         change = -GAIN[name] * excess
         counts[largest] += change if name == "net_migration" else np.maximum(change, 0)

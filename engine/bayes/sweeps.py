@@ -6,12 +6,20 @@ import numpy as np
 
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.compiling import inlined, kernel, lean_kernel
-from popaccounts.engine.bayes.constants import COUNTS, DATA, NET_FLOOR, NET_UNIT, RATES, TRIANGLES
-from popaccounts.engine.bayes.density import (
+from popaccounts.engine.bayes.constants import (
+    COUNTS,
+    DATA,
+    NET_FLOOR,
+    NET_UNIT,
+    RATES,
+    TRIANGLES,
     WALL,
+)
+from popaccounts.engine.bayes.density import (
     State,
     curve,
     is_consistent,
+    log_factorial,
     log_ratio,
     log_ratio_of_rates,
     member,
@@ -31,11 +39,16 @@ _TRIES = 20  # draws from the system model before a truncated proposal is given 
 
 @inlined
 def proposal(
-    plan: Plan, state: State, move: int, step: int, heat: float, wall: float
+    plan: Plan, state: State, move: int, step: int, heat: float, wall: float, aimed: bool
 ) -> tuple[float, float]:
-    """The centre and scale of the rounded logistic that would be drawn from, after a step."""
+    """The centre and scale of the rounded logistic that would be drawn from, after a step.
+
+    One that is not `aimed` trusts no slope, so it frees a count wherever the slope misleads.
+    """
     slope, curvature = curve(plan, state, move, step, wall)
     variance = 1 / curvature
+    if not aimed:
+        return 0.0, math.sqrt(variance * heat + 0.6)
     # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
     beyond = _OVERRELAXATION / (1 + curvature)
     spread = variance * heat * (1 - beyond * beyond)
@@ -68,9 +81,10 @@ def log_acceptance(
     scale: float,
     heat: float,
     wall: float,
+    aimed: bool,
 ) -> float:
     change = log_ratio(plan, state, move, step, wall) + log_ratio_of_rates(plan, state, move, step)
-    back_centre, back_scale = proposal(plan, state, move, step, heat, wall)
+    back_centre, back_scale = proposal(plan, state, move, step, heat, wall, aimed)
     there, there_factor = log_proposal(step, centre, scale)
     back, back_factor = log_proposal(-step, back_centre, back_scale)
     return change / heat + back - there + math.log(back_factor / there_factor)
@@ -109,20 +123,23 @@ def take_step(plan: Plan, state: State, move: int, step: int) -> None:
 
 
 @lean_kernel
-def sweep(plan: Plan, state: State, moves: Ints, noise: Floats, heat: float, wall: float) -> int:
+def sweep(
+    plan: Plan, state: State, moves: Ints, noise: Floats, heat: float, wall: float, aimed: bool
+) -> int:
     """Try each move once, and count those taken. `noise` has a standard logistic and the log of a
     uniform for each. A `heat` above 1 widens the posterior."""
     taken = 0
     for position in range(len(moves)):
         move = moves[position]
-        centre, scale = proposal(plan, state, move, 0, heat, wall)
+        centre, scale = proposal(plan, state, move, 0, heat, wall, aimed)
         drawn = centre + scale * noise[0, position]
         if not 0.5 < abs(drawn) < _LONGEST_STEP:
             continue
         step = math.floor(drawn + 0.5)
         if not is_consistent(plan, state, move, step):
             continue
-        if noise[1, position] < log_acceptance(plan, state, move, step, centre, scale, heat, wall):
+        ratio = log_acceptance(plan, state, move, step, centre, scale, heat, wall, aimed)
+        if noise[1, position] < ratio:
             scale_rates(plan, state, move, step)
             take_step(plan, state, move, step)
             taken += 1
@@ -188,6 +205,24 @@ def gather(plan: Plan, state: State, events: Floats, at_risk: Floats) -> None:
             count, exposure = member(plan, state, rate, side, 0, 0)
             events[rate] += count
             at_risk[rate] += state.tilts[rate, side] * exposure
+
+
+@lean_kernel
+def log_counts(plan: Plan, state: State) -> float:
+    """The gross counts' part of the joint density that no effect or rate enters. It is minus
+    infinity for an account that is not consistent."""
+    total = 0.0
+    for triangle in state.triangles:
+        if triangle.end < 0:
+            return -math.inf
+    for rate in range(len(plan.members)):
+        for side in range(2):
+            count, exposure = member(plan, state, rate, side, 0, 0)
+            if count and not state.counts[plan.members[rate, side]].precision:
+                if count < 0:
+                    return -math.inf
+                total += count * math.log(state.tilts[rate, side] * exposure) - log_factorial(count)
+    return total
 
 
 @lean_kernel

@@ -160,7 +160,7 @@ def split_priors(account: IntegerAccount, start: Ints, triangle: Ints, weight: F
     and where the doubt is not lost in the chance of small counts.
     """
     shapes = np.zeros(account.size)
-    exposure = np.maximum(account.exposure @ start, 1)
+    exposure = account.floored_sixths(start)
     for series in set(account.flows) - {"births", *NET} if account.ages > 1 else ():
         cells = account.cells[series]
         at_risk = np.where(triangle[cells] < 0, 1, exposure[triangle[cells]])

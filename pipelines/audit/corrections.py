@@ -86,6 +86,12 @@ CORRECTIONS = (
     ),
     Correction(
         "0.3.0",
+        "the sampler's moves no longer stick on large counts, so its draws are other ones",
+        tables=tuple(name for name in PUBLISHED if name.startswith("posterior")),
+        touches=lambda study: bool(study.bayes),
+    ),
+    Correction(
+        "0.3.0",
         "more subtotals, units, headers and code pages in files are read rightly",
         tables=tuple(PUBLISHED),
         of_reading=True,

@@ -19,8 +19,11 @@ from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 def stages_of(study: Study) -> list[Stage]:
     sources = source_stages(study)
-    later = _with_accounts if study.frame.periods else _with_no_history
-    stages = [*sources, *later(study, sources)]
+    stages = list(sources)
+    if study.has_accounts:
+        stages += _with_accounts(study, sources)
+    elif not study.frame.periods:
+        stages += _with_no_history(study, sources)
     if study.bayes:
         needed = (*asset_names(study), COHORT_INPUTS, "population")
         upstream = [stage for stage in stages if stage.name in needed]

@@ -32,7 +32,10 @@ def summarise(edition: Edition) -> str:
     lines += [""] * bool(findings or len(warnings))
     if "components" in edition.tables:
         lines += [heading, "", *_regions(edition), ""]
-    lines += _projections(edition)
+    if "projection" in edition.tables:
+        lines += _projections(edition)
+    else:
+        lines += _posterior(edition)
     lines += ["", *_standing(edition), *_routine(notes)]
     verdicts = [finding.verdict for finding in findings]
     doubts = [
@@ -108,6 +111,16 @@ def _regions(edition: Edition) -> list[str]:
             "Residual: the counted closing stock less the one the sources imply before balancing."
         )
     return lines
+
+
+def _posterior(edition: Edition) -> list[str]:
+    stocks = edition.read("posterior_projection").to_pandas()
+    whole = stocks.groupby("year").tail(1)  # each date's last row is its grand total
+    rows = [
+        [str(row.year), *(f"{value:,.0f}" for value in (row.mean, row.lower, row.upper))]
+        for row in whole.iloc[[0, -1]].drop_duplicates("year").itertuples()
+    ]
+    return aligned([["Posterior", "People", "2.5%", "97.5%"], *rows])
 
 
 def _projections(edition: Edition) -> list[str]:

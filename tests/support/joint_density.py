@@ -53,16 +53,30 @@ def log_likelihood(dataset, true):
         return np.where(y == q, 0, -np.inf)
     if dataset.model == "round3":
         return special.xlogy(1, np.maximum(1 - np.abs(y - q) / 3, 0))
+    mean, dispersion = dataset.coverage * q, dataset.dispersion
     if dataset.model in ("normal", "t"):
-        scale = np.hypot(dataset.sd, dataset.cv * np.maximum(np.abs(q), 1))
+        size = np.maximum(np.abs(mean), 1)
+        scale = np.hypot(dataset.sd, np.hypot(dataset.cv, dispersion) * size)
         shape = stats.t(dataset.df) if dataset.df else stats.norm
-        return shape.logpdf((y - q) / scale) - np.log(scale)
-    q = np.maximum(q, 0)
+        return shape.logpdf((y - mean) / scale) - np.log(scale)
+    mean = np.maximum(mean, 0)
+    if dataset.model == "poisson" and dispersion:
+        return stats.nbinom.logpmf(y, dispersion**-2, 1 / (1 + dispersion**2 * mean))
     if dataset.model == "poisson":
-        return stats.poisson.logpmf(y, dataset.coverage * q)
+        return stats.poisson.logpmf(y, mean)
     p, found = dataset.p, np.arange(51)[:, None, None]
-    ways = stats.binom.logpmf(found, q, p) + stats.poisson.logpmf(y - found, (1 - p) * q)
-    normal = stats.norm.logpdf(y, q, np.sqrt((1 - p**2) * np.maximum(q, 1e-300)))
+    factors, chances = np.exp(np.sqrt(3) * dispersion * np.arange(-1, 2)), np.array([1, 4, 1]) / 6
+    mixture = zip(factors / (factors @ chances), chances, strict=True) if dispersion else [(1, 1)]
+    ways = []
+    for factor, chance in mixture:
+        whole, part = np.divmod(mean * factor, 1)
+        for people, share in ((whole, 1 - part), (whole + 1, part)):
+            if share.any():
+                counted = stats.binom.logpmf(found, people, p)
+                counted += stats.poisson.logpmf(y - found, (1 - p) * people)
+                ways.append(special.logsumexp(counted, axis=0) + special.xlogy(1, chance * share))
+    variance = np.maximum(mean * (1 - p**2 + dispersion**2 * mean), 1e-300)
+    normal = stats.norm.logpdf(y, mean, np.sqrt(variance))
     return np.where(y > 50, normal, special.logsumexp(ways, axis=0))
 
 

@@ -40,8 +40,10 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
     deviation = np.zeros(len(count))
     for number, error in errors.items():
         own = (found["source"] == number).to_numpy()
-        centre[own] /= error.coverage
-        deviation[own] = _deviation(error, figure[own])
+        # A plain coverage has divided the counts already.
+        coverage = error.stated_coverage or 1.0 if rows.sources[number].coverage is None else 1.0
+        centre[own] /= coverage
+        deviation[own] = _deviation(error, figure[own]) / coverage
     share = np.abs(count) / figure
     reach = MOST_DEVIATIONS * deviation * share
     least = np.where(found["is_net"], centre - reach, np.maximum(centre - reach, 0))
@@ -71,7 +73,7 @@ def _uncertain(entries: Entries, size: int) -> pd.DataFrame:
 def _deviation(error: DataModel, count: Floats) -> Floats:
     """The standard deviation of the true count. For Student's t, its scale."""
     if error.model == "poisson":
-        return np.sqrt(count) / error.coverage
+        return np.sqrt(count)
     if error.p is not None:
         return np.sqrt(count * (1 - error.p**2))
     if error.model == "round3":

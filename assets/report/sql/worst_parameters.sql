@@ -1,1 +1,1 @@
-SELECT * FROM posterior_parameters ORDER BY rhat DESC, series, parameter, level LIMIT 6
+SELECT * FROM posterior_parameters WHERE rhat IS NOT NULL ORDER BY rhat DESC, series, parameter, level LIMIT 6

@@ -11,9 +11,8 @@ from scipy import sparse, stats
 from popaccounts.engine.bayes import sweeps
 from popaccounts.engine.bayes.account import NET, IntegerAccount
 from popaccounts.engine.bayes.chain import Sampler, start_chain, state_of
-from popaccounts.engine.bayes.constants import COUNTS
+from popaccounts.engine.bayes.constants import COUNTS, WALL
 from popaccounts.engine.bayes.datasets import Dataset
-from popaccounts.engine.bayes.density import WALL
 from popaccounts.engine.bayes.moves import KINDS
 from popaccounts.engine.bayes.plan import build_model
 from popaccounts.engine.bayes.start import starting_account
@@ -36,12 +35,16 @@ GROSS_MODELS = [
     {"model": "poisson", "coverage": 0.8},
     {"model": "normal", "cv": 0.2},
     {"model": "round3"},
+    {"model": "poisson-binomial", "p": 0.9, "coverage": 0.93},
+    {"model": "poisson", "coverage": 1.1, "dispersion": 0.1},
+    {"model": "poisson-binomial", "p": 0.8, "coverage": 0.7, "dispersion": 0.1},
+    {"model": "normal", "sd": 2.0, "coverage": 0.3, "dispersion": 0.05},
 ]
 
 
 @njit
-def proposal(plan, state, move):
-    return sweeps.proposal(plan, state, move, 0, 1.0, WALL)
+def proposal(plan, state, move, aimed):
+    return sweeps.proposal(plan, state, move, 0, 1.0, WALL, aimed)
 
 
 @njit
@@ -60,7 +63,7 @@ def sampler(request):
         fine = account.squares(series)[1]
         halves = sparse.csr_array(fine[::2] + fine[1::2]) if fine.shape[0] % 2 == 0 else fine
         for coarse, measures in enumerate((fine, halves)):
-            keys = GROSS_MODELS[(number + 2 * coarse) % 5]
+            keys = GROSS_MODELS[(number + 5 * coarse) % len(GROSS_MODELS)]
             keys = {"model": "t", "cv": 0.3, "df": 3.0} if series in NET else keys
             known = {"name": series, "series": series, "measures": measures, "coarse": coarse}
             observed = Dataset(observed=None, **known, **keys).replicate(measures @ truth, random)
@@ -91,11 +94,11 @@ def after(model, state, move, step):
     return cells[: model.account.size]
 
 
-def tried(model, state, move, step, threshold):
+def tried(model, state, move, step, threshold, aimed):
     """The state after the real kernel has proposed a step, with this as its log uniform."""
-    (centre, scale), new = proposal(model.plan, state, move), copy.deepcopy(state)
+    (centre, scale), new = proposal(model.plan, state, move, aimed), copy.deepcopy(state)
     noise = np.array([[(step - centre) / scale], [threshold]])
-    return new if sweeps.sweep(model.plan, new, np.array([move]), noise, 1.0, WALL) else None
+    return new if sweeps.sweep(model.plan, new, np.array([move]), noise, 1.0, WALL, aimed) else None
 
 
 def chance(shape, step):
@@ -109,17 +112,18 @@ def test_a_step_is_taken_exactly_when_the_full_ratio_says(sampler, kind):
     moves = random.permutation(np.flatnonzero(model.kind == KINDS.index(kind)))
     before, compared = log_density(model, state), 0
     for move in moves:
-        there = stats.logistic(*proposal(model.plan, state, move))
+        aimed = compared % 4 > 0
+        there = stats.logistic(*proposal(model.plan, state, move, aimed))
         step = round(there.rvs(random_state=random)) or 1
         if log_density(model, state, after(model, state, move, step)) == -np.inf:
-            assert tried(model, state, move, step, -1e6) is None
+            assert tried(model, state, move, step, -1e6, aimed) is None
             continue
-        new = tried(model, state, move, step, -np.inf)
-        back = stats.logistic(*proposal(model.plan, new, move))
+        new = tried(model, state, move, step, -np.inf, aimed)
+        back = stats.logistic(*proposal(model.plan, new, move, aimed))
         ratio = log_density(model, new) - before + np.log(chance(back, -step) / chance(there, step))
-        assert tried(model, state, move, step, ratio - 1e-6) is not None
-        assert tried(model, state, move, step, ratio + 1e-6) is None
-        undone = tried(model, new, move, -step, -np.inf)
+        assert tried(model, state, move, step, ratio - 1e-6, aimed) is not None
+        assert tried(model, state, move, step, ratio + 1e-6, aimed) is None
+        undone = tried(model, new, move, -step, -np.inf, aimed)
         np.testing.assert_allclose(undone.rates["value"], state.rates["value"], rtol=1e-12)
         np.testing.assert_allclose(undone.tilts, state.tilts, rtol=1e-12)
         if (compared := compared + 1) == 8:
