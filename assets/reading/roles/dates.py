@@ -1,5 +1,6 @@
 """The date of each stock."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,10 @@ from popaccounts.data_contracts.study.model import Frame
 from popaccounts.data_contracts.tables.source_rows import DAYS, TERRITORY
 
 _NEW_YEAR = "01-01"
+_END_OF_PART = re.compile(
+    r"(?i)end of (the |each )?(quarter|month|period)|(quarter|month|period)[ -]end(ed|ing)?"
+    r"|mar\w*\W+jun\w*\W+sep\w*\W+dec|(quartals|monats)ende|fin d[eu] (trimestre|mois|mes)\b"
+)
 
 
 def stock_lookup(extract: Extract, columns: list[str], frame: Frame | None) -> Lookup:
@@ -74,7 +79,7 @@ def _stock_years(
     offset = extract.source.year_offset
     dated = [labels for labels in parsed if possible_dates(joined(labels))]
     if parts := [joined(labels) for labels in dated if part_of_year(joined(labels))]:
-        extract.note("info", "dates", f'a stock of "{parts[0]}" is taken to be of its first day')
+        _note_first_day(extract, parts[0])
     if not dated:
         _question_day(extract, frame.reference_date if frame else _NEW_YEAR)
     if offset and dated and frame:
@@ -82,6 +87,21 @@ def _stock_years(
         detail = f'"{joined(dated[0])}" opens {year}, and year_offset makes that {year + offset}'
         extract.note("warning", "dates", detail)
     return {labels: (year + offset, 0) for labels, (year, _) in parsed.items()}
+
+
+def _note_first_day(extract: Extract, label: str) -> None:
+    detail = f'a stock of "{label}" is taken to be of its first day'
+    if said := next(filter(None, map(_END_OF_PART.search, _captions(extract))), None):
+        detail += f', but the file says "{said[0]}". Give each its date with `recode`'
+    extract.note("warning" if said else "info", "dates", detail)
+
+
+def _captions(extract: Extract) -> list[str]:
+    """The headers, the labels that are on every row, and the titles."""
+    sheet = extract.cells.sheets[0]
+    labels = [c.at(0) for c in extract.written.values() if len(c.firsts) == 1]
+    titles = [title for title in sheet.titles if not DATELINE.search(title)]
+    return [*sheet.columns, *labels, *titles]
 
 
 def _any_date(label: str) -> int:
@@ -93,9 +113,7 @@ def _any_date(label: str) -> int:
 def day_stated(extract: Extract) -> tuple[str, tuple[int, int]] | None:
     """The day that a header, a label on every row, or a title gives to the stocks."""
     sheet = extract.cells.sheets[0]
-    labels = [c.at(0) for c in extract.written.values() if len(c.firsts) == 1]
-    titles = [title for title in sheet.titles if not DATELINE.search(title)]
-    found = [day for text in (*sheet.columns, *labels, *titles) if (day := day_named(text))]
+    found = [day for text in _captions(extract) if (day := day_named(text))]
     # The end of the year moves a stock by a whole year, so it is never passed over.
     ends = [day for day in map(day_named, sheet.titles) if day and day[1] == (12, 31)]
     return next(iter(found + ends), None)

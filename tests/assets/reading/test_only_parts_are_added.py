@@ -172,3 +172,10 @@ def test_headers_that_nothing_shows_to_be_places_are_questioned(read, refusal):
 )
 def test_tens_and_hundreds_of_thousands_are_units(read, unit, people):
     assert read(f"Deaths ({unit})\nyear;count\n2000;2\n").count == [people]
+
+
+def test_a_stock_at_the_end_of_each_quarter_is_questioned(read):
+    def dates(title):
+        return read(f"{title}\nyear;count\n2000Q1;50\n", series="population").notes["dates"].kind
+
+    assert (dates("Residents at end of quarter"), dates("Residents")) == ("warning", "info")
