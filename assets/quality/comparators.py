@@ -36,7 +36,7 @@ def comparisons(workspace: Workspace, evidence: Evidence) -> Iterator[Finding | 
             continue
         if not keys.compare and not any({*gross_of(series)} & {*gross_of(n)} for n in others):
             continue
-        rows = evidence.given[source, series]
+        rows = evidence.given(source, series)
         rows = rows if keys.compare else _unused(evidence, source, series, rows)
         if keys.control or keys.prior or rows.empty:
             continue
@@ -69,7 +69,7 @@ def _unused(evidence: Evidence, source: int, series: str, rows: pd.DataFrame) ->
     earlier = (other for other, name in evidence.placed if name == series and other < source)
     if all(evidence.study.sources[other].part for other in earlier):
         return rows.iloc[:0]
-    used = set(zip(evidence.frame.date(own["year"]), own["region"], strict=True))
+    used = own.places()
     cells = zip(evidence.frame.date(rows["year"]), rows["region"], strict=True)
     return rows[[cell not in used and cell[1] >= 0 for cell in cells]]
 

@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
-from popaccounts.data_contracts.labels.words import BORN
+from popaccounts.assets.quality.placed import Placed
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.suites.findings import Finding
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
-from popaccounts.engine.arrays import Floats, Mask, totals
+from popaccounts.engine.arrays import Floats, Mask
 from popaccounts.engine.quality import vital
 from popaccounts.engine.quality.expected import REGION, SEX, YEAR, Scope
 
@@ -77,44 +76,36 @@ class Evidence:
         self.layout = Layout.of(workspace)
         self._folder = workspace.store.folder(COHORT_INPUTS)
 
-    @cached_property
-    def measured(self) -> dict[Any, slice]:
-        """Each source and series, with its rows among those given."""
-        with pq.ParquetFile(self._folder / "as_given.parquet", read_dictionary=["series"]) as file:
-            rows = file.read(["source", "series"]).to_pandas()
-        groups = rows.groupby(["source", "series"], observed=True).indices
-        return {
-            (int(n), name): slice(at[0], at[-1] + 1) for (n, name), at in sorted(groups.items())
-        }
+    def _listed(self, name: str) -> Any:
+        return json.loads((self._folder / f"{name}.json").read_bytes())
 
     @cached_property
-    def given(self) -> dict[Any, pd.DataFrame]:
-        with pq.ParquetFile(self._folder / "as_given.parquet") as file:
-            rows = file.read([name for name in file.schema.names if name != "series"]).to_pandas()
-        return {key: rows.iloc[own] for key, own in self.measured.items()}
+    def measured(self) -> list[tuple[int, str]]:
+        """Each source and series that has rows as given."""
+        return [(source, series) for source, series in self._listed("as_given")]
+
+    def given(self, source: int, series: str) -> pd.DataFrame:
+        """Its counts by its own years, sexes, regions and ages."""
+        return pd.read_feather(
+            self._folder / f"as_given_{self.measured.index((source, series))}.arrow"
+        )
 
     @cached_property
-    def placed(self) -> dict[Any, pd.DataFrame]:
+    def slices(self) -> dict[tuple[int, str], pd.DataFrame]:
+        """By source and series, the tallies of each of its years, sexes and regions."""
+        files = (self._folder / f"as_slices_{n}.arrow" for n in range(len(self.measured)))
+        return dict(zip(self.measured, map(pd.read_feather, files), strict=True))
+
+    @cached_property
+    def placed(self) -> dict[tuple[int, str], Placed]:
         """By source and series."""
-        tables = defaultdict(list)
-        for position, about in enumerate(
-            json.loads((self._folder / "as_placed.json").read_bytes())
-        ):
-            counts = np.load(self._folder / f"as_placed_{position}.npy")
-            is_given = ~np.isnan(counts)
-            year, sex, region, age, is_lower = (
-                np.broadcast_to(along, counts.shape)[is_given]
-                for along in np.indices(counts.shape, np.int32, sparse=True)
-            )
-            rows = {
-                "year": about["year"] + year,
-                "years": about["years"],
-                "sex": sex,
-                "region": region,
-            }
-            rows |= {"age": age + BORN, "is_lower": is_lower, "count": counts[is_given]}
-            tables[about["source"], about["series"]].append(pd.DataFrame(rows, copy=False))
-        return {key: pd.concat(tables[key], ignore_index=True) for key in sorted(tables)}
+        found = defaultdict[tuple[int, str], Placed](lambda: Placed(self._folder, self.frame))
+        for position, about in enumerate(self._listed("as_placed")):
+            own = found[about["source"], about["series"]]
+            own.numbers.append(position)
+            own.starts += about["starts"]
+            own.lengths += [about["years"]] * len(about["starts"])
+        return {key: found[key] for key in sorted(found) if found[key].starts}
 
     @property
     def has_residual_flow(self) -> bool:
@@ -140,31 +131,17 @@ class Evidence:
         return np.asarray(people)
 
     def stock_source(self, date: int | None = None) -> int:
-        def people(key: Any) -> float:
-            rows = self.placed[key]
-            return rows["count"][
-                (rows["year"] == self.frame.year(date or 0)) | (date is None)
-            ].sum()
+        year = None if date is None else self.frame.year(date)
+        stocks = (key for key in self.placed if key[1] == "population")
+        return max(stocks, key=lambda key: self.placed[key].total(year))[0]
 
-        return int(max((key for key in self.placed if key[1] == "population"), key=people)[0])
-
-    def span_of(self, tables: Sequence[pd.DataFrame]) -> int:
-        """The years of these rows if they all have the same, and else those of a period."""
-        spans = {int(years) for rows in tables for years in rows["years"].unique()}
+    def span_of(self, sources: Sequence[Placed]) -> int:
+        """The years of their rows if they all have the same, and else those of a period."""
+        spans = {years for own in sources for years in own.lengths}
         span = spans.pop()
         is_even = not spans and span > 0 and not self.frame.step % span
-        fits = is_even and all(
-            not ((t["year"] - self.frame.first_year) % span).any() for t in tables
-        )
-        return span if fits else self.frame.step
-
-    def array(self, rows: pd.DataFrame, years: int, age: Any, ages: int) -> Floats:
-        """By span of years, sex, region and age."""
-        frame = self.frame
-        shape = ((frame.last_year - frame.first_year) // years, *self.people.shape[1:3], ages)
-        at = ((rows["year"] - frame.first_year) // years, rows["sex"], rows["region"])
-        index = np.ravel_multi_index((*at, np.clip(age, 0, ages - 1)), shape)
-        return totals(index, rows["count"].to_numpy(), int(np.prod(shape))).reshape(shape)
+        starts = (start - self.frame.first_year for own in sources for start in own.starts)
+        return span if is_even and not any(start % span for start in starts) else self.frame.step
 
     @cached_property
     def flows(self) -> dict[str, Flow]:
@@ -175,13 +152,10 @@ class Evidence:
         return {name: self._flow(name) for name in names}
 
     def _flow(self, series: str) -> Flow:
-        tables = {int(n): rows for (n, name), rows in self.placed.items() if name == series}
+        tables = {n: own for (n, name), own in self.placed.items() if name == series}
         years = self.span_of(list(tables.values()))
         ages = self.people.shape[-1]
-        arrays = {
-            n: self.array(rows, years, rows["age"] + rows["is_lower"], ages)
-            for n, rows in tables.items()
-        }
+        arrays = {n: own.by_age(years) for n, own in tables.items()}
         counts = np.sum(list(arrays.values()), axis=0)
         exposure = self._exposure(series, years, self.people)
         counts[self._is_net(series, years)] = 0
@@ -221,7 +195,7 @@ class Evidence:
 
     def has_fractions(self, source: int) -> bool:
         """As a table in thousands has."""
-        return any(rows["fractions"].any() for (n, _), rows in self.given.items() if n == source)
+        return any(rows["fractions"].any() for (n, _), rows in self.slices.items() if n == source)
 
     def age_run(self, ages: slice) -> str:
         step = self.frame.step

@@ -86,9 +86,10 @@ def _unlike_the_others(evidence: Evidence, flow: Flow) -> Iterator[Finding]:
 
 
 def _heaping(evidence: Evidence) -> Iterator[Finding]:
-    for (source, series), given in evidence.given.items():
+    for source, series in evidence.measured:
         if series not in ("population", "deaths"):
             continue
+        given = evidence.given(source, series)
         is_single = (given["age_to"] == given["age_from"] + 1) & given["age_from"].between(23, 62)
         rows = given.loc[is_single, ["year", "age_from", "count"]]
         # A stock is judged date by date, as one census may be rougher than the next.

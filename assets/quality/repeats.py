@@ -20,7 +20,7 @@ _SAME_CELLS = 12
 
 def repeat_findings(evidence: Evidence) -> Iterator[Finding]:
     frame = evidence.frame
-    for (source, series), rows in evidence.given.items():
+    for (source, series), rows in evidence.slices.items():
         rows = rows[rows["year"].between(frame.first_year, frame.last_year)]
         keys = evidence.study.sources[source]
         if keys.is_measurement and evidence.is_lifelike and len(rows):

@@ -31,12 +31,14 @@ class Residuals:
         """By source and series: a span of years, and what each span adds to each cohort."""
         evidence = self.evidence
         found = {}
-        for (source, series), rows in evidence.placed.items():
+        for (source, series), own in evidence.placed.items():
             if series != "population":
-                years = evidence.span_of([rows])
-                cohort = (rows["age"] + 1) * (series != "births")
-                counts = evidence.array(rows, years, cohort, self.shape[-1] + 1)
-                found[int(source), series] = years, SERIES[series].sign * counts
+                years = evidence.span_of([own])
+                counts = own.by_cohort(years)
+                if series == "births":  # their ages are the mothers'
+                    counts[..., 0] = counts.sum(-1)
+                    counts[..., 1:] = 0
+                found[source, series] = years, SERIES[series].sign * counts
         return found
 
     def people_with_moves(self, reversing: int | None = None) -> Floats:

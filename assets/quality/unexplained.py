@@ -41,21 +41,30 @@ def unexplained(
     for interval, (first, last) in enumerate(residuals.intervals):
         years = (last - first) * frame.step
         share = max(_LEAST_SHARE, _YEARLY_SHARE * years)
-        for region in [None, *range(people.shape[1])]:
-            regions = slice(None) if region is None else slice(region, region + 1)
-            size = float(people[interval, regions].sum())
-            counted = abroad if region is None else moves
-            flow = sum(float(moves[key][interval, regions].sum()) for key in counted)
-            limit = max(share * size, _OF_THE_FLOWS * flow, _LEAST_PEOPLE)
-            if is_exact and (region is not None or all_ages[interval].all()):
-                limit = max(_SHARE_IF_EXACT * size, _A_FEW)
-            if stated is not None:
-                limit = max(stated * size, 0.5)
-            at = (interval, slice(None), regions)
-            residual = float(all_ages[at].sum())
-            before = abs(residuals.residual[at].sum())
-            if abs(residual) <= max(limit, _EXPLAINED * before):
-                continue
+        # The nation comes first, and then each region.
+        sizes, rests, befores = (
+            np.append(by_region.sum(), by_region)
+            for by_region in (
+                people[interval],
+                all_ages[interval].sum(0),
+                residuals.residual[interval].sum((0, 2)),
+            )
+        )
+        flows = np.append(
+            sum(moves[key][interval].sum() for key in abroad),
+            sum((own[interval] for own in moves.values()), np.zeros(people.shape[1])),
+        )
+        limits = np.maximum(share * sizes, _OF_THE_FLOWS * flows).clip(_LEAST_PEOPLE)
+        if is_exact:
+            start = 0 if all_ages[interval].all() else 1
+            limits[start:] = (_SHARE_IF_EXACT * sizes[start:]).clip(_A_FEW)
+        if stated is not None:
+            limits = (stated * sizes).clip(0.5)
+        is_odd = np.abs(rests) > np.maximum(limits, _EXPLAINED * np.abs(befores))
+        for place in np.flatnonzero(is_odd).tolist():
+            region = place - 1 if place else None
+            at = (interval, slice(None), slice(region, place or None))
+            size, residual, flow, limit = (float(a[place]) for a in (sizes, rests, flows, limits))
             likely = (
                 _most_alike(residuals, left[at] / noise[at], noise[at], at) if is_exact else None
             )
