@@ -14,6 +14,7 @@ _COMPONENTS = {
     "Net internal migration": "datum.net_migration",
     "Net immigration": "datum.net_immigration",
     "Unattributed": "datum.unattributed",
+    "Other changes": "datum.other",
 }
 _REVISED = {
     "population": "Population",
@@ -97,7 +98,8 @@ def _components(*conditions: str) -> alt.Chart:
 
 
 def _by_component(**options: Any) -> alt.Color:
-    scale = alt.Scale(domain=list(_COMPONENTS), range=[*style.PALETTE[:3], style.PINK, style.GREY])
+    colours = [*style.PALETTE[:3], style.PINK, style.GREY, style.SKY]
+    scale = alt.Scale(domain=list(_COMPONENTS), range=colours)
     return alt.Color("component:N", title=None, scale=scale, **options)
 
 

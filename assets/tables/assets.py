@@ -153,8 +153,13 @@ def _population_gaps(workspace: Workspace, database: Database, _: Sequence[str])
     return gaps
 
 
-def _survivorship_gaps(*_: object) -> dict[str, str]:
-    return gap_queries(__file__, "rows_at_most_one")
+def _survivorship_gaps(workspace: Workspace, *_: object) -> dict[str, str]:
+    """Those who come from the outside or the pool are a row in each state."""
+    if len(workspace.axes.states) == 1:
+        return gap_queries(__file__, "rows_at_most_one", rows="survivorship", state="")
+    rows = "survivorship LEFT JOIN place_codes ON label = destination"
+    state = ", if(origin IN (place_name(outside()), place_name(pool())), code % states(), 0)"
+    return gap_queries(__file__, "rows_at_most_one", rows=rows, state=state)
 
 
 def _warnings(workspace: Workspace, database: Database) -> list[Note]:

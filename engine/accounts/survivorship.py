@@ -20,9 +20,11 @@ def as_transitions(moves: Account) -> Account:
 
 
 def row_totals(account: Account) -> Floats:
-    """Everyone who began in each region, then outside, then in the pool."""
+    """Everyone who began in each region, then in each state outside, then in each pool."""
     migrants = account.migrants
-    rows = totals(migrants.origin, account.moved, migrants.regions + 2)
+    rows = totals(
+        migrants.nodes(migrants.origin), account.moved, migrants.regions + 2 * migrants.states
+    )
     rows[: migrants.regions] += account.surviving_stayers + account.non_surviving_stayers
     return rows
 
@@ -34,7 +36,7 @@ def proportions(account: Account) -> tuple[Flows, Flows]:
     home = np.arange(account.migrants.regions)
     origin = np.concatenate([home, migrants.origin])
     destination = np.concatenate([home, migrants.destination])
-    rows = row_totals(account)[origin]
+    rows = row_totals(account)[np.concatenate([home, migrants.nodes(migrants.origin)])]
     survived = np.concatenate([account.surviving_stayers, migrants.count])
     died = np.concatenate([account.non_surviving_stayers, account.non_surviving])
     survive = Flows(migrants.regions, origin, destination, ratio(survived, rows))

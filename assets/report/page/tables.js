@@ -38,10 +38,15 @@ function chosenRows(name, choice, year = choice.year) {
     (row) => row.year === year && (choice.sex === "both" || row.sex === choice.sex));
 }
 
+function hasOther(choice) {
+  return datasets.change(choice.position).some((row) => row.other);
+}
+
 function changeTable(choice) {
   const columns = {
     opening: "Opening", births: "Births", deaths: "Deaths", net_migration: "Net internal migration",
-    net_immigration: "Net immigration", unattributed: "Unattributed", closing: "Closing", residual: "Residual",
+    net_immigration: "Net immigration", ...(hasOther(choice) && { other: "Other changes" }),
+    unattributed: "Unattributed", closing: "Closing", residual: "Residual",
   };
   const years = new Set(datasets.change(choice.position).map((row) => row.year));
   const rows = [...years].map((year) => {
@@ -131,14 +136,19 @@ function movementTable(cells, choice) {
     if (!own.includes(from) && !own.includes(to)) return [null, ""];
     if (to === "deaths") return [component(from, to), ""];
     if (from === "births" || from === "unattributed") return [component(to, from), ""];
+    if (from === "other") {  // changes of state are among the moves already
+      const gains = ["net_migration", "net_immigration", "other"].reduce((all, name) => all + component(to, name), 0);
+      return [gains - moves((c) => c.destination === to) + moves((c) => c.origin === to), ""];
+    }
     const between = moves((c) => c.origin === from && c.destination === to);
     if (from !== to) return [!between && isUnknown(from, to) ? null : between, ""];
     const exits = component(from, "deaths") + moves((c) => c.origin === from);
     return [component(from, "opening") - exits, "diagonal term"];
   };
+  const other = own.some((position) => hasOther({ position })) ? [["Other changes", "other"]] : [];
   return matrix(
     `${choice.whom}, ${choice.period}: moves and events`,
-    [["From", entries], ["Added by", [["Births", "births"], ["Unattributed", "unattributed"]]]],
+    [["From", entries], ["Added by", [["Births", "births"], ...other, ["Unattributed", "unattributed"]]]],
     [["To", entries], ["", [["Deaths", "deaths"]]]],
     cellOf, (key) => own.includes(key) || typeof key === "string");
 }
