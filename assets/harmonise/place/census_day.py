@@ -78,7 +78,8 @@ def _roll(
         period = min(max(wanted, 0), frame.periods - 1)
         length = abs(today - reference_day(frame, frame.year(date - sign))).days
         flows = reference.births(period, sex)[chosen], gains[period, chosen]
-        after[chosen] = rolled(before[chosen], *flows, days[chosen] / length)
+        people = reference.people(date, sex)[chosen]
+        after[chosen] = rolled(people, frame.step, *flows, days[chosen] / length)
         beyond = ", the nearest in the frame" * (period != wanted)
         detail = (
             f"moved {'on' if sign > 0 else 'back'} to {today} by {np.abs(days[chosen]).max():.0f} "

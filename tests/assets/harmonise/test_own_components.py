@@ -200,11 +200,11 @@ def test_without_roll_the_key_is_proposed(tmp_path):
 
 
 def test_a_rolled_count_is_aged(tmp_path):
-    rows = "year,age,count\n1999-01-01,0-4,1000\n1999-01-01,5-9,500\n1999-01-01,10+,200"
-    found = harmonised(write_study(tmp_path, source("population", rows, roll="true")))
-    assert_allclose(
-        found.stocks.sort_values("date")["count"].sort_values(), [300, 600, 800], rtol=1e-3
-    )
+    rows = [f"1999-01-01,{age},{100 + age}" for age in range(10)] + ["1999-01-01,10+,200"]
+    stocks = source("population", "\n".join(["year,age,count", *rows]), roll="true")
+    found = harmonised(write_study(tmp_path, stocks))
+    aged = [found.total("stock", age=age) for age in ("0-4", "5-9", "10+")]
+    assert_allclose(aged, [510 - 104, 535 + 104 - 109, 200 + 109], rtol=1e-3)
 
 
 def covered(folder, table):
