@@ -99,7 +99,8 @@ def source_findings(evidence: Evidence) -> list[Finding]:
     def named(*series: str) -> set[str]:
         return {source.name for source in evidence.study.sources if source.series in series}
 
-    return verdicts.root_causes(found, named("population"), named("births", "deaths"))
+    stocks = named("population")
+    return verdicts.root_causes(found, stocks, named("births", "deaths"), evidence.study.waivers)
 
 
 def _judge_sources(workspace: Workspace, _part: str, folder: Path) -> Built:
@@ -133,7 +134,8 @@ def _judge_results(published: Sequence[Stage], workspace: Workspace, _: str, fol
             seen += results.revision_findings(workspace, database)
         if study.has_accounts:
             evidence = Evidence(workspace)
-            causes = (f.source for f in of_sources if GROUP_OF[f.rule] == "diagnosis")
+            faults = (f for f in of_sources if f.verdict != WAIVED)
+            causes = (f.source for f in faults if GROUP_OF[f.rule] == "diagnosis")
             seen += results.balancing_findings(workspace, database, evidence, next(causes, None))
             seen += state_findings(workspace, database, evidence)
             seen += comparisons(workspace, evidence)

@@ -90,6 +90,7 @@ CORRECTIONS = (
         tables=tuple(name for name in PUBLISHED if name.startswith("posterior")),
         touches=lambda study: bool(study.bayes),
     ),
+    Correction("0.3.0", "a waiver or a stop hides fewer findings", tables=("quality",)),
     Correction(
         "0.3.0",
         "more subtotals, units, headers and code pages in files are read rightly",

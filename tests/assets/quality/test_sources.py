@@ -238,3 +238,11 @@ def test_greenlands_births_a_year_late_are_named(tmp_path):
     [found] = found_in(study)
     assert (found.rule, found.source) == ("lag", "births")
     assert "year_offset = 0" in found.detail
+
+
+def test_a_waived_hole_does_not_hide_another_fault_of_its_source(study):
+    opening_only(study)
+    spoil(study, "deaths", lambda rows: copy_of_2002(rows).query("region != 'R2' or year != 2008"))
+    assert told(study) == ["stop missing: deaths, R2, 2008"]
+    add_keys(study, '[[waiver]]\nrule = "missing"\nregion = "R2"\nreason = "Evacuated"')
+    assert told(study) == ["stop missing: deaths, R2, 2008", "review repeated: deaths, 2003"]
