@@ -9,6 +9,7 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.freeze.release import misfit
 from popaccounts.assets.harmonise.rows import NO_DESTINATION, Rows
 from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.hashes import file_digest
 from popaccounts.data_contracts.axes.positions import Positions
 from popaccounts.data_contracts.labels.words import OPEN
 
@@ -46,3 +47,13 @@ def take_frozen_stock(rows: Rows, release: Edition | None) -> None:
         declared[source] = people
     detail = f'the stock of {freeze.through} is that of the release "{freeze.release}"'
     rows.note("info", source, "freeze", people, detail)
+    lookup = rows.study.regions.lookup
+    if (
+        lookup
+        and file_digest(rows.study.folder / lookup) not in release.manifest["settings"].values()
+    ):
+        detail = (
+            f"{lookup} is not the frozen release's, so the frozen years keep their old boundaries. "
+            "Anyone whom the change moves is in the next residual, until the rebasing"
+        )
+        rows.note("warning", None, "freeze", None, detail)

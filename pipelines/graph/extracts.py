@@ -19,9 +19,10 @@ def observed_files(study: Study) -> dict[str, dg.SourceAsset]:
     """By the name of the asset that reads them."""
 
     def asset(name: str, source: Source) -> dg.SourceAsset:
-        @dg.observable_source_asset(name=_name(name), group_name="files")
+        about = "The source's files, as they are on the disk."
+
+        @dg.observable_source_asset(name=_name(name), group_name="files", description=about)
         def files() -> dg.ObserveResult:
-            """The source's files, as they are on the disk."""
             version, metadata = _look(study, source)
             return dg.ObserveResult(data_version=dg.DataVersion(version), metadata=metadata)
 

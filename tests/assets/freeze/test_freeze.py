@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 from annual import Office, assert_frozen, rows_through
-from studies import build, edit, quick_verdicts, results, source, stock, write_study
+from studies import build, edit, harmonised, quick_verdicts, results, source, stock, write_study
 
 from popaccounts.assets.core.checking import check
 from popaccounts.data_contracts.study.file import load_study
@@ -105,6 +105,14 @@ class TestRefusals:
     def test_a_release_that_does_not_fit_is_refused(self, study, old, new, message):
         edit(study / "study.toml", old, new)
         with pytest.raises(InputError, match=message):
+            build(study)
+
+    def test_new_boundaries_get_a_warning_and_new_regions_are_refused(self, study):
+        edit(study / "study.toml", "[frame]", '[regions]\nlookup = "new.csv"\n[frame]')
+        (study / "new.csv").write_text("old,new,weight\nR1,R1,0.99\nR1,R2,0.01\nR2,R2,1\n")
+        assert harmonised(study).notes["detail"].str.contains("keep their old boundaries").any()
+        (study / "new.csv").write_text("old,new\nR1,R1\nR2,R3\n")
+        with pytest.raises(InputError, match='do not both have the region "R2"'):
             build(study)
 
     def test_latest_never_goes_back(self, study):
