@@ -101,10 +101,13 @@ def _lines(edition: Edition, database: Database, cells: pd.DataFrame) -> list[Re
         wanted = [-1, *own["cell"].dropna().astype(int)]
         read = {row[0]: row[1:] for row in database.records(query, cells=wanted)}
         ends = list(accumulate(layer["rows"] for layer in source["layers"]))
+        # Frozen rows come last. The special population of the last frozen date is among them.
+        versions = [layer["files"] for layer in source["layers"]]
+        versions += [edition.frozen.manifest["inputs"]] if edition.frozen else []
         for piece in _records(own.drop(columns=["source", "term"], errors="ignore")):
             row = piece.pop("cell")
             file, line, value = read.get(row, (None, None, None))
-            digest = file and _digest(file, source["layers"][bisect_right(ends, row)]["files"])
+            digest = file and _digest(file, versions[bisect_right(ends, row)])
             place = {"source": source["name"], "file": file, "line": line, "sha256": digest}
             lines.append(place | {"value": value, **piece})
     return lines

@@ -14,7 +14,7 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.engine.simulation import invent_country, live
 from popaccounts.engine.simulation.country import BIRTH, EMIGRATION
 from popaccounts.engine.simulation.states import with_attributes
-from popaccounts.pipelines import explain, simulate
+from popaccounts.pipelines import explain, release, simulate
 
 KEYS = ["year", "sex", "age", "region", "citizenship"]
 COUNTRY = {"regions": 2, "people": 40_000, "attributes": "citizenship", "special_population": 300}
@@ -226,3 +226,24 @@ def test_too_many_pairs_with_no_prior_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(pairs, "MOST_FITTED_PAIRS", 3)
     with pytest.raises(InputError, match=r"the limit is 3.*prior = true"):
         harmonised(study, tmp_path / "again")
+
+
+@pytest.mark.large
+def test_states_and_a_national_control_go_on_from_a_freeze(tmp_path):
+    study = simulate(tmp_path, stocks="opening", **COUNTRY)
+    nation = pd.read_csv(study / "truth/population.csv").query("year > 2000")
+    nation.groupby(["year", "age"])["count"].sum().to_csv(study / "nation.csv")
+    add(
+        study,
+        '[[source]]\nname = "nation"\nseries = "population"\ncontrol = true\nfile = "nation.csv"',
+    )
+    edit(study / "study.toml", "last_year = 2010", "last_year = 2005")
+    before = results(study, report=True).table("parts")
+    release(study, "first")
+    edit(study / "study.toml", "last_year = 2005", "last_year = 2010")
+    after = results(add(study, '[freeze]\nrelease = "first"\nthrough = 2005'))
+    assert after.table("parts", year=2000).equals(before)
+    people = after.table("population", year=2010)["count"].sum()
+    assert people == pytest.approx(nation.query("year == 2010")["count"].sum())
+    traced = explain(study, year=2005, sex="male", age=20, region="R1", citizenship="citizen")
+    assert traced["inputs"]["other"]["harmonised"] == pytest.approx(traced["identity"]["other"])
