@@ -183,6 +183,14 @@ def test_children_are_as_the_births_say_or_as_the_scenario_does(tmp_path):
     assert_allclose(projected.loc["ruled", "B"]["other"], [0, 70])
 
 
+def test_births_that_give_only_the_childs_state_are_shared_among_mothers(tmp_path):
+    constant = '{ destination_citizenship = "own" }'
+    births = table("births", "region", "2020,A,100", "2020,B,80", constants=constant)
+    found = results(write_study(tmp_path, stocks(), births, **SMALL))
+    assert_allclose(found.table("components")["births"], [0, 100, 0, 80])
+    assert_allclose(found.table("rates").query("event == 'births'")["events"], [10, 90, 20, 60])
+
+
 def test_changes_that_nothing_counts_are_a_finding(tmp_path):
     [finding] = results(write_study(tmp_path, stocks(9200, 800, 6100, 1900), **SMALL)).table(
         "quality"

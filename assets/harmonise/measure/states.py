@@ -1,8 +1,8 @@
 """Attributes: each row put in a state of its region, and shared out where its source lacks one.
 
 A row is loaded into its region's first state. Its `state` counts an attribute that it lacks as the
-first value, and `lacking` has a bit for each of those. `shift` takes `state` to the row's other
-one: a mover's new state, or in births the mother's.
+first value, and `lacking` has a bit for each of those. `shift` takes `state` to a mover's new one,
+or from a mother's to her child's. `given` has a bit for each that the child has, and she lacks.
 """
 
 import math
@@ -28,7 +28,18 @@ _IN_YEARS = "year BETWEEN first_year() AND last_year()"
 _FROM_POOL = "coalesce(origin = pool() AND count > 0, false)"
 _TO_POOL = "(destination = pool() OR (origin = pool() AND count < 0))"
 _RAKINGS = 50
-_KEYS = ["series", "year", "sex", "age_from", "age_to", "home", "state", "lacking"]
+_KEYS = [
+    "series",
+    "year",
+    "sex",
+    "age_from",
+    "age_to",
+    "home",
+    "state",
+    "shift",
+    "lacking",
+    "given",
+]
 
 
 def of_stocks(rows: Rows) -> States:
@@ -62,7 +73,8 @@ def _labels(rows: Rows, number: int, field: str, where: str) -> list[tuple[str, 
 
 
 def columns(rows: Rows) -> str:
-    return "state SMALLINT, shift SMALLINT, lacking SMALLINT," * bool(rows.frame.attributes)
+    own = "state SMALLINT, shift SMALLINT, lacking INTEGER, given INTEGER,"
+    return own * bool(rows.frame.attributes)
 
 
 def loading(rows: Rows, number: int, where: str) -> dict[str, str]:
@@ -70,7 +82,7 @@ def loading(rows: Rows, number: int, where: str) -> dict[str, str]:
     states = rows.axes.states
     source = rows.sources[number]
     joins = []
-    terms: list[list[str]] = [["0"], ["0"], ["0"]]
+    terms: list[list[str]] = [["0"] for _ in range(4)]
     changes = False
     for position in range(len(states.values)):
         code = dict.fromkeys(PLACE_ROLES, "NULL")
@@ -79,13 +91,16 @@ def loading(rows: Rows, number: int, where: str) -> dict[str, str]:
                 _register_codes(rows, number, position, place, where)
                 joins.append(f"LEFT JOIN codes_{field} ON codes_{field}.label = read.{field}")
                 code[place] = f"codes_{field}.code"
-        before = f"coalesce({code['origin']}, {code['region']}, {code['destination']})"
+        alone = "NULL" if source.series == "births" else code["destination"]
+        before = f"coalesce({code['origin']}, {code['region']}, {alone})"
+        if source.series == "births" and code["origin"] != "NULL":
+            before = code["origin"]
         after = f"coalesce({code['destination']}, {code['region']}, {code['origin']})"
-        own, other = (after, before) if source.series == "births" else (before, after)
         stride = states.stride(position)
-        terms[0].append(f"{stride} * coalesce({own}, 0)")
-        terms[1].append(f"{stride} * coalesce({other} - {own}, 0)")
-        terms[2].append(f"if({own} IS NULL, {1 << position}, 0)")
+        terms[0].append(f"{stride} * coalesce({before}, 0)")
+        terms[1].append(f"{stride} * coalesce({after} - coalesce({before}, 0), 0)")
+        terms[2].append(f"if({before} IS NULL, {1 << position}, 0)")
+        terms[3].append(f"if({before} IS NULL AND {after} IS NOT NULL, {1 << position}, 0)")
         changes |= sum(given != "NULL" for given in code.values()) > 1
     if source.kind == "change" and not changes:
         ends = [attribute_role(rows.frame.attributes[0], end) for end in PLACE_ROLES[1:]]
@@ -141,7 +156,7 @@ def into_states(rows: Rows) -> None:
         return
     counted = rows.among(rows.numbers(control=False, compare=False))
     for end in ("origin", "destination"):
-        unknowns.spread_label(rows, end, "state", "shift", "lacking")
+        unknowns.spread_label(rows, end, "state", "shift", "lacking", "given")
         unknowns.spread_label(rows, end)
     rows.db.run(sql_file(__file__, "unknown_regions_as_absent"))
     unknowns.spread_regions_like_stocks(rows, counted)
@@ -188,6 +203,11 @@ def _share_out(rows: Rows, lacking: str, like: str | None = None) -> None:
     key, state = np.nonzero(weights)
     share = weights[key, state] / weights.sum(axis=1)[key]
     shares = keys[_KEYS].iloc[key].assign(new_state=state, share=share)
+    shares["new_shift"] = shares["shift"]
+    states = rows.axes.states
+    for position, digit in enumerate(np.unravel_index(state, states.shape)):
+        is_given = shares["given"].to_numpy() >> position & 1
+        shares["new_shift"] -= is_given * digit * states.stride(position)
     for bits, own in shares.groupby("lacking"):
         names = " or ".join(n for at, n in enumerate(rows.frame.attributes) if bits >> at & 1)
         detail = f"no {names}: shared out like the population of that region, sex and age"
