@@ -31,7 +31,7 @@ from popaccounts.engine.bayes.tilted import PRIOR, Cavity, Sites, pass_messages,
 
 _SETTLED = 0.1  # a round moves a settled cell by less than this many standard deviations
 _SHARE_SETTLED = 0.995
-_LAST_ROUNDS = 40  # at most, once the parameters are held
+_LAST_ROUNDS = 60  # at most, once the parameters are held
 _DAMPING = 0.7
 _RUNAWAY = 1e7
 _FLATTEST = 1e-4, 0.2  # a site's least share of the precision: a vague site's, and any other's
@@ -111,7 +111,7 @@ def approximate(
         elif np.mean(moves < _SETTLED) >= _SHARE_SETTLED and moves.max() < 10 * _SETTLED:
             return fit.result(draws, rounds=number)
         elif np.mean(moves) > before:
-            fit.damping *= _DAMPING
+            fit.damping = max(fit.damping * _DAMPING, _DAMPING**3)
     worst = np.nan_to_num(moves[: model.account.size], nan=np.inf).argmax()
     raise Unsettled(int(worst), number)
 
@@ -236,7 +236,7 @@ class _Fit:
         move = unconditioned + covariance @ new_forces - self.mean
         self.newest = self.mean + move
         # Near zero a count is far from linear in its force, so neither may leap.
-        sd = np.sqrt(network.by_variable(self.blocks) + 0.01)
+        sd = np.sqrt(network.by_variable(self.blocks) + 0.05)
         reach = 0.5 + 5 * sd + np.abs(self.mean) / 2
         self.mean = self.mean + np.clip(self.damping * move, -reach, reach)
         reach = 1 + np.abs(self.forces) / 4

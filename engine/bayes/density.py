@@ -19,6 +19,7 @@ TRIANGLE = np.dtype(
     [("end", np.int64), ("exposure", np.int64), ("events", np.int64), ("hazard", float)]
 )
 RATE = np.dtype([("value", float), ("shape", float), ("prior_exposure", float)])
+_MANY_EVENTS = 300
 _LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(2048)])
 
 
@@ -181,9 +182,16 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
             curvature += by * by * inverse
     for t in terms_of(plan, move, TRIANGLES):
         term = plan.terms[t]
+        triangle = state.triangles[term.at]
+        exposure = float(max(triangle.exposure + step * term.exposure, 1))
         if term.events:
-            exposure = state.triangles[term.at].exposure + step * term.exposure
-            odds *= _power(float(max(exposure, 1)), term.events)
+            odds *= _power(exposure, term.events)
+        events = triangle.events + step * term.events
+        if events > _MANY_EVENTS:  # given their rates, these pin their exposure
+            growth = term.exposure / exposure
+            curvature += events * growth * growth
+            if not len(terms_of(plan, move, RATES)):  # or the step would change the hazard
+                slope += events * growth - triangle.hazard * term.exposure
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
         true = state.true[term.at] + step * term.by

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.arrays import Floats, Mask, ratio
-from popaccounts.engine.bayes.account import NET, IntegerAccount
+from popaccounts.engine.bayes.account import LOWER, NET, UPPER, IntegerAccount
 from popaccounts.engine.bayes.datasets import Dataset
 
 _TURNS = 8
@@ -27,8 +27,7 @@ def rough_estimates(account: IntegerAccount, datasets: Sequence[Dataset]) -> dic
     seed = np.ones(shape) * schedules.survivors(_ages(account).mean(axis=1))[:, None, None]
     counts = [(d.stocks, d.observed / d.coverage) for d in datasets if d.stocks is not None]
     stocks = _filled(seed, *_scaled(seed, counts))
-    years = np.broadcast_to(account.step * (stocks[:-1] + stocks[1:]) / 2, account.shape("deaths"))
-    years = years.ravel() / years.shape[3] + 1e-6
+    years = _years(account, stocks).ravel() + 1e-6
 
     grids = {"population": stocks[:1]}
     for series in account.flows:
@@ -45,6 +44,21 @@ def rough_estimates(account: IntegerAccount, datasets: Sequence[Dataset]) -> dic
             _shared(seed, counts) if series in NET else _filled(seed, *_scaled(seed, counts))
         )
     return grids
+
+
+def _years(account: IntegerAccount, stocks: Floats) -> Floats:
+    """A lower triangle's people are those at the period's end, and an upper one's at its start."""
+    years = account.step / 2 * np.concatenate([stocks[1:], stocks[:-1]], axis=3)
+    if account.ages == 1:
+        return np.asarray(years.sum(axis=3))
+    # The open group's lower triangle has only those who enter it.
+    ages = _ages(account)[-2:]
+    surviving = np.divide(*schedules.survivors(ages).mean(axis=1)[::-1])
+    whole = years[:, :, -1].sum(axis=2)
+    entering = np.minimum(years[:, :, -2, UPPER] * surviving, whole * 0.9)
+    years[:, :, -1, LOWER] = entering
+    years[:, :, -1, UPPER] = whole - entering
+    return years
 
 
 def _ages(account: IntegerAccount) -> Floats:
@@ -69,10 +83,14 @@ def _schedule(account: IntegerAccount, series: str) -> Floats | float:
     if series == "births" and not account.mothers:
         return 0.1
     forms: dict[str, Callable[[Floats], Floats]] = {"deaths": dying, "births": bearing}
-    rates = forms.get(series, schedules.mobility)(_ages(account))
+    form = forms.get(series, schedules.mobility)
+    rates = form(_ages(account))
     later = (np.arange(_POINTS) + 0.5) / _POINTS
     sides = np.stack([1 - later, later], axis=1)[:, : min(account.ages, 2)]
     rates = rates @ (sides / sides.sum(axis=0))
+    if account.ages > 1:
+        older = np.arange((account.ages - 0.5) * account.step, schedules.OLDEST + account.step)
+        rates[-1, UPPER] = np.average(form(older), weights=schedules.survivors(older))
     if series == "births" and account.mothers:
         rates = rates[account.mothers.start : account.mothers.stop]
     return rates[:, :, None] * account.regions / account.shape(series)[-1]

@@ -22,7 +22,8 @@ from popaccounts.engine.bayes.special import log_gamma
 PRIOR = np.dtype([(name, float) for name in ("mean", "shape", "share", "firmness", "precision")])
 _WIDTH = 5.0  # of a grid, in standard deviations to each side
 _POINTS = 2048  # to each side, at most
-_PASSES = 40
+_PASSES = 24
+_DEEPEST = 30.0  # of a log factor at the centre, below its highest
 _EDGE = 1e-3  # more probability than this on a grid's last point, and it is too narrow
 
 
@@ -102,6 +103,13 @@ def _exponentiate(values: Floats, first: int, last: int) -> None:
         values[point] = math.exp(values[point] - most)
 
 
+@inlined
+def _split_variance(block: Floats) -> float:
+    """Of the lower side, given the sum."""
+    both = block[0] + block[1] + 2 * block[2]
+    return max(block[0] - (block[0] + block[2]) ** 2 / max(both, 1e-9), 0.0)
+
+
 @inner
 def _of_cells(
     sites: Sites,
@@ -121,6 +129,9 @@ def _of_cells(
     for side in range(3):
         if bounds[side, 0] < bounds[side, 1]:
             narrowest = min(narrowest, max(variances[side], 0.0))
+    split = _split_variance(block)
+    if bounds[0, 0] < bounds[0, 1] and bounds[1, 0] < bounds[1, 1]:
+        narrowest = min(narrowest, split)
     widest = math.sqrt(max(variances))
     stride = 1 if narrowest == math.inf else max(int(0.8 * math.sqrt(narrowest)), 1)
     coarsest = int(_WIDTH * widest / _POINTS) + 1
@@ -152,17 +163,45 @@ def _of_cells(
     steep = int(places[1, 1] - places[1, 0] > places[0, 1] - places[0, 0])
     rise = grids[steep, places[steep, 1]] - grids[steep, places[steep, 0]]
     rise /= max(places[steep, 1] - places[steep, 0], 1)
+    # If they still would, the sum is far looser than the split, and only a band is summed, in logs.
+    depth = 0.0
     for side in range(3):
         for point in range(places[side, 0], places[side, 1] + 1):
             grids[side, point] += (rise if side == BOTH else -rise) * (point - _POINTS)
-        _exponentiate(grids[side], places[side, 0], places[side, 1])
+        if side == BOTH:
+            for point in range(places[side, 0], places[side, 1] + 1):
+                depth = max(depth, grids[side, point] - grids[side, _POINTS])
+    in_logs = depth > _DEEPEST
+    band = 2 * _POINTS
+    along = 0.0
+    if in_logs:
+        band = int((2 * _WIDTH * math.sqrt(split) + 2) / stride) + 1
+        along = (block[0] + block[2]) / max(variances[BOTH], 1e-9)
+    else:
+        for side in range(3):
+            _exponentiate(grids[side], places[side, 0], places[side, 1])
 
+    most = -math.inf
     mass = sum_l = sum_u = sum_ll = sum_uu = sum_lu = edge = 0.0
     for both in range(places[BOTH, 0], places[BOTH, 1] + 1):
-        begin = max(places[0, 0], both + _POINTS - places[1, 1])
-        for one in range(begin, min(places[0, 1], both + _POINTS - places[1, 0]) + 1):
+        line = _POINTS + round(along * (both - _POINTS))
+        begin = max(places[0, 0], both + _POINTS - places[1, 1], line - band)
+        for one in range(begin, min(places[0, 1], both + _POINTS - places[1, 0], line + band) + 1):
             other = both + _POINTS - one
-            weight = grids[BOTH, both] * grids[0, one] * grids[1, other] + 1e-300
+            if in_logs:
+                log = grids[BOTH, both] + grids[0, one] + grids[1, other]
+                if log > most:
+                    shrink = math.exp(most - log)
+                    most = log
+                    mass *= shrink
+                    sum_l *= shrink
+                    sum_u *= shrink
+                    sum_ll *= shrink
+                    sum_uu *= shrink
+                    sum_lu *= shrink
+                weight = math.exp(log - most)
+            else:
+                weight = grids[BOTH, both] * grids[0, one] * grids[1, other] + 1e-300
             i = one - _POINTS
             j = other - _POINTS
             mass += weight
@@ -187,9 +226,23 @@ def _of_cells(
     block[1] = stride**2 * max(sum_uu / mass - (sum_u / mass) ** 2, 0.0)
     block[2] = stride**2 * (sum_lu / mass - sum_l / mass * (sum_u / mass))
     if edge:
-        block[0] = 4 * variances[0] + 1
-        block[1] = 4 * variances[1] + 1
-        block[2] = (4 * variances[BOTH] + 1 - block[0] - block[1]) / 2
+        # Wider in the same shape, so that a band stays one.
+        along = (block[0] + block[2]) / max(block[0] + block[1] + 2 * block[2], 1e-9)
+        along = min(max(along, 0.0), 1.0)
+        split = max(3 * _split_variance(block), split) + 1
+        wider = 3 * max(variances[BOTH], 0.0) + 1
+        block[0] = split + along**2 * wider
+        block[1] = split + (1 - along) ** 2 * wider
+        block[2] = along * (1 - along) * wider - split
+        return False
+    if (
+        stride > coarsest
+        and min(block[0], block[1]) > 0
+        and _split_variance(block) < 0.7 * stride**2
+    ):
+        block[0] += 0.1 * stride**2
+        block[1] += 0.1 * stride**2
+        block[2] -= 0.1 * stride**2
         return False
     found = block[0], block[1], block[0] + block[1] + 2 * block[2]
     for side in range(3):

@@ -152,7 +152,8 @@ def test_a_run_that_has_not_converged_says_so_and_is_not_published(country, tmp_
     edit(study / "study.toml", "draws = 200", 'draws = 50\nmax_sweeps = 100\nmoves = "paper"')
     loaded = load_study(study)
     workspace, stages = Workspace(loaded, study / "out", country[0].sexes), stages_of(loaded)
-    with pytest.raises(CheckError, match=r"after 100 sweeps\. Raise max_sweeps"):
+    named = r"R-hat \d.* after 100 sweeps\. Raise max_sweeps.* likely cause: moves = "
+    with pytest.raises(CheckError, match=named):
         build_and_check(workspace, next(stage for stage in stages if stage.name == "posterior"))
     with pytest.raises(CheckError):
         publish(workspace, stages)

@@ -53,7 +53,7 @@ class Listed:
         chances = self.chances[kept]
         return replace(self, states=self.states[kept], chances=chances / chances.sum())
 
-    def run(self, kinds, times):
+    def run(self, kinds, times, aimed=True):
         own, model = self.sampler, self.sampler.model
         if (kinds, times) not in self.known:
             moves = np.flatnonzero(np.isin(model.kind, [KINDS.index(kind) for kind in kinds]))
@@ -62,7 +62,7 @@ class Listed:
         if kinds == ("paper",):
             sweeps.paper_sweep(own.plan, own.state, moves, model.drawn, own.expected, random)
         else:
-            own.update_counts(moves)
+            own.update_counts(moves, aimed=aimed)
         return own.cells
 
     def fit(self, drawn):
@@ -136,6 +136,15 @@ def test_each_kind_keeps_the_posterior(listed, kind):
     for cells in starts:
         listed.place(cells)
         drawn.append(listed.run((kind,), 3))
+    assert (starts != drawn).any(axis=1).sum() > 50
+    assert listed.fit(drawn) > CHANCE
+
+
+def test_steps_that_are_not_aimed_keep_it(listed):
+    starts, drawn = np.random.default_rng(2).choice(listed.states, 1200, p=listed.chances), []
+    for cells in starts:
+        listed.place(cells)
+        drawn.append(listed.run(KINDS[1:], 1, aimed=False))
     assert (starts != drawn).any(axis=1).sum() > 50
     assert listed.fit(drawn) > CHANCE
 
