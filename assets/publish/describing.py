@@ -26,7 +26,7 @@ def describe(workspace: Workspace, stages: Sequence[Stage], stamps: Stamps) -> M
         raise InputError("changed after it was read", "Run the study again.", STUDY_FILE)
     read = [stage.name for stage in stages if stage.group == "sources"]
     regions = workspace.axes.geography
-    counted = counted_dates(workspace) if study.frame.periods else []
+    counted = counted_dates(workspace) if study.has_accounts else []
     settings = {STUDY_FILE: file_digest(study.folder / STUDY_FILE)}
     for name in sorted(facts.keys() - read):
         settings |= facts[name].get("files", {})

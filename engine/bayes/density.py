@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popaccounts.engine.arrays import Floats, Ints
-from popaccounts.engine.bayes.compiling import inlined
+from popaccounts.engine.bayes.compiling import inlined, inner
 from popaccounts.engine.bayes.constants import COUNTS, DATA, RATES, TRIANGLES
 from popaccounts.engine.bayes.likelihoods import likelihood_curve, likelihood_ratio
 from popaccounts.engine.bayes.plan import Plan
@@ -162,6 +162,21 @@ def _power(base: float, exponent: int) -> float:
     return 1 / base if exponent == -1 else math.exp(exponent * math.log(base))
 
 
+@inner
+def _hazard(plan: Plan, state: State, move: int, step: int, triangle: int) -> float:
+    """A triangle's, once the loose rates have followed a step."""
+    hazard = state.triangles[triangle].hazard
+    for t in terms_of(plan, move, RATES):
+        term = plan.terms[t]
+        for side in range(2):
+            count = plan.members[term.at, side]
+            if step and count >= 0 and plan.triangle[count] == triangle:
+                growth, below, above = rescaling(plan, state, term, step)
+                mean = state.rates[term.at].value * state.tilts[term.at, side] * plan.weight[count]
+                hazard += mean * (growth * (above if side else below) - 1)
+    return hazard
+
+
 @inlined
 def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[float, float]:
     """Roughly, the log density's slope and curvature along a move, after a step."""
@@ -190,8 +205,7 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
         if events > _MANY_EVENTS:  # given their rates, these pin their exposure
             growth = term.exposure / exposure
             curvature += events * growth * growth
-            if not len(terms_of(plan, move, RATES)):  # or the step would change the hazard
-                slope += events * growth - triangle.hazard * term.exposure
+            slope += events * growth - _hazard(plan, state, move, step, term.at) * term.exposure
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
         true = state.true[term.at] + step * term.by

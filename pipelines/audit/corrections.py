@@ -84,12 +84,6 @@ CORRECTIONS = (
         tables=("backtest",),
         touches=_has_a_back_test,
     ),
-    Correction(
-        "0.3.0",
-        "the sampler's moves no longer stick on large counts, so its draws are other ones",
-        tables=tuple(name for name in PUBLISHED if name.startswith("posterior")),
-        touches=lambda study: bool(study.bayes),
-    ),
     Correction("0.3.0", "a waiver or a stop hides fewer findings", tables=("quality",)),
     Correction(
         "0.3.0",

@@ -11,9 +11,14 @@ SAMPLED = {
         posterior.DRAWS,
         posterior.PARAMETERS,
         posterior.CHECKS,
+        posterior.COVERAGE,
+        posterior.EXPOSURE,
+        posterior.RATES,
+        posterior.INDICATORS,
         posterior.PROJECTION,
     )
 }
+_FRACTIONAL = (posterior.PARAMETERS, posterior.COVERAGE, posterior.RATES, posterior.INDICATORS)
 # In standard errors. Chance alone reaches 5 among a million cells, and effective sizes are rough.
 _MOST_IN_A_CELL = 7
 _MOST_IN_GENERAL = 3
@@ -42,7 +47,7 @@ def beyond_monte_carlo_error(name: str, released: Edition, rebuilt: Edition) -> 
                 f"CREATE VIEW {side} AS SELECT concat_ws(', ', {keys}) AS cell, mean, lower, "
                 f"upper, {draws} AS draws FROM ({summaries} FROM {side}_file)"
             )
-        whole = int(table is not posterior.PARAMETERS)
+        whole = int(table not in _FRACTIONAL)
         worst = database.first(sql_file(__file__, "monte_carlo", whole=whole))
     if worst is None:
         return None
