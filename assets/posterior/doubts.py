@@ -62,8 +62,8 @@ def approximation_doubts(found: Approximation, sample: Sample, means: np.ndarray
     for series in found.weak:
         yield _warning(
             "",
-            f"the approximation cannot be trusted for {series}: its data say less than its prior, "
-            f"whose spread is then poorly known, so its intervals may be off. {remedy}",
+            f"the approximation cannot be trusted for {series}: its data are weak or have gaps, "
+            f"so its intervals rest on a prior whose spread is poorly known. {remedy}",
         )
     for source, drawn in zip(model.sources, model.by_source(sample.draws["sources"]), strict=True):
         name = source.unknowns.source

@@ -204,8 +204,11 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
         events = triangle.events + step * term.events
         if events > _MANY_EVENTS:  # given their rates, these pin their exposure
             growth = term.exposure / exposure
+            hazard = _hazard(plan, state, move, step, term.at)
+            slope += events * growth - hazard * term.exposure
+            rising = _hazard(plan, state, move, step + 1, term.at) - hazard
             curvature += events * growth * growth
-            slope += events * growth - _hazard(plan, state, move, step, term.at) * term.exposure
+            curvature += 2 * max(rising * term.exposure - term.events * growth, 0.0)
     for t in terms_of(plan, move, DATA):
         term = plan.terms[t]
         true = state.true[term.at] + step * term.by

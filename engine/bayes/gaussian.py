@@ -23,6 +23,7 @@ from popaccounts.engine.bayes.system import Regression
 
 _VAGUE = 1e-7  # the precision of a variable that nothing measures, times its size
 _LOOSE = 0.8  # a series' data are weaker than this share of its prior, in the median
+_GAPS = 0.01  # or more than this share of its cells have none
 _MANY_PLACES = 40
 _VALUES_AT_ONCE = 40_000_000
 _TOLERANCE = 1e-6
@@ -82,10 +83,14 @@ def loose_series(model: JointModel, weights: Floats, pulls: Sequence[Pull]) -> l
         if dataset.series == "population":
             told[model.account.cells["population"].size :] = 0
         precision[: len(told)] += told
+    told_by_series = (
+        precision[model.members[rates, 0]] / pull.weight
+        for rates, pull in zip(model.rates, pulls, strict=True)
+    )
     return [
         number
-        for number, (rates, pull) in enumerate(zip(model.rates, pulls, strict=True))
-        if np.median(precision[model.members[rates, 0]] / pull.weight) < _LOOSE
+        for number, own in enumerate(told_by_series)
+        if np.median(own) < _LOOSE or np.mean(own == 0) > _GAPS
     ]
 
 

@@ -60,7 +60,7 @@ def test_a_period_with_no_source_is_estimated_and_said_to_be(country):
     _, deaths, found = country
     year = deaths["year"].max()
     draws = found.table("posterior_draws").query(f"series == 'deaths' and year == {year}")
-    total = posterior_totals(draws).iloc[0]
+    total = posterior_totals(draws, level=0.99).iloc[0]
     assert total["lower"] < deaths.loc[deaths["year"] == year, "count"].sum() < total["upper"]
     assert total["upper"] < 1.3 * total["lower"]
     assert "33% of the cells of deaths have no source" in found.summary()

@@ -120,9 +120,10 @@ def test_a_sources_parameters_have_the_posterior_that_weighting_the_prior_gives(
 
 
 def test_large_loose_flows_move_however_far_exposure_is_from_the_start():
-    account = IntegerAccount(1, 1, 4, 1, 5, ("immigration", "emigration"))
+    account = IntegerAccount(1, 1, 4, 1, 5, ("births", "immigration", "emigration"))
     grids = {series: np.full(account.shape(series), 20_000.0) for series in account.flows}
     grids["emigration"][:, :, 2] *= 2
+    grids["births"] *= 10
     start = starting_account(account, grids | {"population": np.full((1, 1, 4, 1, 1), 200_000.0)})
     other = start.copy()
     other[1] *= 1.3
