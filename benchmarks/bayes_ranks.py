@@ -52,7 +52,6 @@ def model_of(observed: dict[str, np.ndarray]) -> BayesModel:
             Dataset(series, series, observed=data, measures=measures, labels=labels, **keys)
         )
     model = build_model(ACCOUNT, datasets, start, unknowns=UNKNOWNS)
-    assert not model.splits.any()
     exposure = at_risk(model, ACCOUNT.floored_sixths(start)).sum(axis=1)
     for system, rates in zip(model.systems, model.rates, strict=True):
         cells = ACCOUNT.cells[system.series]
@@ -75,6 +74,10 @@ def country(prior: BayesModel, random: np.random.Generator) -> tuple[BayesModel,
         shape = np.exp(-2 * log_scales[-1])
         rates = random.gamma(shape, np.exp(effects[own.design].sum(axis=1)) / shape)
         means[own.members] = rates[:, None]
+    split = prior.splits[:, 0] > 0
+    shapes = prior.splits[split]
+    gammas = random.gamma(shapes)
+    means[prior.members[split]] *= gammas / shapes * (shapes.sum(1) / gammas.sum(1))[:, None]
     means = means[:-1] * prior.weight
     # Exposure depends a little on the events themselves, so each chance is kept until both fit.
     chances = random.random(ACCOUNT.size)

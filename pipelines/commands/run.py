@@ -60,7 +60,10 @@ def _report(outcome: "Outcome", study: str, out: str | None) -> None:
     if not sys.stdout.isatty():  # on a terminal the summary has them
         for note in notes[notes["kind"] == "warning"].itertuples():
             click.echo(f"Warning: {note_text(note)}", err=True)
-    export = ["popaccounts", "export", study, "components", *(["--out", out] if out else [])]
+    table = next(
+        name for name in ("components", "projection", "posterior") if name in results.tables
+    )
+    export = ["popaccounts", "export", study, table, *(["--out", out] if out else [])]
     click.echo(outcome.text())
     click.echo(f"Results are in {results.folder}: {', '.join(results.tables)}.")
     click.echo(f"The report is {results.folder / 'report.html'}")
