@@ -98,6 +98,12 @@ def causes(
         measured = any(np.isin(cells, d.measures.indices).any() for d in model.datasets)
         if bayes.moves == "paper":
             cause = 'moves = "paper" mixes slowly where data are good; remove it'
+        elif zeros := [d.name for d in own if np.any((d.observed == 0) & (np.array(d.cv) > 0))]:
+            cause = (
+                f'under cv, a zero in "{zeros[0]}" is either nearly exact or an outlier, and '
+                "chains seldom cross between the two; give it an sd, or give a sample's own counts "
+                'the model "poisson" with their coverage'
+            )
         elif len(misfit):
             cause = (
                 f'"{misfit["source"].iloc[-1]}" disagrees with the other sources by more than its '
