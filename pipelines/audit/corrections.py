@@ -87,7 +87,7 @@ CORRECTIONS = (
     Correction("0.3.0", "a waiver or a stop hides fewer findings", tables=("quality",)),
     Correction(
         "0.3.0",
-        "more subtotals, units, headers and code pages in files are read rightly",
+        "more subtotals, units, headers, code pages and changes of territory are read rightly",
         tables=tuple(PUBLISHED),
         of_reading=True,
     ),
