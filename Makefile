@@ -27,7 +27,7 @@ quick: $(READY)
 test: $(READY)
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-# Whole real countries.
+# Whole real countries, and the longest tests.
 test-large: $(READY)
 	$(BIN)/pytest -n 2 -m large
 

@@ -35,6 +35,7 @@ def test_a_register_with_birth_years_gives_the_true_components(tmp_path, migrati
     assert found[["residual", "unattributed"]].abs().max().max() < 1e-6
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("step", [1, 5])
 def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, step):
     options = {"people": 2_000_000, "years": 5, "counts": "migrants", "stocks": "opening"}
@@ -43,6 +44,7 @@ def test_a_withheld_closing_stock_is_recovered_from_migrants(tmp_path, step):
     assert (regions["error"].abs() / regions["true"]).max() < 0.0005
 
 
+@pytest.mark.large
 def test_years_between_two_counts_are_nearer_the_truth_than_rolled_forward(tmp_path):
     options = {
         "step": 1,

@@ -36,6 +36,7 @@ def truth(study, name):
     return pd.read_csv(study / "truth" / f"{name}.csv", dtype={"age": str})
 
 
+@pytest.mark.large
 @settings(
     max_examples=4,
     derandomize=True,
@@ -80,6 +81,7 @@ def grouped(tmp_path_factory):
     return simulate(tmp_path_factory.mktemp("grouped"), years=3, step=1, age_width=5, **SMALL)
 
 
+@pytest.mark.large
 def test_single_ages_from_groups_are_nearer_the_truth_than_graduation_leaves_them(
     grouped, tmp_path
 ):

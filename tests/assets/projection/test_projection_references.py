@@ -70,7 +70,9 @@ AARGAU = [
 ]
 
 
-@pytest.mark.parametrize("nationality", ["region", "nationality"])
+@pytest.mark.parametrize(
+    "nationality", [pytest.param("region", marks=pytest.mark.large), "nationality"]
+)
 def test_aargau_follows_the_official_projection(tmp_path, nationality):
     file = shutil.copy(shared("reference/aargau-projection/fso_parameters.csv.gz"), tmp_path)
     # The office gives the age reached by 31 December, so the opening stock is a year younger.

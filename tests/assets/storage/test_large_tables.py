@@ -103,6 +103,7 @@ def test_a_fault_while_writing_leaves_the_old_file(tmp_path):
     assert [found.read_text() for found in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("counts", ["moves", "migrants"])
 def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
     study = simulate(tmp_path / "study", regions=4, counts=counts)

@@ -39,6 +39,7 @@ def test_the_graph_runs_from_sources_to_published_with_a_blocking_check_on_each_
     assert keys == ["all_open", *(f"all_{year}" for year in range(1896, 1967, 5))]
 
 
+@pytest.mark.large
 def test_partitions_one_by_one_give_the_tables_of_a_single_run(tmp_path):
     study = simulate(tmp_path / "study", regions=3, people=20_000, open_age=15, counts="migrants")
     whole = run(study, tmp_path / "whole", history=False)

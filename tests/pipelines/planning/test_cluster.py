@@ -27,6 +27,7 @@ def cluster():
         yield started
 
 
+@pytest.mark.large
 def test_chains_and_paths_on_a_cluster_give_the_same_draws(cluster, tmp_path):
     deaths = source("deaths", "year,region,age,count\n2000,A,10+,50\n2000,B,10+,40")
     keys = '[bayes]\nchains = 2\n[[scenario]]\nname = "f"\nassumptions = "forecast"\npaths = 300'

@@ -72,6 +72,7 @@ SCOPE = st.tuples(
 )
 
 
+@pytest.mark.large
 @settings(
     max_examples=2,
     deadline=None,

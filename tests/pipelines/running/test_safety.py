@@ -42,6 +42,7 @@ def attempts(study, tmp_path, fault):
     return copy, [json.loads(line) for line in done.stdout.splitlines()]
 
 
+@pytest.mark.large
 def test_a_run_killed_at_any_point_leaves_the_old_tables_or_the_new(revised, tmp_path):
     study, old, new = revised
     copy, (*killed, last) = attempts(study, tmp_path, "kill")
