@@ -272,17 +272,7 @@ FORECASTS = Suite(
 
 POSTERIOR = Suite(
     name="posterior",
-    tables=(
-        posterior.POSTERIOR,
-        posterior.DRAWS,
-        posterior.PARAMETERS,
-        posterior.CHECKS,
-        posterior.COVERAGE,
-        posterior.EXPOSURE,
-        posterior.RATES,
-        posterior.INDICATORS,
-        posterior.PROJECTION,
-    ),
+    tables=posterior.TABLES,
     identities=_of(
         posterior.POSTERIOR,
         Rule(

@@ -143,3 +143,5 @@ PROJECTION = Table(
     remarks=("`all` marks totals over regions, sexes or ages, since intervals do not add up.",),
     sorted_by=("year",),
 )
+
+TABLES = (POSTERIOR, DRAWS, PARAMETERS, CHECKS, COVERAGE, EXPOSURE, RATES, INDICATORS, PROJECTION)

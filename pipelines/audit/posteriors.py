@@ -4,20 +4,7 @@ from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.tables import posterior
 
-SAMPLED = {
-    table.name: table
-    for table in (
-        posterior.POSTERIOR,
-        posterior.DRAWS,
-        posterior.PARAMETERS,
-        posterior.CHECKS,
-        posterior.COVERAGE,
-        posterior.EXPOSURE,
-        posterior.RATES,
-        posterior.INDICATORS,
-        posterior.PROJECTION,
-    )
-}
+SAMPLED = {table.name: table for table in posterior.TABLES}
 _FRACTIONAL = (posterior.PARAMETERS, posterior.COVERAGE, posterior.RATES, posterior.INDICATORS)
 # In standard errors. Chance alone reaches 5 among a million cells, and effective sizes are rough.
 _MOST_IN_A_CELL = 7
