@@ -12,8 +12,8 @@ from popaccounts.assets.rates.accounts import AccountArrays, special_stocks
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import OTHER_CHANGES, SERIES
 from popaccounts.data_contracts.study.scenarios import Scenario
-from popaccounts.engine.arrays import Floats, ratio
-from popaccounts.engine.rates.rates import Changes
+from popaccounts.engine.arrays import Floats
+from popaccounts.engine.rates.rates import Changes, in_cohorts
 
 
 class OtherChanges:
@@ -51,11 +51,8 @@ class OtherChanges:
         closing = np.maximum(changes.closing + other, 0.0)
         self.lacking += float((closing - changes.closing - other).sum())
         special = self.special(year + self.step)
-        put_back = np.concatenate([special, special[:, -1:]], axis=1)
-        older = ratio(closing[:, -1], closing[:, -2:].sum(axis=1), 1.0)
-        put_back[:, -2:] *= np.stack([1 - older, older], axis=1)
         opening = np.pad(taken_out, ((0, 0), (1, 0), (0, 0)))
-        closing = closing + put_back
+        closing = closing + in_cohorts(special, closing)
         other = closing - changes.closing - opening
         return replace(
             changes, start=changes.start + opening, closing=closing, other=other

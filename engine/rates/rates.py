@@ -61,6 +61,15 @@ def aged(closing: Floats) -> Floats:
     return stock
 
 
+def in_cohorts(stock: Floats, closing: Floats) -> Floats:
+    """From the age groups that close a period to its cohorts. The two oldest share the last group
+    as they do in `closing`."""
+    cohorts = np.concatenate([stock, stock[:, -1:]], axis=1)
+    older = ratio(closing[:, -1], closing[:, -2:].sum(axis=1), 1.0)
+    cohorts[:, -2:] *= np.stack([1 - older, older], axis=1)
+    return cohorts
+
+
 def arrivals_of(pairs: sparse.csr_array) -> Floats:
     """From a row for each cohort and origin, and a column for each destination, to the totals by
     cohort and destination, flattened."""

@@ -16,8 +16,8 @@ from popaccounts.assets.harmonise.saving import save_cohorts
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.data_contracts.labels.words import BORN
-from popaccounts.engine.arrays import Floats, ratio
-from popaccounts.engine.rates.rates import aged
+from popaccounts.engine.arrays import Floats
+from popaccounts.engine.rates.rates import aged, in_cohorts
 from popaccounts.engine.solver import margins
 from popaccounts.engine.solver.margins import Margin
 
@@ -130,17 +130,9 @@ def _other_changes(
         stock = np.maximum(found.stocks[date] + added, 0.0)
         return _scaled(rows, controls[date], stock, is_first) - stock if date in controls else none
 
-    def by_cohort(period: int, added: Floats) -> Floats:
-        """From the age groups that close a period. Two cohorts end in the last."""
-        closing = found.closing[period]
-        cohorts = np.concatenate([added, added[:, -1:]], axis=1)
-        older = ratio(closing[:, -1], closing[:, -2:].sum(axis=1), 1.0)
-        cohorts[:, -2:] *= np.stack([1 - older, older], axis=1)
-        return cohorts
-
     added = none
     for period in reversed(range(layout.counted[0])):
-        closing = by_cohort(period, added)
+        closing = in_cohorts(added, found.closing[period])
         other[period, :, 0] = closing[:, 0]
         other[period, :, 1:] = -to_controls(period, closing[:, 1:])
         added = closing[:, 1:] - other[period, :, 1:]
@@ -148,7 +140,9 @@ def _other_changes(
     for period in range(layout.counted[0], rows.frame.periods):
         opening = np.pad(added, ((0, 0), (1, 0), (0, 0)))
         more = to_controls(period + 1, aged(opening))
-        other[period] = -opening if period + 1 in layout.counted else by_cohort(period, more)
+        other[period] = (
+            -opening if period + 1 in layout.counted else in_cohorts(more, found.closing[period])
+        )
         added = aged(opening + other[period])
     return other
 
