@@ -75,7 +75,9 @@ def _in_period(
     study = workspace.study
     counted = _counted(workspace, database, "parts", period)
     is_weighted = study.balancing.method == "weighted"
-    moved = _counted(workspace, database, balanced_input(workspace, "parts"), period)
+    moved = counted
+    if is_weighted:
+        moved = _counted(workspace, database, balanced_input(workspace, "parts"), period)
     before, after = (_totals(workspace, database, a, period) for a in (ESTIMATES, BALANCED))
     none = np.zeros(workspace.axes.shape)
     absorbing = {(source.series, source.part) for source in study.absorbing_parts}
