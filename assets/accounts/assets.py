@@ -1,6 +1,5 @@
 """`account_estimates` and `balanced_accounts`, each partitioned by sex and birth cohort."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,18 +7,16 @@ import numpy as np
 
 from popaccounts.assets.accounts.balancing import absorbing, balanced_records
 from popaccounts.assets.accounts.contradiction import explain_contradiction
+from popaccounts.assets.accounts.gaps import account_gaps
 from popaccounts.assets.accounts.proportions import proportions
 from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
-from popaccounts.assets.core.layout import Layout, balanced_input
-from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
+from popaccounts.assets.core.layout import Layout
+from popaccounts.assets.core.stage import Built, Stage, Workspace
 from popaccounts.assets.harmonise.histories import history_of, model_of
-from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.errors import CheckError
-from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, signed_sum
 from popaccounts.data_contracts.suites import identities
-from popaccounts.data_contracts.suites.rules import Suite
 from popaccounts.data_contracts.tables import working
-from popaccounts.data_contracts.tables.working import BALANCED, COHORT_INPUTS, ESTIMATES
+from popaccounts.data_contracts.tables.working import BALANCED, ESTIMATES
 from popaccounts.engine.accounts.history import Contradiction
 from popaccounts.engine.solver.newton import ConvergenceError
 
@@ -33,7 +30,7 @@ def account_estimates(inputs: Stage, judged: Stage) -> Stage:
         upstream=[inputs, judged],
         build=_estimate,
         suite=identities.ESTIMATES,
-        gaps=partial(_gaps, identities.ESTIMATES),
+        gaps=partial(account_gaps, identities.ESTIMATES),
         applies=_applies,
         settings=lambda workspace, _part: vars(model_of(workspace.study)),
         partitioned=True,
@@ -49,7 +46,7 @@ def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
         upstream=[inputs, estimates],
         build=_balance,
         suite=identities.BALANCED,
-        gaps=partial(_gaps, identities.BALANCED),
+        gaps=partial(account_gaps, identities.BALANCED),
         applies=_applies,
         settings=lambda workspace, _part: [
             workspace.study.kind,
@@ -125,21 +122,3 @@ def _applies(workspace: Workspace, part: str) -> dict[str, bool]:
         "margins_met": counted_later,
         "pool_closes": counted_later and bool(absorbing(workspace)),
     }
-
-
-def _gaps(
-    suite: Suite, workspace: Workspace, database: Database, parts: Sequence[str]
-) -> dict[str, str]:
-    Layout.of(workspace).describe(database, workspace.axes)
-    for table in ("stocks", "events"):
-        held = balanced_input(workspace, table) if suite is identities.BALANCED else table
-        database.view(table, workspace.file(COHORT_INPUTS, held))
-    rules = [rule.name for rule in suite.identities]
-    own = "true" if len(parts) == len(workspace.partitions) else "part IN (FROM checked)"
-    weighted = "migrants * weight_of(destination)" if "migration_kept" in rules else "0"
-    database.run(sql_file(__file__, "gaps/setup", own=own, weighted=weighted), parts=list(parts))
-    terms = {name: SERIES[name].sign for name in REGIONAL_FLOWS if name not in NET_OF}
-    # A net part that takes the residual is beside those that were counted.
-    counted = "estimated_" * (suite is identities.BALANCED and bool(workspace.study.residual_part))
-    other = {name: f"{counted}{name}" for name in ("gained", "lost")}
-    return gap_queries(__file__, *rules, flows=signed_sum(terms), **other)

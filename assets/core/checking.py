@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from popaccounts.assets.core.judging import judge
+from popaccounts.assets.core.judging import MeasureAll, judge, measure_here
 from popaccounts.assets.core.stage import Concern, Stage, Workspace
 from popaccounts.assets.core.store import WHOLE, Stamp
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.suites.rules import Verdict
 
 
-def check(workspace: Workspace, stage: Stage, again: bool = False) -> list[Verdict]:
+def check(
+    workspace: Workspace, stage: Stage, again: bool = False, measure_all: MeasureAll = measure_here
+) -> list[Verdict]:
     """Validate the current parts that have not yet passed, or with `again` all of them.
 
     Returns each rule's worst result over all current parts.
@@ -19,7 +21,7 @@ def check(workspace: Workspace, stage: Stage, again: bool = False) -> list[Verdi
     if not stamps:
         raise CheckError(f"{stage.name} is missing or out of date. Materialise it first.")
     waiting = [part for part, stamp in stamps.items() if again or not stamp.passed]
-    for part, verdicts in judge(workspace, stage, waiting).items():
+    for part, verdicts in judge(workspace, stage, waiting, measure_all).items():
         stamps[part].verdicts = [asdict(verdict) for verdict in verdicts]
         workspace.store.restamp(stage.name, part, stamps[part])
     return worst_verdicts(list(stamps.values()))

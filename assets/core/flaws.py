@@ -1,13 +1,20 @@
-"""The rules that follow from a table's declaration, measured in SQL."""
+"""The rules that follow from a table's declaration."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.scanning import Scan
 from popaccounts.data_contracts.suites import rules
 from popaccounts.data_contracts.tables.table import Table
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def misfit(table: Table, stored: pq.FileMetaData | None) -> str | None:
@@ -33,29 +40,57 @@ def cells_of(table: Table, rows: int) -> dict[str, int]:
     }
 
 
-def flaw_queries(database: Database, table: Table) -> dict[str, str]:
+def flaw_queries(table: Table, files: Sequence[Path]) -> dict[str, str]:
     """By rule, a query of the cells that break it. One scan finds which rules may have any."""
-    not_finite = {
-        name: f'coalesce(NOT isfinite("{name}"), {not table.by_name[name].optional})'
-        for name in table.figures
-    }
-    negative = {name: f'"{name}" < 0' for name in table.counts}
     keys = [f'"{key}"' for key in table.keys]
-    flaw = " OR ".join(["false", *not_finite.values(), *negative.values()])
-    mark = f"if({flaw}, 0, hash({', '.join(keys) or 0}) | 1)::UBIGINT"
-    found = database.arrow(f"SELECT {mark} AS mark FROM {table.name}")
-    marks = np.require(found["mark"].to_numpy(), requirements="W")
-    marks.sort()
+    is_flawed, may_repeat = _suspicions(table, files)
     queries = {}
-    if len(marks) and marks[0] == 0:
+    if is_flawed:
+        not_finite = {
+            name: f'coalesce(NOT isfinite("{name}"), {not table.by_name[name].optional})'
+            for name in table.figures
+        }
+        negative = {name: f'"{name}" < 0' for name in table.counts}
         queries[rules.FINITE.name] = _cells_where(table, keys, not_finite)
         queries[rules.NON_NEGATIVE.name] = _cells_where(table, keys, negative)
-    # A flawed row has lost its hash, so it may be a repeat too.
-    if keys and (queries or (marks[1:] == marks[:-1]).any()):
+    if may_repeat:
         queries[rules.UNIQUE_KEYS.name] = sql_file(
             __file__, "unique_keys", table=table.name, keys=", ".join(keys)
         )
     return {rule: query for rule, query in queries.items() if query}
+
+
+def _suspicions(table: Table, files: Sequence[Path]) -> tuple[bool, bool]:
+    """Whether a figure is out of range, and whether two rows' keys have the same hash."""
+    scan = Scan(files, [*table.keys, *table.figures])
+    is_flawed = False
+    hashes = []
+    for rows in scan.tables():
+        is_flawed = is_flawed or not all(_in_range(table, n, rows[n]) for n in table.figures)
+        if table.keys:
+            hashes.append(_hashed([scan.array(rows, key) for key in table.keys]))
+    every = np.concatenate(hashes) if hashes else np.zeros(0)
+    every.sort()
+    return is_flawed, bool((every[1:] == every[:-1]).any())
+
+
+def _in_range(table: Table, name: str, values: pa.ChunkedArray) -> bool:
+    if values.null_count and not table.by_name[name].optional:
+        return False
+    present = (pc.drop_null(values) if values.null_count else values).to_numpy()
+    least = present.min(initial=0)  # NaN if any is
+    return bool(np.isfinite([least, present.max(initial=0)]).all()) and (
+        least == 0 or name not in table.counts
+    )
+
+
+def _hashed(columns: Sequence[Any]) -> Any:
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for values in columns:
+        whole = (values + 0.0).view(np.int64) if values.dtype.kind == "f" else values
+        np.add(mixed, whole, out=mixed, dtype=np.uint64, casting="unsafe")
+        mixed *= _MIXER
+    return mixed
 
 
 def _cells_where(table: Table, keys: Sequence[str], faults: dict[str, str]) -> str:

@@ -1,7 +1,8 @@
 """A stage of the pipeline, and a study's workspace: what is built, current and checked."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,8 @@ from popaccounts.assets.core.versions import version_of
 from popaccounts.assets.edition.archive import ARCHIVE
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.hashes import digest_of, fingerprints
+from popaccounts.assets.storage.memory import at_once
+from popaccounts.assets.storage.threads import Item, Result, sharing_cores
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.axes.partitions import Partition, partitions
 from popaccounts.data_contracts.errors import CheckError
@@ -24,6 +27,8 @@ from popaccounts.data_contracts.tables.posterior import POSTERIOR
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 progress = logging.getLogger("popaccounts")
+_BYTES_WORTH_A_THREAD = 20e6
+_SECONDS_BETWEEN_REPORTS = 5
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class Stage:
 
     A stage is `partitioned` by sex and cohort, or has partition `keys` of its own, or neither.
     The suite's tables of a `published` stage, which has no partitions, go to the user. One that
-    `advises` has concerns, and a further check in Dagster for each identity, to show them.
+    `advises` has concerns, and a further check in Dagster for each identity, to show them. One
+    that `spreads` hands pieces of its work to a cluster, and so is not sent to a worker itself.
     """
 
     name: str
@@ -73,6 +79,7 @@ class Stage:
     keys: tuple[str, ...] = ()
     published: bool = False
     advises: bool = False
+    spreads: bool = False
 
     @property
     def code_version(self) -> str:
@@ -86,11 +93,23 @@ def gap_queries(module: str, *rules: str, **fragments: object) -> dict[str, str]
     return {rule: sql_file(module, f"gaps/{rule}", **fragments) for rule in rules}
 
 
+def reporting(name: str, results: Iterable[Result], size: int) -> Iterator[Result]:
+    """Passes results on, and says now and then how many there have been."""
+    reported = time.monotonic()
+    for done, result in enumerate(results, 1):
+        yield result
+        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and done < size:
+            progress.info("%s: %d of %d", name, done, size)
+            reported = time.monotonic()
+
+
 class Workspace:
     """A study's working data. An instance remembers what it has found current, so make a new one
     for each piece of work.
 
-    `accepted` fixes the versions of the sources; without it they are today's files.
+    `accepted` fixes the versions of the sources; without it they are today's files. A `trial` is a
+    folder for working data that nothing will be published from, so it does without Great
+    Expectations, which is slow to start.
     """
 
     def __init__(
@@ -100,6 +119,7 @@ class Workspace:
         sexes: tuple[str, ...],
         accepted: Mapping[str, Sequence[Any]] | None = None,
         archive: Path | None = None,
+        trial: Path | None = None,
     ) -> None:
         self.accepted = accepted
         self.archive = archive or out / ARCHIVE
@@ -107,7 +127,8 @@ class Workspace:
         self.frame = study.frame
         self.out = out
         self.sexes = sexes
-        self.store = Store(out / "work")
+        self.store = Store(trial or out / "work")
+        self.is_trial = trial is not None
         self.partitions: dict[str, Partition] = partitions(study.frame, sexes)
         # A cluster's `map`, for a stage that has independent pieces of work inside it.
         self.spread: Callable[..., Iterator[Any]] | None = None
@@ -140,6 +161,15 @@ class Workspace:
                 raise CheckError(f"{asset} has not been built. Materialise it first.")
             self.cache[asset, part, "facts"] = stamp.facts
         return dict(self.cache[asset, part, "facts"])
+
+    def each(
+        self, function: Callable[[Item], Result], items: Sequence[Item], bytes_each: float
+    ) -> Iterator[Result]:
+        """Independent pieces of work: on the cluster, or as many at once as fit in memory."""
+        if self.spread:
+            return self.spread(function, items)
+        is_light = bytes_each < _BYTES_WORTH_A_THREAD
+        return sharing_cores(function, items, 1 if is_light else at_once(bytes_each))
 
     def database(self) -> Database:
         return Database(spill=self.store.root / f".spill-{uuid4().hex}")

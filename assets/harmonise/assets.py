@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from popaccounts.assets.core.source_names import asset_names
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
@@ -12,12 +15,22 @@ from popaccounts.assets.edition.archive import digests
 from popaccounts.assets.freeze.release import frozen_release
 from popaccounts.assets.harmonise.fit.stock_controls import meet_stock_controls
 from popaccounts.assets.harmonise.fit.trust import move_by_trust
+from popaccounts.assets.harmonise.joining import join_stretches
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.harmonise.saving import save, save_cohorts, save_parts
+from popaccounts.assets.harmonise.saving import (
+    save,
+    save_events,
+    save_ledger,
+    save_parts,
+    save_stocks,
+)
 from popaccounts.assets.harmonise.steps import harmonise
 from popaccounts.assets.reading.files import source_files
 from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.groups import Columns
 from popaccounts.assets.storage.hashes import digest_of
+from popaccounts.assets.storage.scanning import Scan, Sums
+from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES
 from popaccounts.data_contracts.study.coverage import coverage_files
 from popaccounts.data_contracts.suites import identities
@@ -35,6 +48,7 @@ def cohort_inputs(sources: Sequence[Stage]) -> Stage:
         suite=identities.COHORT_INPUTS,
         gaps=_gaps,
         settings=_settings,
+        spreads=True,
     )
 
 
@@ -59,22 +73,32 @@ def setting_files(workspace: Workspace) -> dict[str, str]:
     return digests(study.folder, sorted({*files, *[lookup] * lookup.is_file()}))
 
 
-def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
+def _build(workspace: Workspace, part: str, folder: Path) -> Built:
     names = asset_names(workspace.study)
     files = [workspace.file(name, "rows") for name in names]
     roles = [workspace.facts(name)["roles"] for name in names]
+    with workspace.store.aside() as scratch:
+        with workspace.database() as database:
+            rows = Rows(workspace.study, database, workspace.sexes, files, roles)
+            layout, reference, stretches = harmonise(
+                rows, folder, scratch, frozen_release(workspace)
+            )
+            layout.describe(database, rows.axes)
+            meet_stock_controls(workspace, rows, layout, folder)
+            save(rows, layout, folder)
+            prefixes = [""]
+            if workspace.study.balancing.method == "weighted":
+                move_by_trust(rows, reference, layout.split_open)
+                save_stocks(rows, folder, WEIGHTED)
+                save_events(rows, layout, folder, WEIGHTED)
+                save_parts(rows, layout, folder, WEIGHTED)
+                prefixes.append(WEIGHTED)
+        if stretches:
+            settings = [cohort_inputs(()).code_version, _settings(workspace, part)]
+            join_stretches(workspace, rows, layout, stretches, settings, folder)
+    save_ledger(rows, folder)
+    count = sum(pq.read_metadata(folder / f"{t}.parquet").num_rows for t in ("stocks", "events"))
     with workspace.database() as database:
-        rows = Rows(workspace.study, database, workspace.sexes, files, roles)
-        layout, reference = harmonise(rows, folder, frozen_release(workspace))
-        layout.describe(database, rows.axes)
-        meet_stock_controls(workspace, rows, layout, folder)
-        count = save(workspace, rows, layout, folder)
-        prefixes = [""]
-        if workspace.study.balancing.method == "weighted":
-            move_by_trust(rows, reference, layout.split_open)
-            save_cohorts(workspace, rows, layout, folder, WEIGHTED)
-            save_parts(rows, layout, folder, WEIGHTED)
-            prefixes.append(WEIGHTED)
         for table in ("stocks", "events"):
             database.view(f"saved_{table}", [folder / f"{p}{table}.parquet" for p in prefixes])
         by_part = dict(database.records(sql_file(__file__, "slices")))
@@ -85,8 +109,10 @@ def _build(workspace: Workspace, _part: str, folder: Path) -> Built:
 
 
 def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:
-    for table in ("lineage", "ledger"):
-        database.view(table, workspace.file(COHORT_INPUTS, table))
+    database.view("ledger", workspace.file(COHORT_INPUTS, "ledger"))
+    for sums in in_threads(lambda scan: scan(workspace), [_lineage_by_place, _events_by_place]):
+        for name, table in sums.items():
+            database.register(name, table)
     totals = []
     for number, name in enumerate(asset_names(workspace.study)):
         database.view(f"read_{number}", workspace.file(name, "rows"))
@@ -103,4 +129,29 @@ def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> di
         "in_frame",
         moves=MOVES,
         other=OTHER_CHANGES,
+    )
+
+
+def _count(rows: Columns) -> Columns:
+    return {"count": rows["count"]}
+
+
+def _lineage_by_place(workspace: Workspace) -> dict[str, pa.Table]:
+    def pieces(rows: Columns) -> Columns:
+        return {"count": rows["count"], "pieces": np.ones(len(rows["count"]), np.int64)}
+
+    cohort = ("source", "period", "sex", "age")
+    columns = [*cohort, "series", "origin", "destination", "count"]
+    return Scan([workspace.file(COHORT_INPUTS, "lineage")], columns).sums(
+        leaving=Sums((*cohort, "series", "origin"), pieces),
+        arriving=Sums((*cohort, "destination"), _count),
+    )
+
+
+def _events_by_place(workspace: Workspace) -> dict[str, pa.Table]:
+    cohort = ("period", "sex", "age")
+    columns = [*cohort, "event", "origin", "destination", "count"]
+    return Scan([workspace.file(COHORT_INPUTS, "events")], columns).sums(
+        departed=Sums((*cohort, "event", "origin"), _count),
+        reached=Sums((*cohort, "destination"), _count),
     )

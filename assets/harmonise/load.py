@@ -10,7 +10,6 @@ import pyarrow.parquet as pq
 from popaccounts.assets.harmonise.measure import states
 from popaccounts.assets.harmonise.rows import ABSENT, NO_DESTINATION, UNKNOWN, Rows, step_bit
 from popaccounts.assets.storage.database import sql_file
-from popaccounts.assets.storage.labels import describe_axes, describe_frame
 from popaccounts.data_contracts.axes.axes import BOTH_SEXES
 from popaccounts.data_contracts.axes.lookup import Boundaries, Mention, read_lookup
 from popaccounts.data_contracts.axes.names import (
@@ -21,7 +20,7 @@ from popaccounts.data_contracts.axes.names import (
 )
 from popaccounts.data_contracts.errors import InputError, did_you_mean
 from popaccounts.data_contracts.labels import words
-from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES, STOCKS, Series
+from popaccounts.data_contracts.series import SERIES, Series
 from popaccounts.data_contracts.tables.source_rows import TERRITORY
 
 _ON_A_DATE = (
@@ -35,8 +34,6 @@ _TERRITORY_CHANGES = (
 
 def load(rows: Rows, parent_child: bool = False) -> None:
     """With `parent_child`, a birth goes from its mother's region to the child's."""
-    describe_frame(rows.db, rows.frame)
-    rows.db.constants({"unknown": UNKNOWN, "absent": ABSENT})
     lookup = read_lookup(rows.study)
     mentions = [
         mention for number in range(len(rows.sources)) for mention in _mentions(rows, number)
@@ -44,9 +41,7 @@ def load(rows: Rows, parent_child: bool = False) -> None:
     lookup.refuse_unlisted(mentions, reserved_names(rows.frame))
     regions = _stock_regions(rows, mentions, lookup)
     rows.axes = replace(rows.axes, geography=regions, states=states.of_stocks(rows))
-    describe_axes(rows.db, rows.axes)
-    kinds = {"series": tuple(SERIES), "moves": MOVES, "stocks": STOCKS, "other": OTHER_CHANGES}
-    rows.db.run(sql_file(__file__, "create", states=states.columns(rows), **kinds))
+    rows.create(states.columns(rows))
     for number in range(len(rows.sources)):
         _refuse_missing_roles(rows, number)
         names = _names(rows, [m for m in mentions if m.source == number], lookup)

@@ -7,6 +7,7 @@ of the table `rows` itself, so that it serves to read and to delete alike.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,9 +18,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.storage.database import BILLION, Database, in_billionths, sql_file
+from popaccounts.assets.storage.labels import describe_axes, describe_frame
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES, STOCKS
 from popaccounts.data_contracts.study.model import Study
 
 UNKNOWN = -999
@@ -75,13 +78,28 @@ class Rows:
         self.axes = Axes.of_study(study, sexes, [])  # loading finds the regions
         self.files = files
         self.roles = roles
+        self.periods = range(study.frame.periods)  # whose flows it holds
         self._operation = 0
         self.notes: list[Note] = []
         self.ledger: list[tuple[str, int, float, float, float]] = []
+        describe_frame(database, self.frame)
+        database.constants({"unknown": UNKNOWN, "absent": ABSENT})
 
     @property
     def regions(self) -> list[str]:
         return self.axes.regions
+
+    def create(self, states: str) -> None:
+        """The empty table, with the columns that `states` declares."""
+        describe_axes(self.db, self.axes)
+        kinds = {"series": tuple(SERIES), "moves": MOVES, "stocks": STOCKS, "other": OTHER_CHANGES}
+        self.db.run(sql_file(__file__, "create", states=states, **kinds))
+
+    def series(self) -> set[str]:
+        return {name for (name,) in self.db.records("SELECT DISTINCT series FROM rows")}
+
+    def size(self) -> int:
+        return int(self.db.value("SELECT count(*) FROM rows"))
 
     def numbers(self, **wanted: Any) -> list[int]:
         """The positions of the sources whose keys have these values."""
@@ -117,14 +135,17 @@ class Rows:
     def note(
         self, kind: Kind, source: int | None, step: str, people: float | None, detail: str
     ) -> None:
-        """Notes that differ only in their people are kept as one."""
         name = "" if source is None else self.sources[source].name
+        self.take_note(Note(kind, name, step, people, detail))
+
+    def take_note(self, note: Note) -> None:
+        """Notes that differ only in their people are kept as one."""
         for position, old in enumerate(self.notes):
-            if (old.kind, old.source, old.step, old.detail) == (kind, name, step, detail):
-                total = None if people is None else (old.people or 0.0) + people
-                self.notes[position] = Note(kind, name, step, total, detail)
+            if replace(old, people=note.people) == note:
+                total = None if note.people is None else (old.people or 0.0) + note.people
+                self.notes[position] = replace(note, people=total)
                 return
-        self.notes.append(Note(kind, name, step, people, detail))
+        self.notes.append(note)
 
     def error(self, source: int, cell: int | None, problem: str, remedy: str) -> InputError:
         """An error at a source's row, or at its first file where no one row is to blame."""

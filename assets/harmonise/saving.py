@@ -1,8 +1,8 @@
 """Writing the harmonised rows: summed by cohort, and piece by piece."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,34 +11,45 @@ import pandas as pd
 import pyarrow as pa
 
 from popaccounts.assets.core.layout import Layout
-from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.rows import NO_DESTINATION, Rows
-from popaccounts.assets.storage.batches import Keys, spans
+from popaccounts.assets.storage.batches import Keys, in_one_order, spans
 from popaccounts.assets.storage.database import BILLION, Database, sql_file
 from popaccounts.assets.storage.parquet import write_batches
+from popaccounts.assets.storage.threads import in_threads
 from popaccounts.assets.storage.writer import Labelled, writing
 from popaccounts.data_contracts.axes.axes import NONE
+from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.tables.working import EVENT_KINDS, EVENTS
 
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_WORTH_A_GROUP = 8_000
 
 
-def save(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> int:
-    """Returns the number of rows of stocks and events."""
-    database = rows.db
-    with database.second() as second, ThreadPoolExecutor(1) as thread:
-        lineage = thread.submit(write_batches, folder / "lineage.parquet", _lineage(second))
-        count = save_cohorts(workspace, rows, layout, folder)
-        lineage.result()
-    database.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
-    database.save("FROM special ORDER BY ALL", folder / "special.parquet")
-    save_parts(rows, layout, folder)
-    if rows.frame.attributes:
-        database.save(sql_file(__file__, "children"), folder / "children.parquet")
+def save(rows: Rows, layout: Layout, folder: Path) -> None:
+    save_stocks(rows, folder)
+    save_flows(rows, layout, folder)
+    rows.db.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
+    rows.db.save("FROM special ORDER BY ALL", folder / "special.parquet")
+
+
+def save_ledger(rows: Rows, folder: Path) -> None:
     ledger = pd.DataFrame(rows.ledger, columns=["step", "source", "before", "after", "declared"])
     ledger.to_parquet(folder / "ledger.parquet")
-    return count
+
+
+def save_flows(rows: Rows, layout: Layout, folder: Path) -> list[str]:
+    """Returns the names of the tables."""
+    with rows.db.second() as second:
+        work = [
+            lambda: _save_lineage(rows, second, folder),
+            lambda: save_events(rows, layout, folder),
+        ]
+        list(in_threads(lambda half: half(), work))
+    save_parts(rows, layout, folder)
+    if rows.frame.attributes:
+        rows.db.save(sql_file(__file__, "children"), folder / "children.parquet")
+    more = {"parts": layout.has_parts, "children": rows.frame.attributes}
+    return ["lineage", "events", *filter(more.get, more)]
 
 
 def save_parts(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
@@ -46,57 +57,77 @@ def save_parts(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> No
         rows.db.save(sql_file(__file__, "parts"), folder / f"{prefix}parts.parquet")
 
 
-def save_cohorts(
-    workspace: Workspace, rows: Rows, layout: Layout, folder: Path, prefix: str = ""
-) -> int:
-    count = rows.db.save(sql_file(__file__, "stocks"), folder / f"{prefix}stocks.parquet")
+def save_stocks(rows: Rows, folder: Path, prefix: str = "") -> None:
+    rows.db.save(sql_file(__file__, "stocks"), folder / f"{prefix}stocks.parquet")
+
+
+def save_events(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
     with writing(folder, replace(EVENTS, name=f"{prefix}events"), rows.axes) as events:
-        for batch in _events(workspace, rows, layout):
+        for batch in _events(rows, layout):
             events.add(batch)
             events.flush()  # a partition is read by its row groups
-    return count + events.rows
 
 
-def _lineage(database: Database) -> Iterator[pa.Table]:
-    for first in range(0, database.value("SELECT max(rowid) + 1 FROM rows"), _ROWS_AT_ONCE):
-        yield database.arrow(sql_file(__file__, "lineage"), first=first, end=first + _ROWS_AT_ONCE)
+def _save_lineage(rows: Rows, database: Database, folder: Path) -> None:
+    """In an order that no thread can change, so that a rebuild is the same edition."""
+    periods = rows.periods
+
+    def batch(first: int, last: int) -> pa.Table:
+        closes = last == len(periods) - 1  # and so has the last stock
+        found = database.arrow(
+            sql_file(__file__, "lineage"),
+            first=rows.frame.year(periods[first]),
+            end=rows.frame.year(periods[last] + 1) + closes,
+        )
+        pieces = found.drop_columns("key").combine_chunks()
+        return in_one_order(pieces, found["key"].to_numpy(), pieces.column_names)
+
+    size = database.value("SELECT count(*) FROM rows")
+    write_batches(folder / "lineage.parquet", (batch(*own) for own in spans(len(periods), size)))
 
 
-def _events(workspace: Workspace, rows: Rows, layout: Layout) -> Iterator[dict[str, Any]]:
-    frame = workspace.frame
-    pool = rows.axes.pool
-    size = rows.db.value("SELECT count(*) FROM rows") // len(workspace.sexes)
+def _events(rows: Rows, layout: Layout) -> Iterator[dict[str, Any]]:
+    frame = rows.frame
+    axes = rows.axes
     keys = Keys(
         part=(0, frame.open_group),
         period=(0, frame.periods - 1),
         age=(BORN, frame.open_group),
         mother_age=(NONE, frame.open_group),
         event=(0, len(EVENT_KINDS) - 1),
-        origin=(0, pool),
-        destination=(NO_DESTINATION, pool),
+        origin=(0, axes.pool),
+        destination=(NO_DESTINATION, axes.pool),
     )
     net = [
         f"(greatest(origin, destination) = {end} AND period = {period})"
-        for period in range(frame.periods)
-        for end in layout.net_ends(rows.axes, period)
+        for period in rows.periods
+        for end in layout.net_ends(axes, period)
     ]
     has_other = rows.any("is_other(series)")
     sql = sql_file(__file__, "events", is_net=" OR ".join(net) or "false", has_other=has_other)
-    for sex in workspace.sexes:
-        parts = [key for key, partition in workspace.partitions.items() if partition.sex == sex]
-        for youngest, oldest in spans(len(parts), size):
-            found = keys.sorted(
-                rows.db, sql, sex=rows.axes.sex_code(sex), youngest=youngest, oldest=oldest
-            )
-            starts = np.flatnonzero(np.diff(found["key"], prepend=-1))
-            people = np.add.reduceat(found["people"], starts)
-            key = found["key"][starts[people != 0]]
-            count = people[people != 0] / BILLION
-            columns = keys.unpacked(key)
-            yield {
-                **columns,
-                "part": Labelled(parts[::-1], columns["part"]),
-                "sex": sex,
-                "event": Labelled(EVENT_KINDS, columns["event"]),
-                "count": count,
-            }
+    for sex in axes.sexes:
+        parts = list(partitions(frame, (sex,)))[::-1]
+        for youngest, oldest in spans(len(parts), rows.size() // len(axes.sexes)):
+            found = rows.db.arrow(sql, sex=axes.sex_code(sex), youngest=youngest, oldest=oldest)
+            key = keys.packed({name: found[name].to_numpy() for name in keys.ranges})
+            order = np.argsort(key)
+            key = key.take(order)
+            starts = np.flatnonzero(np.diff(key, prepend=-1))
+            people = np.add.reduceat(found["people"].to_numpy().take(order), starts)
+            columns = {**keys.unpacked(key[starts[people != 0]])}
+            columns["count"] = people[people != 0] / BILLION
+            for start, end in pairwise(_between_partitions(columns["part"])):
+                own = {name: values[start:end] for name, values in columns.items()}
+                labels = {
+                    "part": Labelled(parts, own["part"]),
+                    "event": Labelled(EVENT_KINDS, own["event"]),
+                }
+                yield own | labels | {"sex": sex}
+
+
+def _between_partitions(part: Any) -> list[int]:
+    """Where row groups start, and the last ends."""
+    edges = [0]
+    for start in (np.flatnonzero(np.diff(part)) + 1).tolist():
+        edges += [start] * (start - edges[-1] >= _ROWS_WORTH_A_GROUP)
+    return [*edges, len(part)]

@@ -31,12 +31,18 @@ from popaccounts.assets.harmonise.place.mothers import place_mothers
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.place.special import take_out_and_put_back
 from popaccounts.assets.harmonise.rows import Rows
+from popaccounts.assets.harmonise.stretches import Stretch, cut_out
 from popaccounts.assets.storage.database import sql_file
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import NET_OF, OTHER_CHANGES
 
 
-def harmonise(rows: Rows, folder: Path, frozen: Edition | None = None) -> tuple[Layout, Reference]:
-    """The tallies that the quality stages judge go into `folder`, from before the refit."""
+def harmonise(
+    rows: Rows, folder: Path, scratch: Path, frozen: Edition | None = None
+) -> tuple[Layout, Reference, list[Stretch]]:
+    """The tallies that the quality stages judge go into `folder`, from before the refit.
+
+    A large study's flows may be cut out in stretches, which wait in `scratch` for `place_flows`.
+    """
     load(rows)
     divide_by_coverage(rows)
     unknowns.refuse_idle_sex_ratio(rows)
@@ -49,35 +55,55 @@ def harmonise(rows: Rows, folder: Path, frozen: Edition | None = None) -> tuple[
     take_frozen_stock(rows, frozen)
     cohorts.age_stocks_by_cohort(rows)
     reference = Reference(rows)
-    _into_cohorts(rows, reference)
+    _to_period_ages(rows, reference)
+    series = rows.series()
+    stretches = [] if controlled else cut_out(rows, reference, series, scratch)
+    graduate(rows, reference)
+    split_between_cohorts(rows, reference)
     take_out_and_put_back(rows, reference)
     convert(rows, reference)
     census_day.warn_of_unused_counts(rows, reference.counted)
     if rolled := census_day.roll_counts(rows, reference):
         reference = Reference(rows)
-    tallies.save_as_placed(rows, reference, folder)
+    tallies.save_as_placed(rows, folder)
+    tallies.save_people(rows, reference, folder)
     split_open = [date for (date,) in rows.db.records(sql_file(__file__, "split_open"))]
     split_open = [date for date in split_open if date not in rolled]
     if rows.study.balancing.refit:
         refit_shares(rows, reference, split_open)
     limit_deaths(rows, reference)
     by_mother = place_mothers(rows)
+    series = series if stretches else rows.series()
     layout = Layout(
         counted=[int(date) for date in reference.counted],
         split_open=split_open,
         net_periods=net_periods,
         residual_flows=residual,
         by_mother=by_mother,
-        has_parts=rows.study.has_parts or bool(controlled) or rows.any("is_other(series)"),
-        held=[net for net in NET_OF if _is_held(rows, net)],
+        has_parts=rows.study.has_parts or bool(controlled) or bool(series & set(OTHER_CHANGES)),
+        held=[net for net in NET_OF if _is_held(rows, series, net)],
         controlled=controlled,
     )
-    return layout, reference
+    return layout, reference, stretches
 
 
-def _is_held(rows: Rows, net: str) -> bool:
+def place_flows(rows: Rows, stretch: Stretch, layout: Layout, folder: Path) -> None:
+    """The steps that a stretch has missed, but for those that have no work in such a study."""
+    reference = stretch.reference
+    graduate(rows, reference)
+    split_between_cohorts(rows, reference)
+    convert(rows, reference)
+    tallies.save_as_placed(rows, folder, without=("population",))
+    if rows.study.balancing.refit:
+        refit_shares(rows, reference, layout.split_open, stretch.ties)
+    limit_deaths(rows, reference)
+    place_mothers(rows)
+    rows.db.run("DELETE FROM rows WHERE series = 'population'")
+
+
+def _is_held(rows: Rows, series: set[str], net: str) -> bool:
     part = rows.study.residual_part
-    return bool(part and part.series == net) or rows.any(f"series = 'held_{net}'")
+    return bool(part and part.series == net) or f"held_{net}" in series
 
 
 def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str], list[int]]:
@@ -114,12 +140,10 @@ def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str], list[int]]:
     return net_periods, residual, controlled
 
 
-def _into_cohorts(rows: Rows, reference: Reference) -> None:
+def _to_period_ages(rows: Rows, reference: Reference) -> None:
     # A fitted flow has no line, but the refit must know its pieces as one figure.
     rows.db.run("UPDATE rows SET cell = -1 - rowid WHERE cell IS NULL")
     cohorts.to_start_ages(rows)
     estimate_infant_migrants(rows, reference)
     rows.db.run("DELETE FROM rows WHERE count = 0 AND NOT is_stock(series)")
     cohorts.to_period_ages(rows)
-    graduate(rows, reference)
-    split_between_cohorts(rows, reference)

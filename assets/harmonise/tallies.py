@@ -6,7 +6,7 @@ are left to numpy, which needs no hash table for keys that are positions.
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from popaccounts.assets.harmonise.rows import ABSENT, LOWER, Rows
 from popaccounts.assets.storage.batches import spans
 from popaccounts.assets.storage.database import BILLION, sql_file
 from popaccounts.assets.storage.groups import Columns, Groups
+from popaccounts.assets.storage.replacing import link
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.series import OTHER_CHANGES
 from popaccounts.engine.arrays import Floats, Ints, Mask
@@ -30,6 +31,7 @@ _UNTALLIED = ("change", "special_population", *OTHER_CHANGES)
 _SLICE = ("year", "years", "sex", "region")
 _BY_AGE = (*_SLICE, "age_from", "age_to")
 _CELL = (*_BY_AGE, "origin", "destination", "triangle", "cohort", "mother_from")
+_LISTING = "as_placed.json"
 _ROWS_IN_THE_CACHE = 32_768
 _PERSON = int(BILLION)
 _PRINT_BITS = 48  # so that a slice's prints can be added
@@ -126,24 +128,46 @@ def _slices(cells: Columns) -> Columns:
     }
 
 
-def save_as_placed(rows: Rows, reference: Reference, folder: Path) -> None:
-    """With the people of every date, by sex, region and age, which no death or move has shaped."""
+def save_as_placed(rows: Rows, folder: Path, without: tuple[str, ...] = ()) -> None:
     listed = []
-    for number, (about, counts, is_given) in enumerate(_by_cohort(rows)):
-        np.save(folder / f"as_placed_{number}.npy", counts)
-        np.save(folder / f"is_placed_{number}.npy", is_given)
+    for number, (about, *arrays) in enumerate(_by_cohort(rows, without)):
+        for file, array in zip(_placed_files(folder, number), arrays, strict=True):
+            np.save(file, array)
         listed.append(about)
-    (folder / "as_placed.json").write_text(json.dumps(listed), encoding="utf-8")
+    (folder / _LISTING).write_text(json.dumps(listed), encoding="utf-8")
+
+
+def add_as_placed(folder: Path, other: Path, numbers: Sequence[int] | None) -> list[int]:
+    """Take in some of those of another folder, or all. Returns their numbers here."""
+    listed, theirs = (json.loads((own / _LISTING).read_bytes()) for own in (folder, other))
+    first = len(listed)
+    for number in range(len(theirs)) if numbers is None else numbers:
+        pairs = zip(_placed_files(other, number), _placed_files(folder, len(listed)), strict=True)
+        for file, target in pairs:
+            link(file, target)
+        listed.append(theirs[number])
+    (folder / _LISTING).write_text(json.dumps(listed), encoding="utf-8")
+    return list(range(first, len(listed)))
+
+
+def _placed_files(folder: Path, number: int) -> list[Path]:
+    return [folder / f"{name}_{number}.npy" for name in ("as_placed", "is_placed")]
+
+
+def save_people(rows: Rows, reference: Reference, folder: Path) -> None:
+    """Those of every date, by sex, region and age, which no death or move has shaped."""
     dates = range(rows.frame.periods + 1)
     people = np.array([[reference.groups(d, sex) for sex in rows.sexes] for d in dates])
     by_state = people.reshape(*people.shape[:2], -1, len(rows.axes.states), people.shape[-1])
     np.save(folder / "people.npy", by_state.sum(axis=3))
 
 
-def _by_cohort(rows: Rows) -> Iterator[tuple[dict[str, Any], Floats, Mask]]:
+def _by_cohort(
+    rows: Rows, without: tuple[str, ...]
+) -> Iterator[tuple[dict[str, Any], Floats, Mask]]:
     """Counts by year, sex, region, age from `BORN` and triangle, in the years that have a row, and
     which regions have one in each."""
-    for source, series, years, batch in _batches(rows, ("change",)):
+    for source, series, years, batch in _batches(rows, ("change", *without)):
         count = "-count" if series == "other_loss" else "count"
         found = _found(rows, "as_placed", series, batch, count=count)
         ends = {"net_other" if series in OTHER_CHANGES else series: "home"}

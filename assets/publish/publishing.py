@@ -22,7 +22,7 @@ from popaccounts.assets.publish.commit import software_commit
 from popaccounts.assets.publish.describing import Stamps, describe
 from popaccounts.assets.sources.waiting import waiting_in_sources
 from popaccounts.assets.storage.hashes import file_digest
-from popaccounts.assets.storage.replacing import rename, write_json
+from popaccounts.assets.storage.replacing import link, rename, write_json
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.tables.records import CHECKS, NOTES
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
@@ -109,7 +109,7 @@ def _gather(
         return {"file": name, "rows": rows, "sha256": digest or file_digest(file)}
 
     def take(asset: str, table: str, target: Path) -> StoredFile:
-        _link(workspace.file(asset, table), target)
+        link(workspace.file(asset, table), target)
         return entry(target, stamps[asset][0].files[f"{table}.parquet"][0])
 
     tables = {}
@@ -170,14 +170,6 @@ def _changing_the_report(workspace: Workspace, folder: Path) -> Iterator[None]:
 def _has_its_report(edition: Edition) -> bool:
     own, shown = (folder / REPORT for folder in (edition.folder, edition.out))
     return not own.exists() or (shown.exists() and file_digest(shown) == file_digest(own))
-
-
-def _link(file: Path, target: Path) -> None:
-    """Working files are replaced, never changed, so a second name is as good as a copy."""
-    try:
-        target.hardlink_to(file)
-    except OSError:
-        shutil.copyfile(file, target)
 
 
 def _sync(files: Sequence[Path]) -> None:

@@ -3,12 +3,12 @@
 Their keys are positions, packed into one number. Numpy sorts that five times as fast as DuckDB.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from popaccounts.assets.storage.database import Database
 from popaccounts.engine.arrays import Ints
 
 _ROWS_IN_A_BATCH = 3_000_000
@@ -20,6 +20,34 @@ def spans(items: int, rows: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + length, items) - 1) for first in range(0, items, length))
 
 
+def together(sizes: Mapping[str, float]) -> list[list[str]]:
+    """Neighbours in batches of like size, given the rows of each."""
+    rows = sum(sizes.values())
+    each = (rows + 1) / (rows // _ROWS_IN_A_BATCH + 1)
+    batches: dict[int, list[str]] = {}
+    before = 0.0
+    for name, size in sizes.items():
+        batches.setdefault(int(before / each), []).append(name)
+        before += size
+    return list(batches.values())
+
+
+def in_one_order(rows: pa.Table, key: Ints, ties: Sequence[str]) -> pa.Table:
+    """By `key`, and then by the columns `ties`, so that their order before leaves no trace."""
+    if (key[1:] > key[:-1]).all():
+        return rows
+    order = np.argsort(key, kind="stable")
+    ordered = key.take(order)
+    is_same = ordered[1:] == ordered[:-1]
+    if is_same.any():
+        at = np.flatnonzero(np.append(is_same, False) | np.append(False, is_same))
+        tied = rows.take(order[at])
+        columns = (tied[name].combine_chunks() for name in reversed(ties))
+        plain = (getattr(c, "indices", c).to_numpy(zero_copy_only=False) for c in columns)
+        order[at] = order[at][np.lexsort([*plain, ordered[at]])]
+    return rows.take(order)
+
+
 class Keys:
     """Columns in their order of sorting, each with its lowest and highest value."""
 
@@ -27,21 +55,16 @@ class Keys:
         self.ranges = ranges
         self.bits = {name: (high - low).bit_length() for name, (low, high) in ranges.items()}
 
-    def sorted(self, database: Database, sql: str, **values: Any) -> dict[str, Any]:
-        """The query's other columns and its `key`, in the key's order."""
-        packed = "0::BIGINT"
-        inside = []
+    def packed(self, columns: Mapping[str, Any]) -> Ints:
+        key = np.zeros(len(columns[next(iter(self.ranges))]), np.int64)
         for name, (low, high) in self.ranges.items():
-            packed = f"({packed}) * {2 ** self.bits[name]} + ({name} - ({low}))"
-            inside.append(f"{name} BETWEEN {low} AND {high}")
-        key = f"CASE WHEN {' AND '.join(inside)} THEN {packed} ELSE -1 END AS key"
-        query = f"SELECT {key}, * EXCLUDE ({', '.join(self.ranges)}) FROM ({sql}\n)"
-        found = database.arrow(query, **values)
-        order = np.argsort(found["key"].to_numpy(), kind="stable")
-        columns = {name: found[name].to_numpy().take(order) for name in found.column_names}
-        if len(order) and columns["key"][0] < 0:
-            raise ValueError(f"a row lies outside the frame, in one of {', '.join(self.ranges)}")
-        return columns
+            values = columns[name]
+            if values.min(initial=low) < low or values.max(initial=low) > high:
+                raise ValueError(f"a row lies outside the frame, in {name}")
+            key <<= self.bits[name]
+            key += values
+            key -= low
+        return key
 
     def unpacked(self, key: Ints) -> Mapping[str, Ints]:
         columns = {}

@@ -17,6 +17,7 @@ from popaccounts.assets.storage.instances import CATALOGUE, lent_instance
 from popaccounts.engine.arrays import Floats, Ints
 
 BILLION = 1e9
+_ROWS_IN_A_BATCH = 250_000
 
 
 def in_billionths(count: Floats) -> Ints:
@@ -93,6 +94,10 @@ class Database:
 
     def arrow(self, sql: str, **values: Any) -> pa.Table:
         return self._with_room(lambda: self.connection.sql(sql, params=values).to_arrow_table())
+
+    def batches(self, sql: str) -> Iterator[pa.RecordBatch]:
+        """For a query that needs no memory but that of a batch."""
+        yield from self.connection.sql(sql).to_arrow_reader(_ROWS_IN_A_BATCH)
 
     def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
         return self.run(sql, **values).fetchall()

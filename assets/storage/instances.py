@@ -7,11 +7,10 @@ from pathlib import Path
 
 import duckdb
 
+from popaccounts.assets.storage.memory import for_duckdb
 from popaccounts.assets.storage.threads import cores
 
 CATALOGUE = "lent"
-_LEAST_MEGABYTES = 2000
-_MEGABYTES_A_CORE = 250
 # One that has worked for longer may hold on to much memory, and its start was no great cost.
 _SECONDS_OF_LIGHT_WORK = 1.0
 _idle: list[duckdb.DuckDBPyConnection] = []
@@ -22,8 +21,8 @@ def lent_instance(spill: Path | None) -> Iterator[duckdb.DuckDBPyConnection]:
     """With an empty database `CATALOGUE`, which is dropped when the instance is given back."""
     instance = _with_spill(spill)
     started = time.monotonic()
-    limit = max(_LEAST_MEGABYTES, _MEGABYTES_A_CORE * cores())
-    instance.execute(f"SET memory_limit = '{limit}MB'" if spill else "RESET memory_limit")
+    instance.execute(f"SET memory_limit = '{for_duckdb()}B'" if spill else "RESET memory_limit")
+    instance.execute(f"SET threads = {cores()}")
     instance.execute(f"ATTACH ':memory:' AS {CATALOGUE}")
     try:
         yield instance

@@ -35,6 +35,7 @@ class BatchWriter:
         self._compression = compression
         self.file = file
         self.rows = 0
+        self.groups = 0
         self._thread = thread
         self.writer: pq.ParquetWriter | None = None
         self._writing: Future[None] | None = None
@@ -45,6 +46,7 @@ class BatchWriter:
         if len(batch):
             size = math.ceil(len(batch) / max(len(batch) // ROWS_IN_A_GROUP, 1))
             self._writing = self._thread.submit(self.writer.write_table, batch, size)
+            self.groups += math.ceil(len(batch) / size)
         self.rows += len(batch)
 
     def wait(self) -> None:

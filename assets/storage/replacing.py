@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +22,14 @@ def rename(old: Path, new: Path) -> None:
             return
         time.sleep(seconds)
     old.replace(new)
+
+
+def link(file: Path, target: Path) -> None:
+    """Working files are replaced, never changed, so a second name is as good as a copy."""
+    try:
+        target.hardlink_to(file)
+    except OSError:
+        shutil.copyfile(file, target)
 
 
 @contextmanager

@@ -7,8 +7,13 @@ from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
-from popaccounts.assets.tables.gaps import population_gaps, row_gaps
-from popaccounts.assets.tables.pairs import write_by_pair
+from popaccounts.assets.tables.gaps import (
+    accounts_gaps,
+    population_gaps,
+    row_gaps,
+    survivorship_gaps,
+)
+from popaccounts.assets.tables.pairs import write_accounts, write_survivorship
 from popaccounts.assets.tables.parts import parts_gaps, write_parts
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import GROSS, NET_OF, REGIONAL_FLOWS, SERIES
@@ -27,19 +32,16 @@ _WARNINGS = {
 }
 
 
-Write = Callable[[Workspace, Database, Table, Path], Built]
+Write = Callable[[Workspace, Table, Path], Built]
 Measure = Callable[[Workspace, Database, Sequence[str]], dict[str, str]]
 
 
 def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
-    def stage(suite: Suite, write: Write, gaps: Measure) -> Stage:
+    def stage(suite: Suite, write: Write, gaps: Measure, spreads: bool = False) -> Stage:
         [table] = suite.tables
 
         def build(workspace: Workspace, _part: str, folder: Path) -> Built:
-            with workspace.database() as database:
-                describe_axes(database, workspace.axes)
-                Layout.of(workspace).describe(database, workspace.axes)
-                return write(workspace, database, table, folder)
+            return write(workspace, table, folder)
 
         return Stage(
             name=table.name,
@@ -52,19 +54,30 @@ def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage)
             applies=_applies,
             settings=lambda workspace, _: [(s.name, s.part) for s in workspace.study.sources],
             published=True,
+            spreads=spreads,
         )
 
     stages = [
-        stage(identities.ACCOUNTS, _accounts, _accounts_gaps),
-        stage(identities.COMPONENTS, _components, _components_gaps),
-        stage(identities.POPULATION, _population, _population_gaps),
-        stage(identities.SURVIVORSHIP, _survivorship, _survivorship_gaps),
+        stage(identities.ACCOUNTS, write_accounts, accounts_gaps, spreads=True),
+        stage(identities.COMPONENTS, _in_sql(_components), _components_gaps),
+        stage(identities.POPULATION, _in_sql(_population), _population_gaps),
+        stage(identities.SURVIVORSHIP, write_survivorship, survivorship_gaps, spreads=True),
     ]
     if study.has_parts:
-        stages.append(stage(identities.PARTS, write_parts, parts_gaps))
+        stages.append(stage(identities.PARTS, _in_sql(write_parts), parts_gaps))
     if study.balancing.method == "weighted":
-        stages.append(stage(identities.CORRECTIONS, _corrections, lambda *_: {}))
+        stages.append(stage(identities.CORRECTIONS, _in_sql(_corrections), lambda *_: {}))
     return stages
+
+
+def _in_sql(write: Callable[[Workspace, Database, Table, Path], Built]) -> Write:
+    def with_database(workspace: Workspace, table: Table, folder: Path) -> Built:
+        with workspace.database() as database:
+            describe_axes(database, workspace.axes)
+            Layout.of(workspace).describe(database, workspace.axes)
+            return write(workspace, database, table, folder)
+
+    return with_database
 
 
 def _applies(workspace: Workspace, _part: str) -> dict[str, bool]:
@@ -81,17 +94,6 @@ def _applies(workspace: Workspace, _part: str) -> dict[str, bool]:
 def _view_balanced(workspace: Workspace, database: Database, *tables: str) -> None:
     for table in tables:
         database.view(table, workspace.files(BALANCED, table))
-
-
-def _accounts(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
-    _view_balanced(workspace, database, "cells", "flows")
-    outcomes = 2 if workspace.study.kind == "transition" else 1
-    return Built(figures={"rows": write_by_pair(workspace, database, table, outcomes, folder)})
-
-
-def _survivorship(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
-    _view_balanced(workspace, database, "proportions")
-    return Built(figures={"rows": write_by_pair(workspace, database, table, 1, folder)})
 
 
 def _population(workspace: Workspace, database: Database, table: Table, folder: Path) -> Built:
@@ -134,12 +136,6 @@ def _summed(name: str) -> str:
     return f"total(s.{name}) AS {name}"
 
 
-def _accounts_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
-    _view_balanced(workspace, database, "cells")
-    database.run(sql_file(__file__, "gaps/columns"))
-    return gap_queries(__file__, "deaths_column", "closing_column")
-
-
 def _components_gaps(workspace: Workspace, *_: object) -> dict[str, str]:
     return row_gaps(COMPONENTS, Layout.of(workspace).held) | gap_queries(__file__, "periods_join")
 
@@ -151,15 +147,6 @@ def _population_gaps(workspace: Workspace, database: Database, _: Sequence[str])
         database.view("controls", workspace.file(COHORT_INPUTS, "controls"))
         gaps |= gap_queries(__file__, "controls_met")
     return gaps
-
-
-def _survivorship_gaps(workspace: Workspace, *_: object) -> dict[str, str]:
-    """Those who come from the outside or the pool are a row in each state."""
-    if len(workspace.axes.states) == 1:
-        return gap_queries(__file__, "rows_at_most_one", rows="survivorship", state="")
-    rows = "survivorship LEFT JOIN place_codes ON label = destination"
-    state = ", if(origin IN (place_name(outside()), place_name(pool())), code % states(), 0)"
-    return gap_queries(__file__, "rows_at_most_one", rows=rows, state=state)
 
 
 def _warnings(workspace: Workspace, database: Database) -> list[Note]:

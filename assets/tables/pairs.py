@@ -1,34 +1,133 @@
-"""The tables that have a row for each pair of places, which can run to tens of millions."""
+"""The tables that have a row for each pair of places, which can run to tens of millions.
 
+Each batch of neighbouring cohorts is written apart, and their periods are then spliced in order.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
-from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.storage.batches import Keys, spans
-from popaccounts.assets.storage.database import Database, sql_file
+import numpy as np
+import pyarrow.parquet as pq
+
+from popaccounts.assets.core.stage import Built, Workspace
+from popaccounts.assets.storage.batches import Keys, together
+from popaccounts.assets.storage.groups import Columns
+from popaccounts.assets.storage.splicing import splice
 from popaccounts.assets.storage.writer import Labelled, writing
 from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.tables.accounts import OUTCOMES
 from popaccounts.data_contracts.tables.table import Column, Table
 from popaccounts.data_contracts.tables.working import BALANCED
 
+Entries = Callable[[Axes, Path], Sequence[Columns]]  # of the partition in a folder
+_MOVED, _SURVIVED, _DIED = range(len(OUTCOMES))
+_COHORT = ("period", "age", "mother_age")
+_BYTES_A_ROW = 250
 
-def write_by_pair(
-    workspace: Workspace, database: Database, table: Table, rows_a_pair: int, folder: Path
-) -> int:
-    axes = workspace.axes
-    stamps = (workspace.store.stamp(BALANCED, part) for part in workspace.partitions)
-    rows = rows_a_pair * int(sum(stamp.figures["rows"] for stamp in stamps if stamp))
-    ranges = {name: _codes(axes, table.by_name[name]) for name in table.sorted_by if name != "year"}
+
+def write_accounts(workspace: Workspace, table: Table, folder: Path) -> Built:
+    return _write(workspace, table, _accounts, folder)
+
+
+def write_survivorship(workspace: Workspace, table: Table, folder: Path) -> Built:
+    return _write(workspace, table, _survivorship, folder)
+
+
+def _read(file: Path, *names: str) -> dict[str, Any]:
+    rows = pq.ParquetFile(file).read(names, use_threads=False)
+    return {name: rows[name].to_numpy() for name in names}
+
+
+def _survivorship(_axes: Axes, folder: Path) -> list[Columns]:
+    columns = ("period", "age", "origin", "destination", "proportion")
+    return [_read(folder / "proportions.parquet", *columns)]
+
+
+def _accounts(axes: Axes, folder: Path) -> list[Columns]:
+    if axes.kind == "movement":
+        staying = {_DIED: "deaths"}
+        moving = {_MOVED: "migrants"}
+    else:
+        staying = {_SURVIVED: "surviving_stayers", _DIED: "non_surviving_stayers"}
+        moving = {_SURVIVED: "migrants", _DIED: "non_surviving"}
+
+    def figures(names: dict[int, str]) -> list[str]:
+        return [f"{when}{name}" for name in names.values() for when in ("", "estimated_")]
+
+    cells = _read(folder / "cells.parquet", *_COHORT, "region", *figures(staying))
+    cells["origin"] = cells["destination"] = cells.pop("region")
+    flows = _read(folder / "flows.parquet", *_COHORT, "origin", "destination", *figures(moving))
+    has_people = sum(flows[name] for name in figures(moving)) > 0
+    if not np.all(has_people):
+        flows = {name: values[has_people] for name, values in flows.items()}
+    return [
+        {name: rows[name] for name in (*_COHORT, "origin", "destination")}
+        | {"outcome": np.full(len(rows[name]), outcome, np.int8)}
+        | {"estimate": rows[f"estimated_{name}"], "balanced": rows[name]}
+        for rows, names in ((cells, staying), (flows, moving))
+        for outcome, name in names.items()
+    ]
+
+
+def _write(workspace: Workspace, table: Table, entries: Entries, folder: Path) -> Built:
+    stamps = {part: workspace.store.stamp(BALANCED, part) for part in workspace.partitions}
+    rows = {part: stamp.figures["rows"] if stamp else 0 for part, stamp in stamps.items()}
+    rows_a_pair = 2 if workspace.study.kind == "transition" and entries is _accounts else 1
+    batches = []
+    for sex in workspace.sexes:
+        youngest_first = (k for k, p in reversed(workspace.partitions.items()) if p.sex == sex)
+        own = together({part: rows_a_pair * rows[part] for part in youngest_first})
+        batches += [(sex, parts) for parts in own]
+    largest = rows_a_pair * max(sum(rows[part] for part in parts) for _, parts in batches)
+    with workspace.store.aside() as scratch:
+        tasks = [
+            (sex, [workspace.store.folder(BALANCED, part) for part in parts], scratch / str(number))
+            for number, (sex, parts) in enumerate(batches)
+        ]
+        work = partial(_write_batch, table, entries, workspace.axes)
+        written = list(workspace.each(work, tasks, largest * _BYTES_A_ROW))
+        pieces = [
+            (file, groups[period])
+            for period in range(workspace.frame.periods)
+            for file, groups in written
+        ]
+        return Built(figures={"rows": splice(folder / f"{table.name}.parquet", pieces)})
+
+
+def _write_batch(
+    table: Table, entries: Entries, axes: Axes, task: tuple[str, list[Path], Path]
+) -> tuple[Path, list[range]]:
+    """Returns the file, and each period's row groups."""
+    sex, folders, target = task
+    ranges = {
+        n: _codes(axes, table.by_name[n]) for n in table.sorted_by if n not in ("year", "sex")
+    }
     keys = Keys(period=(0, axes.frame.periods - 1), **ranges)
-    with writing(folder, table, axes) as writer:
-        for first, last in spans(axes.frame.periods, rows):
-            columns = keys.sorted(database, sql_file(__file__, table.name), first=first, last=last)
-            columns |= keys.unpacked(columns.pop("key"))
-            columns["year"] = axes.frame.year(columns.pop("period"))
+    periods: list[list[Columns]] = [[] for _ in range(axes.frame.periods)]
+    for folder in folders:
+        found = entries(axes, folder)
+        rows = {name: np.concatenate([own[name] for own in found]) for name in found[0]}
+        order = np.argsort(keys.packed(rows), kind="stable")
+        ends = np.searchsorted(rows.pop("period").take(order), range(len(periods) + 1))
+        rows = {name: values.take(order) for name, values in rows.items()}
+        for own, (start, end) in zip(periods, pairwise(ends), strict=True):
+            own.append({name: values[start:end] for name, values in rows.items()})
+    target.mkdir(exist_ok=True)
+    groups = [0]
+    with writing(target, table, axes) as writer:
+        for period, own in enumerate(periods):
+            columns = {name: np.concatenate([rows[name] for rows in own]) for name in own[0]}
+            own.clear()
+            labels: dict[str, Any] = {"year": axes.frame.year(period), "sex": axes.sex_code(sex)}
             if "outcome" in columns:
-                columns["outcome"] = Labelled(OUTCOMES, columns["outcome"])
-            writer.add(columns)
-    return writer.rows
+                labels["outcome"] = Labelled(OUTCOMES, columns["outcome"])
+            writer.add(columns | labels)
+            writer.flush()
+            groups.append(writer.batches.groups)
+    return target / f"{table.name}.parquet", [range(*ends) for ends in pairwise(groups)]
 
 
 def _codes(axes: Axes, column: Column) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """One fit of all estimated shares, so that cohorts close as far as the counts allow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
@@ -24,16 +25,23 @@ _ROWS_IN_ONE_FIT = 200_000
 _DETAIL = "estimated shares fitted together, so that cohorts close"
 
 
-def refit_shares(rows: Rows, reference: Reference, split_open: Sequence[int]) -> None:
-    """Before and after, ages are at the period's start. Only counts change, within each figure."""
+def refit_shares(
+    rows: Rows, reference: Reference, split_open: Sequence[int], ties: "Ties | None" = None
+) -> None:
+    """Before and after, ages are at the period's start. Only counts change, within each figure.
+
+    `ties` are those of the whole study, where the rows are a part of it.
+    """
     split = _split(rows)
     if len(reference.counted) < 2 or not rows.any(split):
         return
-
-    independent = _independent(rows, reference.counted, split_open, split)
+    ties = ties or Ties.of(rows)
+    dates = [reference.counted] if ties.dates else list(pairwise(reference.counted))
+    sexes = [rows.sexes] if ties.sexes else [[sex] for sex in rows.sexes]
+    independent = (Identities(rows, *own, split_open) for own in product(dates, sexes))
     blocks = ((identities, identities.read(split)) for identities in independent)
     with rows.entry("refit"), rows.db.keeping_row_ids():
-        for fitted in in_threads(lambda block: _fitted(*block, reference), blocks):
+        for fitted in in_threads(lambda block: _fitted(*block, reference), blocks, ahead=0):
             rows.recount(fitted, "refit", _DETAIL)
 
 
@@ -51,16 +59,21 @@ def _split(rows: Rows) -> str:
     return f"({split} AND steps & {fixed} = 0)"
 
 
-def _independent(
-    rows: Rows, counted: Sequence[int], split_open: Sequence[int], split: str
-) -> Iterator[Identities]:
-    """A split stock ties the intervals on its two sides, and a figure with no sex the sexes."""
-    small = rows.db.value("SELECT count(*) FROM rows") <= _ROWS_IN_ONE_FIT
-    tied_dates = small or rows.any(f"{rows.among(rows.numbers(series='population'))} AND {split}")
-    tied_sexes = small or rows.any(f"steps & {step_bit('unknowns')} > 0")
-    dates = [counted] if tied_dates else list(pairwise(counted))
-    sexes = [rows.sexes] if tied_sexes else [[sex] for sex in rows.sexes]
-    return (Identities(rows, *own, split_open) for own in product(dates, sexes))
+@dataclass(frozen=True)
+class Ties:
+    """What is fitted together. A split stock ties the intervals on its two sides, and a figure with
+    no sex the sexes."""
+
+    dates: bool
+    sexes: bool
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Ties":
+        if rows.size() <= _ROWS_IN_ONE_FIT:
+            return cls(True, True)
+        stocks = rows.among(rows.numbers(series="population"))
+        dates = rows.any(f"{stocks} AND {_split(rows)}")
+        return cls(dates, rows.any(f"steps & {step_bit('unknowns')} > 0"))
 
 
 def _fitted(identities: Identities, read: pa.Table, reference: Reference) -> pa.Table:

@@ -12,7 +12,7 @@ from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.harmonise.histories import Histories
 from popaccounts.assets.harmonise.measure.states import as_coarse_as
 from popaccounts.assets.harmonise.rows import ABSENT, Rows
-from popaccounts.assets.harmonise.saving import save_cohorts
+from popaccounts.assets.harmonise.saving import save_events, save_stocks
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.data_contracts.labels.words import BORN
@@ -103,7 +103,8 @@ def _cohorts(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> 
     mothers = np.full((periods, len(axes.sexes)), NONE)
     most = np.full(mothers.shape, -1.0)
     with TemporaryDirectory(dir=folder) as scratch:
-        save_cohorts(workspace, rows, layout, Path(scratch))
+        save_stocks(rows, Path(scratch))
+        save_events(rows, layout, Path(scratch))
         histories = Histories(rows.study, axes, layout, Path(scratch))
         histories.model = replace(histories.model, shortfall_limit=np.inf)
         for partition in workspace.partitions.values():

@@ -24,10 +24,11 @@ def limit_deaths(rows: Rows, reference: Reference) -> None:
     upper = cohort_totals(rows, f"{_SPLIT} AND triangle = {UPPER}")[..., 1:]
     change = net_gains(rows) - cohort_totals(rows, f"series = 'deaths' AND NOT ({_SPLIT})")
     refitted = rows.any(f"series = 'population' AND steps & {step_bit('refit')} > 0")
-    stocks = cohort_totals(rows, "series = 'population' AND period < periods()")[..., 1:]
+    moved_stocks = f"series = 'population' AND period < periods() AND {refitted}"
+    stocks = cohort_totals(rows, moved_stocks)[..., 1:]
     shares = []
     for sex in rows.sexes:
-        for period in range(reference.counted[0], rows.frame.periods):
+        for period in range(reference.counted[0], rows.periods.stop):
             if period in reference.counted:
                 opening = stocks[period, sex] if refitted else reference.groups(period, sex)
             room = np.column_stack([reference.births(period, sex), opening]) + change[period, sex]

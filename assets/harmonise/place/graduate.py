@@ -15,7 +15,7 @@ from popaccounts.engine.mortality.model import RISING_FROM
 from popaccounts.engine.mortality.tail import rates_in_open_group
 
 _KEYS = ["source", "series", "period", "year", "years", "years_in", "timing", "sex"]
-_WIDE = "position_of(age_from) <> position_of(age_to - 1)"
+WIDE = "position_of(age_from) <> position_of(age_to - 1)"
 _SMALLEST_SHARE = {"births": 1e-4}  # so that no births go to girls of 5 or women of 70
 _DETAILS = {
     f"age_to = {OLDEST} AND age_from <= 0": "no age: spread by the stock and a standard schedule",
@@ -29,7 +29,7 @@ def graduate(rows: Rows, reference: Reference) -> None:
 
     They are still at the period's start or at the event, as they were.
     """
-    bands = rows.db.frame(sql_file(__file__, "wide_bands", keys=", ".join(_KEYS), wide=_WIDE))
+    bands = rows.db.frame(sql_file(__file__, "wide_bands", keys=", ".join(_KEYS), wide=WIDE))
     shares = []
     for values, group in bands.groupby(_KEYS, observed=True):
         keys = dict(zip(_KEYS, values, strict=True))
@@ -39,7 +39,7 @@ def graduate(rows: Rows, reference: Reference) -> None:
         shares.append(keys | _pieces(rows.frame, group[group["wide"]], curve, smallest))
     table = stacked(shares)
     for where, detail in _DETAILS.items() if shares else ():
-        rows.split(table, "graduation", detail, f"{where} AND {_WIDE}", always=True)
+        rows.split(table, "graduation", detail, f"{where} AND {WIDE}", always=True)
 
 
 def _curve(

@@ -3,6 +3,8 @@
 It gives the sizes of cohorts when wide groups are split. It never sets the level of a count.
 """
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -45,8 +47,25 @@ class Reference:
         self._bands = dict(iter(bands.groupby(["series", "period", "sex"], observed=True)))
         self.counted = sorted({date for series, date, _ in self._bands if series == "population"})
         self._people: dict[tuple[int, int], Floats] = {}
+        self._births: dict[tuple[int, int], Floats] = {}
+
+    def of_periods(self, periods: range) -> "Reference":
+        """With no more than these periods need."""
+        dates = range(periods.start, periods.stop + 1)
+        own = copy(self)
+        own.counted = [date for date in self.counted if date in dates]
+        own._people = {(d, sex): self.people(d, sex) for d in dates for sex in self.sexes}
+        own._births = {(p, sex): self.births(p, sex) for p in periods for sex in self.sexes}
+        own._bands = {}
+        return own
+
+    def arrays(self) -> list[Floats]:
+        """All that one of some periods holds."""
+        return [*self._people.values(), *self._births.values()]
 
     def births(self, period: int, sex: int) -> Floats:
+        if (period, sex) in self._births:
+            return self._births[period, sex]
         found = self._bands.get(("births", period, sex))
         if found is None:
             return np.zeros(self.regions)

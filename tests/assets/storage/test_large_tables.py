@@ -27,19 +27,16 @@ ROWS = st.lists(st.tuples(*(st.integers(*ends) for ends in RANGES.values())), ma
 
 def keyed(rows):
     columns = np.array(rows, np.int32).reshape(-1, len(RANGES)).T
-    table = pa.table({**dict(zip(RANGES, columns, strict=True)), "row": np.arange(len(rows))})
-    with Database() as database:
-        database.register("given", table)
-        return Keys(**RANGES).sorted(database, "FROM given")
+    return Keys(**RANGES).packed(dict(zip(RANGES, columns, strict=True)))
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(ROWS)
 def test_packed_keys_sort_as_tuples_and_unpack_whole(rows):
     found = keyed(rows)
-    unpacked = Keys(**RANGES).unpacked(found["key"])
+    unpacked = Keys(**RANGES).unpacked(np.sort(found))
     assert list(zip(*(unpacked[name].tolist() for name in RANGES), strict=True)) == sorted(rows)
-    assert [rows[row] for row in found["row"]] == sorted(rows)
+    assert [rows[row] for row in np.argsort(found)] == sorted(rows)
 
 
 @pytest.mark.parametrize("row", [(1, 0, 0, 0), (0, 91, 0, 0), (0, 0, -1, 0), (0, 0, 0, -2)])
@@ -108,7 +105,7 @@ def test_a_fault_while_writing_leaves_the_old_file(tmp_path):
 def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
     study = simulate(tmp_path / "study", regions=4, counts=counts)
     whole, stages = build(study, tmp_path / "whole")
-    for name in ("storage.batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_AT_ONCE"):
+    for name in ("storage.batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_WORTH_A_GROUP"):
         monkeypatch.setattr(f"popaccounts.assets.{name}", 500)
     for name in ("storage.parquet", "storage.writer"):
         monkeypatch.setattr(f"popaccounts.assets.{name}.ROWS_IN_A_GROUP", 200)

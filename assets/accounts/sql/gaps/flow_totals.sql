@@ -6,13 +6,7 @@ WITH sides AS (
     SELECT part, period, sex, age, region, out_migration, emigration, 0, 'departures' FROM totals
     UNION ALL
     SELECT part, period, sex, age, destination, immigrated - moved, -immigrated, -died, 'arrivals'
-    FROM (
-        SELECT part, period, sex, age, destination, sum(migrants + non_surviving) AS moved,
-            sum((migrants + non_surviving) * (origin = outside())::DOUBLE) AS immigrated,
-            sum(non_surviving) AS died
-        FROM flows GROUP BY ALL
-    )
-    WHERE destination < outside()
+    FROM arriving WHERE destination < outside()
     UNION ALL
     SELECT part, period, sex, age, origin, emigrated - moved, -emigrated, 0, 'departures'
     FROM leaving WHERE origin < outside()

@@ -9,12 +9,11 @@ WITH wanted AS (
     FROM cells GROUP BY ALL
 ),
 entries AS (
-    SELECT year, sex, age, destination AS region, sum(if(outcome = 'died', balanced, 0)) AS deaths,
-        sum(CASE WHEN outcome <> 'died' THEN balanced WHEN is_movement() THEN -balanced ELSE 0 END) AS closing
-    FROM accounts GROUP BY ALL
+    SELECT year, sex, age, destination AS region, died AS deaths,
+        alive - if(is_movement(), died, 0) AS closing
+    FROM arriving
     UNION ALL
-    SELECT year, sex, age, origin, 0, -sum(balanced)
-    FROM accounts WHERE is_movement() AND outcome = 'moved' GROUP BY year, sex, age, origin
+    SELECT year, sex, age, origin, 0, -moved FROM leaving WHERE is_movement()
 ),
 columns AS (SELECT year, sex, age, region, sum(deaths) AS deaths, sum(closing) AS closing FROM entries GROUP BY ALL)
 SELECT year, sex, age, region, columns.deaths - wanted.deaths AS deaths, columns.closing - wanted.closing AS closing,
