@@ -14,6 +14,7 @@ import click
 
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.pipelines.commands.audit import diff, explain, release, verify
+from popaccounts.pipelines.commands.check import check
 from popaccounts.pipelines.commands.export import export
 from popaccounts.pipelines.commands.init import init
 from popaccounts.pipelines.commands.read import read
@@ -72,7 +73,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, read, init, run, explain, release, verify, diff, export, simulate, ui],
+    commands=[demo, read, init, check, run, explain, release, verify, diff, export, simulate, ui],
 )
 @click.version_option(package_name="popaccounts")
 @click.help_option("-h", "--help")

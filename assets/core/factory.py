@@ -1,7 +1,6 @@
 """The Dagster asset and blocking check of a stage."""
 
-import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import dagster as dg
 from popaccounts.assets.core.checking import check, concerns_of, failures, pass_gates
 from popaccounts.assets.core.column_lineage import column_lineage, columns_of
 from popaccounts.assets.core.provenance import as_table, own_events, part_metadata, version_of
-from popaccounts.assets.core.stage import Stage, Workspace, progress
+from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.core.store import WHOLE, Stamp
 from popaccounts.assets.core.workers import OpenWorkspace, Workers
 from popaccounts.assets.storage.hashes import digest_of
@@ -19,7 +18,6 @@ from popaccounts.data_contracts.axes.axes import Axes
 
 NO_PLOTS = "popaccounts/no_plots"  # a run's tag
 WHOLE_UPDATE = "popaccounts/whole_update"  # the tag of a run that leaves no stale partition out
-_SECONDS_BETWEEN_REPORTS = 5
 
 
 Preview = Callable[[Axes, str, Path], str | None]  # of a table's file, as Markdown
@@ -72,20 +70,18 @@ def stage_asset(
         if not context.selected_asset_keys:
             yield from (_advice(open_workspace(), stage, name) for name in advice)
             # Asked for on its own, a check looks at the stored tables anew.
-            yield from [_check(open_workspace(), stage, again=True)] if CHECK in selected else ()
+            yield from [_check(open_workspace(), stage, workers, True)] if CHECK in selected else ()
             return
         workspace = open_workspace()
         pass_gates(workspace, stage.upstream)
         parts = list(context.partition_keys) if partitions else [WHOLE]
-        found = _ensure(workers.build(open_workspace, stage, parts), stage, parts)
-        if partitions:
-            built = sum(is_new for _, is_new in found.values())
-            every = len(workspace.parts(stage))
-            progress.info("%s: %d of %d partitions recomputed", stage.name, built, every)
+        found = workers.ensure(open_workspace, stage, parts)
         # The check runs while the plot is drawn and Dagster records each partition.
         with ThreadPoolExecutor(1) as thread:
             checks = [
-                thread.submit(_check, open_workspace(), stage) for name in selected if name == CHECK
+                thread.submit(_check, open_workspace(), stage, workers)
+                for name in selected
+                if name == CHECK
             ]
             metadata = _column_lineage(stage)
             for part, result in found.items():
@@ -110,9 +106,10 @@ def stage_asset(
     return asset
 
 
-def _check(workspace: Workspace, stage: Stage, again: bool = False) -> dg.AssetCheckResult:
-    progress.debug("checking %s", stage.name)
-    verdicts = check(workspace, stage, again)
+def _check(
+    workspace: Workspace, stage: Stage, workers: Workers, again: bool = False
+) -> dg.AssetCheckResult:
+    verdicts = check(workspace, stage, again, workers.measure)
     failed = failures(workspace, stage, verdicts)
     return dg.AssetCheckResult(
         check_name=CHECK,
@@ -139,21 +136,6 @@ def _column_lineage(stage: Stage) -> dict[str, Any]:
         for column, origin in column_lineage(stage).items()
     }
     return {"dagster/column_lineage": dg.TableColumnLineage(lineage)} if lineage else {}
-
-
-def _ensure(
-    building: Iterator[tuple[Stamp, bool]], stage: Stage, parts: Sequence[str]
-) -> dict[str, tuple[Stamp, bool]]:
-    """Each part's stamp, and whether it was built now."""
-    progress.info("%s", stage.name)
-    found: dict[str, tuple[Stamp, bool]] = {}
-    reported = time.monotonic()
-    for part, result in zip(parts, building, strict=True):
-        found[part] = result
-        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and len(found) < len(parts):
-            progress.info("%s: %d of %d", stage.name, len(found), len(parts))
-            reported = time.monotonic()
-    return found
 
 
 def _untouched(

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from popaccounts.assets.core.flaws import misfit
 from popaccounts.assets.core.gaps import Measure
 from popaccounts.assets.core.measuring import Batch, Measures, Measuring, measure
-from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.stage import Stage, Workspace, reporting
 from popaccounts.assets.storage.batches import together
 from popaccounts.assets.storage.threads import sharing_cores
 from popaccounts.data_contracts.suites import rules
@@ -49,7 +49,8 @@ def judge(
         keys = together(sizes) if stage.partitioned else [[part] for part in rows]
         groups = [{part: rows[part] for part in own} for own in keys]
         batches = [Batch(own, _read_whole(workspace, stage, own), scratch) for own in groups]
-        for batch, measures in measure_all(workspace, stage, batches):
+        measured = measure_all(workspace, stage, batches)
+        for batch, measures in reporting(f"{stage.name}, checking", measured, len(batches)):
             verdicts |= _decided(workspace, stage, batch, measures)
     return verdicts
 

@@ -103,7 +103,7 @@ class Store:
 
     def keep_only(self, parts: dict[str, list[str]]) -> None:
         """Remove what earlier settings or interrupted runs left behind."""
-        for asset in self.root.iterdir():
+        for asset in filter(Path.is_dir, self.root.iterdir()):
             for part in asset.iterdir() if asset.name in parts else [asset]:
                 if part == asset or part.name not in parts[asset.name]:
                     shutil.rmtree(part, ignore_errors=True)

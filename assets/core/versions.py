@@ -59,9 +59,10 @@ def _modules_in(package: str) -> list[str]:
     return [package, *(".".join([package, *name]).removesuffix(".__init__") for name in names)]
 
 
+@cache
 def _path_of(module: str) -> Path:
-    _, part, *names = module.split(".")
-    return Path(str(resources.files(f"popaccounts.{part}"))).joinpath(*names)
+    package, _, name = module.rpartition(".")
+    return _path_of(package) / name if "." in package else Path(str(resources.files(module)))
 
 
 @cache

@@ -1,23 +1,41 @@
-"""Who builds a stage's partitions: this process, unless a cluster takes its place."""
+"""Who builds and measures a stage's parts: this process, unless a cluster takes its place."""
 
 from collections.abc import Callable, Iterator, Sequence
 
-from popaccounts.assets.core.stage import Stage, Workspace
+from popaccounts.assets.core.judging import measure_here
+from popaccounts.assets.core.measuring import Batch, Measures
+from popaccounts.assets.core.stage import Stage, Workspace, progress, reporting
 from popaccounts.assets.core.store import Stamp
 from popaccounts.assets.storage.threads import in_threads
 
 OpenWorkspace = Callable[[], Workspace]
+Ensured = dict[str, tuple[Stamp, bool]]  # each part's stamp, and whether it was built now
 # With fewer, the work is mostly Python's own, and threads only get in each other's way.
 _REGIONS_WORTH_THREADS = 50
 
 
 class Workers:
+    def ensure(self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]) -> Ensured:
+        """Build those that are not current, and tell the user."""
+        progress.info("%s", stage.name)
+        results = reporting(stage.name, self.build(open_workspace, stage, parts), len(parts))
+        found = dict(zip(parts, results, strict=True))
+        if stage.partitioned or stage.keys:
+            built = sum(is_new for _, is_new in found.values())
+            every = len(open_workspace().parts(stage))
+            progress.info("%s: %d of %d partitions recomputed", stage.name, built, every)
+        return found
+
     def build(
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
     ) -> Iterator[tuple[Stamp, bool]]:
-        """Each part's stamp, and whether it was built now."""
         workspace = open_workspace()
         if not stage.partitioned or len(workspace.axes.regions) < _REGIONS_WORTH_THREADS:
             yield from (workspace.ensure(stage, part) for part in parts)
             return
         yield from in_threads(lambda part: workspace.ensure(stage, part), parts, len(parts))
+
+    def measure(
+        self, workspace: Workspace, stage: Stage, batches: Sequence[Batch]
+    ) -> Iterator[tuple[Batch, Measures]]:
+        return measure_here(workspace, stage, batches)

@@ -23,6 +23,7 @@ def posterior_stage(study: Study, bayes: Bayes, upstream: Sequence[Stage]) -> St
     return Stage(
         name=posterior.POSTERIOR.name,
         group="bayes",
+        spreads=True,
         description="The mean and 95% interval of every stock and flow, by year, region, sex and "
         "age.",
         upstream=upstream,

@@ -27,6 +27,7 @@ FORECASTS = "forecasts"
 def forecast_stages(study: Study, upstream: Sequence[Stage]) -> list[Stage]:
     stage = Stage(
         name=FORECASTS,
+        spreads=True,
         group="projections",
         description="Intervals from the forecasts' simulated paths, and the back-tests' scores.",
         upstream=upstream,

@@ -1,18 +1,17 @@
 """The list of charts. The report, notebooks and Dagster's metadata all draw from it."""
 
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import altair as alt
 import pyarrow.compute as pc
 
-from popaccounts.assets.report import account_charts as accounts
-from popaccounts.assets.report import posterior_charts as posterior
-from popaccounts.assets.report import rate_charts as rates
+from popaccounts.assets.core.versions import version_of
 from popaccounts.assets.report.datasets import ALL, Datasets
-from popaccounts.assets.report.style import BOTH, CONFIG
+from popaccounts.assets.report.scripts import kept_for_the_user
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 
@@ -22,7 +21,6 @@ class Chart:
     """`subtitle` may name the reader's choice. A `national` chart is the same in every region."""
 
     dataset: str
-    draw: Callable[[], Any]
     title: str
     subtitle: str = "{whom}, {period}"
     width: int = 420
@@ -33,75 +31,58 @@ class Chart:
 CHARTS = {
     "pyramid": Chart(
         "pyramid",
-        accounts.pyramid,
         "Population by age",
         "{whom}. Bars: {end}. Outline: {year}",
         height=320,
     ),
-    "population": Chart("pyramid", accounts.population, "Total population", "{whom}", height=320),
-    "components": Chart(
-        "change", accounts.components, "Components of change", width=350, height=200
-    ),
-    "components_over_time": Chart(
-        "change", accounts.components_over_time, "Components in each period", "{whom}", height=200
-    ),
-    "revisions": Chart(
-        "revisions", accounts.revisions, "Revisions since the last release", "{whom}", width=760
-    ),
-    "residuals": Chart("lexis", accounts.residuals, "Lexis map of residuals", "{whom}", height=320),
+    "population": Chart("pyramid", "Total population", "{whom}", height=320),
+    "components": Chart("change", "Components of change", width=350, height=200),
+    "components_over_time": Chart("change", "Components in each period", "{whom}", height=200),
+    "revisions": Chart("revisions", "Revisions since the last release", "{whom}", width=760),
+    "residuals": Chart("lexis", "Lexis map of residuals", "{whom}", height=320),
     "residuals_by_region": Chart(
         "regional_residuals",
-        accounts.residuals_by_region,
         "Residuals by region and age",
         "{period}. Up to 20 regions, those with the largest",
         width=370,
         height=320,
         national=True,
     ),
-    "balancing": Chart("balancing", accounts.balancing, "Change in each flow", height=130),
-    "flows": Chart("flows", accounts.flows, "Largest flows", width=560, height={"step": 22}),
-    "mortality": Chart("age_rates", rates.mortality, "Death rates"),
+    "balancing": Chart("balancing", "Change in each flow", height=130),
+    "flows": Chart("flows", "Largest flows", width=560, height={"step": 22}),
+    "mortality": Chart("age_rates", "Death rates"),
     "fertility": Chart(
         "age_rates",
-        rates.fertility,
         "Birth rates by mother's age",
         "{place}, {period}. Of women, where the sexes are apart",
     ),
-    "migration_rates": Chart("age_rates", rates.migration_rates, "Migration rates"),
-    "life_expectancy": Chart(
-        "expectancy", rates.life_expectancy, "Life expectancy at birth", "{whom}{spread}"
-    ),
-    "projection": Chart(
-        "projected", rates.projection, "Projected population", "{whom}", height=280
-    ),
+    "migration_rates": Chart("age_rates", "Migration rates"),
+    "life_expectancy": Chart("expectancy", "Life expectancy at birth", "{whom}{spread}"),
+    "projection": Chart("projected", "Projected population", "{whom}", height=280),
     "forecast": Chart(
         "forecast",
-        rates.forecast,
         "Forecast population",
         "{whom}: median, and 80% and 95% intervals",
         height=280,
     ),
     "fan": Chart(
         "fan",
-        posterior.fan,
         "Projection from the posterior",
         "{whom}: mean and 95% interval",
         height=280,
     ),
     "posterior_stock": Chart(
         "posterior_stock",
-        posterior.stock,
         "Posterior less the balanced stock",
         "{whom}, at the last date: mean and 95% interval",
     ),
     "coverage": Chart(
         "coverage",
-        posterior.coverage,
         "Coverage of the sources",
         "Mean and 95% interval, for the chosen region or the first, at each source's last date",
         width=560,
     ),
-    "rhat": Chart("rhat", posterior.rhat, "Agreement between chains", "All cells", national=True),
+    "rhat": Chart("rhat", "Agreement between chains", "All cells", national=True),
 }
 
 
@@ -127,22 +108,30 @@ class Choice:
         )
 
 
+@cache
+def _drawings() -> str:
+    def draw() -> str:
+        from popaccounts.assets.report.drawings import as_json
+
+        return as_json()
+
+    return kept_for_the_user(f"charts-{version_of(__package__)[:16]}.json", draw)
+
+
 def specification(name: str, choice: Choice | None = None) -> dict[str, Any]:
-    """A chart in Vega-Lite, without data. Validating it is slow, so the tests do that instead."""
+    """A chart in Vega-Lite, without data."""
     chart = CHARTS[name]
-    with alt.utils.schemapi.debug_mode(False):
-        spec = chart.draw().to_dict(validate=False, context={"top_level": False})
-    for layer in spec.get("layer", []):
-        layer.pop("data", None)
+    drawn = json.loads(_drawings())
+    spec: dict[str, Any] = drawn["charts"][name]
     subtitle = choice.describe(chart.subtitle) if choice else chart.subtitle
     choice = choice or Choice()
-    values = {"year": choice.year, "end": choice.end, "sex": choice.sex or BOTH}
+    values = {"year": choice.year, "end": choice.end, "sex": choice.sex or drawn["both"]}
     return spec | {
         "title": {"text": chart.title, "subtitle": subtitle},
         "width": chart.width,
         "height": chart.height,
         "params": [{"name": key, "value": value} for key, value in values.items()],
-        "config": CONFIG,
+        "config": drawn["config"],
     }
 
 

@@ -24,19 +24,23 @@ if TYPE_CHECKING:
     "--year", "years", type=int, multiple=True, help="Take in those of this period alone."
 )
 @click.option("--cluster", metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+@click.option("--memory", metavar="SIZE", help="Keep within this much memory, such as 4GB.")
 @options.out
 def run(
     study: str,
     regions: tuple[str, ...],
     years: tuple[int, ...],
     cluster: str | None,
+    memory: str | None,
     out: str | None,
 ) -> None:
     """Bring a study's outputs up to date, and print a summary."""
     with validating_alongside():  # before the imports below, which take a second themselves
+        from popaccounts.assets.storage.memory import limited_to
         from popaccounts.pipelines.running import runs as running
 
-        outcome = running.run_with_notice(study, out, regions, years, cluster=cluster)
+        with limited_to(memory):
+            outcome = running.run_with_notice(study, out, regions, years, cluster=cluster)
     _report(outcome, study, out)
 
 

@@ -67,7 +67,7 @@ def _definitions(study: Study, out: Path) -> dg.Definitions:
 
     resources = {"open_workspace": StudyResource(), "workers": WorkersResource()}
     dated = _likely_frame(study, out)
-    graph = asset_definitions(dated, _likely_sexes(dated), resources)
+    graph = asset_definitions(dated, _likely_sexes(dated, out), resources)
     return dg.Definitions.merge(graph, automation(study.folder, out, study.schedule))
 
 
@@ -80,8 +80,8 @@ def _likely_frame(study: Study, out: Path) -> Study:
     return study.until(study.frame.year(1))
 
 
-def _likely_sexes(study: Study) -> tuple[str, ...]:
+def _likely_sexes(study: Study, out: Path) -> tuple[str, ...]:
     try:
-        return sexes_of(study)
+        return sexes_of(study, out)
     except (InputError, OSError):
         return ("female", "male")

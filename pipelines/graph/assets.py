@@ -1,7 +1,6 @@
 """A study's stages as Dagster assets, checks and jobs."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import dagster as dg
@@ -15,10 +14,8 @@ from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.pipelines.graph.extracts import observed_files
 from popaccounts.pipelines.planning.opening import RunPlan
+from popaccounts.pipelines.planning.phases import job_assets
 from popaccounts.pipelines.planning.stages import stages_of
-
-JOBS = ("population_accounts", "projections")
-PUBLISHED = "published"
 
 
 def planned_definitions(plan: RunPlan, workers: Workers) -> dg.Definitions:
@@ -53,12 +50,3 @@ def _partitions(stage: Stage, cohorts: dg.PartitionsDefinition) -> dg.Partitions
     if stage.partitioned:
         return cohorts
     return dg.StaticPartitionsDefinition(stage.keys) if stage.keys else None
-
-
-def job_assets(stages: Sequence[Stage]) -> dict[str, list[str]]:
-    """A job can have only one kind of partition, so a second begins where scenarios do."""
-    names = [*(stage.name for stage in stages), PUBLISHED]
-    second = next((position for position, stage in enumerate(stages) if stage.keys), len(names))
-    return {
-        job: own for job, own in zip(JOBS, (names[:second], names[second:]), strict=True) if own
-    }

@@ -1,4 +1,4 @@
-"""Materialising what is out of date, in this process."""
+"""Materialising what is out of date, in this process, as the stages are built."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,12 +11,12 @@ from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.core.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.data_contracts.tables.working import BALANCED
-from popaccounts.pipelines.graph.assets import job_assets, planned_definitions
+from popaccounts.pipelines.graph.assets import planned_definitions
 from popaccounts.pipelines.graph.extracts import observations
 from popaccounts.pipelines.graph.instance import History
 from popaccounts.pipelines.planning.liveness import alive
 from popaccounts.pipelines.planning.opening import RunPlan
-from popaccounts.pipelines.planning.stages import stages_of
+from popaccounts.pipelines.planning.phases import PUBLISHED, Phase
 
 # Dagster's own console log would repeat each message with a traceback.
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -24,43 +24,35 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _SHARE_WORTH_PLOTS = 0.05
 
 
-def execute(plan: RunPlan, workers: Workers, history: History) -> None:
-    """Dagster's bookkeeping grows with the partitions in a run. So the inputs go first, in a run of
-    their own, and only then is it known which partitions they reach."""
-    stages = stages_of(plan.study)
-    definitions = planned_definitions(plan, workers)
-    by_name = {stage.name: stage for stage in stages}
-    instance = history.instance
-    if not instance.is_ephemeral:
-        for observation in observations(instance, plan.study):
-            instance.report_runless_asset_event(observation)
-    common = history.tags | {WHOLE_UPDATE: "true"}
-    done = set[str]()
-    for job, names in job_assets(stages).items():
-        first = next(
-            (n for n, name in enumerate(names) if name in by_name and by_name[name].partitioned), 0
-        )
-        for phase in (names[:first], names[first:]):
-            stale = _stale_parts(plan, [by_name[name] for name in phase if name in by_name])
-            # New inputs may reach no partition. Dagster must still be told that they are current.
-            for stage in (by_name[name] for name in phase if name in by_name):
-                is_doubted = any(upstream.name in done for upstream in stage.upstream)
-                if stage.partitioned and is_doubted and not instance.is_ephemeral:
-                    stale.setdefault(stage.name, [])
-            if selection := [name for name in phase if name in stale or name not in by_name]:
-                if 0 < len(stale.get(BALANCED, ())) < _SHARE_WORTH_PLOTS * len(plan().partitions):
-                    common[NO_PLOTS] = "true"
-                tags = common | _range_tags(plan, [by_name[name] for name in stale], stale)
-                _execute(definitions.resolve_job_def(job), selection, tags, instance, plan.out)
-                done.update(selection)
+class Recorder:
+    def __init__(self, plan: RunPlan, workers: Workers, history: History) -> None:
+        self._plan = plan
+        self._definitions = planned_definitions(plan, workers)
+        self._instance = history.instance
+        self._tags = history.tags | {WHOLE_UPDATE: "true"}
+        self._done = set[str]()
+        if not self._instance.is_ephemeral:
+            for observation in observations(self._instance, plan.study):
+                self._instance.report_runless_asset_event(observation)
 
-
-def _stale_parts(plan: RunPlan, stages: Sequence[Stage]) -> dict[str, list[str]]:
-    workspace = plan()
-    parts = {
-        s.name: [p for p in workspace.parts(s) if not workspace.is_ready(s, p)] for s in stages
-    }
-    return {name: stale for name, stale in parts.items() if stale}
+    def materialise(self, phase: Phase) -> None:
+        plan = self._plan
+        stale = dict(phase.stale)
+        # New inputs may reach no partition. Dagster must still be told that they are current.
+        for stage in phase.stages:
+            is_doubted = any(upstream.name in self._done for upstream in stage.upstream)
+            if stage.partitioned and is_doubted and not self._instance.is_ephemeral:
+                stale.setdefault(stage.name, [])
+        if selection := [name for name in phase.names if name in stale or name == PUBLISHED]:
+            if 0 < len(stale.get(BALANCED, ())) < _SHARE_WORTH_PLOTS * len(plan().partitions):
+                self._tags[NO_PLOTS] = "true"
+            tags = self._tags | _range_tags(
+                plan, [s for s in phase.stages if s.name in stale], stale
+            )
+            job = self._definitions.resolve_job_def(phase.job)
+            _execute(job, selection, tags, self._instance, plan.out)
+            self._done.update(selection)
+        phase.unrecorded.unlink(missing_ok=True)
 
 
 def _range_tags(

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
-from sqlalchemy import Engine, event
+from dagster._core.storage.event_log import SqliteEventLogStorage
+from sqlalchemy import Connection, Engine, create_engine, event
 
+_SECONDS_BUSY = 30
 _SETTINGS = """\
 telemetry:
   enabled: false
@@ -46,10 +48,42 @@ def open_history(out: Path, history: History | bool) -> Iterator[History]:
         return
     event.listen(Engine, "connect", _without_waiting_for_the_disk)
     try:
-        with dg.DagsterInstance.from_config(str(dagster_home(out))) as instance:
+        with (
+            dg.DagsterInstance.from_config(str(dagster_home(out))) as instance,
+            _keeping_connections(instance),
+        ):
             yield History(instance)
     finally:
         event.remove(Engine, "connect", _without_waiting_for_the_disk)
+
+
+@contextmanager
+def _keeping_connections(instance: dg.DagsterInstance) -> Iterator[None]:
+    """For every event, Dagster's SQLite log makes a new engine and compiles its statement anew.
+    That is most of the cost of a partition."""
+    log: Any = getattr(instance.event_log_storage, "_storage", instance).event_log_storage
+    if type(log) is not SqliteEventLogStorage:
+        yield
+        return
+    engines: dict[str, Engine] = {}
+    as_dagster_does = log._connect
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[Connection]:
+        if shard not in engines:
+            with as_dagster_does(shard):  # which makes the tables
+                address = log.conn_string_for_shard(shard)
+                engines[shard] = create_engine(address, connect_args={"timeout": _SECONDS_BUSY})
+        with log._db_lock, engines[shard].begin() as connection:
+            yield connection
+
+    log._connect = connect
+    try:
+        yield
+    finally:
+        del log._connect
+        for engine in engines.values():
+            engine.dispose()
 
 
 def _without_waiting_for_the_disk(connection: Any, _record: Any) -> None:

@@ -1,4 +1,4 @@
-"""Spreading partitions, scenarios and chains over a Dask cluster with shared storage."""
+"""Spreading stages, their pieces and their checks over a Dask cluster with shared storage."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,13 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from popaccounts.assets.core.stage import Stage
+from popaccounts.assets.core.measuring import Batch, Measures, measure
+from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.core.store import Stamp
 from popaccounts.assets.core.versions import software_version
 from popaccounts.assets.core.workers import OpenWorkspace, Workers
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.pipelines.planning.stages import stages_of
 
+_TASKS_A_THREAD = 8
 _SECONDS_TO_CONNECT = 4
 _SECONDS_WITHOUT_WORKERS = 20
 
@@ -49,12 +51,29 @@ class Cluster(Workers):
     def build(
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
     ) -> Iterator[tuple[Stamp, bool]]:
-        if stage.partitioned or stage.keys:
-            yield from self.map(partial(_build_part, open_workspace, stage.name), parts)
+        if not stage.spreads:
+            # A task opens a workspace and reads stamps, so it takes several parts.
+            size = -(-len(parts) // (_TASKS_A_THREAD * self._threads())) or 1
+            shares = [parts[start : start + size] for start in range(0, len(parts), size)]
+            for built in self.map(partial(_build_parts, open_workspace, stage.name), shares):
+                yield from built
             return
         workspace = open_workspace()
         workspace.spread = self.map
         yield from (workspace.ensure(stage, part) for part in parts)
+
+    def measure(
+        self, workspace: Workspace, stage: Stage, batches: Sequence[Batch]
+    ) -> Iterator[tuple[Batch, Measures]]:
+        opening = partial(
+            Workspace, workspace.study, workspace.out, workspace.sexes, workspace.accepted
+        )
+        return self.map(partial(_measure_batch, opening, stage.name), batches)
+
+    def _threads(self) -> int:
+        with suppress(OSError):
+            return sum(self.client.nthreads().values()) or 1
+        return 1
 
     def map(self, function: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
         """Results in order. Dask gives a lost worker's tasks to the others."""
@@ -108,7 +127,19 @@ def _inspect(folders: Sequence[Path]) -> tuple[str, list[Path]]:
     return software_version(), [folder for folder in folders if not folder.exists()]
 
 
-def _build_part(open_workspace: OpenWorkspace, name: str, part: str) -> tuple[Stamp, bool]:
+def _opened(open_workspace: OpenWorkspace, name: str) -> tuple[Workspace, Stage]:
     workspace = open_workspace()
-    stage = next(stage for stage in stages_of(workspace.study) if stage.name == name)
-    return workspace.ensure(stage, part)
+    return workspace, next(stage for stage in stages_of(workspace.study) if stage.name == name)
+
+
+def _build_parts(
+    open_workspace: OpenWorkspace, name: str, parts: Sequence[str]
+) -> list[tuple[Stamp, bool]]:
+    workspace, stage = _opened(open_workspace, name)
+    return [workspace.ensure(stage, part) for part in parts]
+
+
+def _measure_batch(
+    open_workspace: OpenWorkspace, name: str, batch: Batch
+) -> tuple[Batch, Measures]:
+    return measure(*_opened(open_workspace, name), batch)

@@ -37,7 +37,7 @@ def plan_run(
 ) -> RunPlan:
     if not regions and not years:
         study = with_last_year(study, out)
-        return RunPlan(study, out, sexes_of(study))
+        return RunPlan(study, out, sexes_of(study, out))
     if not (out / MANIFEST).exists():
         remedy = "Run the whole study once, without --region or --year."
         raise InputError("has no earlier run to keep the other inputs from", remedy, str(out))

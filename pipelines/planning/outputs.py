@@ -44,6 +44,7 @@ def claim(out: Path) -> None:
             problem = f'already holds "{taken[0]}", which popaccounts did not make'
             raise InputError(problem, "Choose another folder with --out.", str(out))
         (out / _MARK).touch()
+        (out / "work").mkdir(exist_ok=True)
     except OSError as error:
         remedy = "Choose a folder that can be written, with --out."
         raise InputError(f"cannot be written ({error.strerror})", remedy, str(out)) from None

@@ -14,6 +14,7 @@ from popaccounts.assets.edition.edition import MANIFEST, Edition
 from popaccounts.assets.publish.publishing import is_published, publish
 from popaccounts.assets.report.scripts import bundling_alongside
 from popaccounts.assets.sources.layers import Scope
+from popaccounts.assets.storage.memory import limited_to
 from popaccounts.data_contracts.errors import CheckError, InputError
 from popaccounts.data_contracts.study.file import load_study, study_folder
 from popaccounts.data_contracts.study.model import Study
@@ -30,6 +31,8 @@ from popaccounts.pipelines.planning.stages import stages_of
 from popaccounts.pipelines.results.results import Results
 from popaccounts.pipelines.running.failure import in_words, recording_failure
 from popaccounts.pipelines.running.notice import give_notice
+from popaccounts.pipelines.running.peak import watching_memory
+from popaccounts.pipelines.running.updating import update
 
 if TYPE_CHECKING:
     from popaccounts.pipelines.graph.instance import History
@@ -69,16 +72,19 @@ def run(
     years: int | Sequence[int] = (),
     cluster: str | None = None,
     history: bool = True,
+    memory: str | None = None,
 ) -> Results:
     """Bring a study's outputs up to date, recomputing only what changed.
 
     With `regions` or `years`, only their revised rows are taken in. `cluster` is the address of a
-    Dask scheduler. With `history`, the run is recorded for the web interface. Raises `InputError`
-    or `CheckError`, and then the earlier outputs are as they were.
+    Dask scheduler. With `history`, the run is recorded for the web interface. `memory` is a limit,
+    such as "4GB". Raises `InputError` or `CheckError`, and then the earlier outputs are as they
+    were.
     """
     regions = [regions] if isinstance(regions, str) else regions
     years = [years] if isinstance(years, int) else years
-    return run_with_notice(study, out, regions, years, history, cluster).results
+    with limited_to(memory):
+        return run_with_notice(study, out, regions, years, history, cluster).results
 
 
 def run_with_notice(
@@ -150,13 +156,8 @@ def _update(plan: RunPlan, workers: Workers, history: "History | bool") -> None:
             return
     except CheckError:
         progress.info("starting")
-    with validating_alongside(), bundling_alongside():
-        # Dagster is slow to import, and a run with nothing to do needs none of it.
-        from popaccounts.pipelines.graph.execution import execute
-        from popaccounts.pipelines.graph.instance import open_history
-
-        with open_history(plan.out, history) as opened:
-            execute(plan, workers, opened)
+    with validating_alongside(), bundling_alongside(), watching_memory():
+        update(plan, stages, workers, history)
 
 
 def demo(folder: str | Path = "popaccounts-demo", out: str | Path | None = None) -> Results:
