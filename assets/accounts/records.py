@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from popaccounts.assets.harmonise.histories import rows_by_key
+from popaccounts.assets.storage.parquet import QUICKEST
 from popaccounts.assets.storage.writer import writing
 from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.axes.partitions import Partition
@@ -131,7 +132,7 @@ def write_blocks(
             start += size
     ends = np.cumsum(np.bincount([block["period"] for block in blocks], sizes).astype(int))
     ends = np.unique(ends) if sum(sizes) > _ROWS_WORTH_A_GROUP * len(ends) else ends[-1:]
-    with writing(folder, table, axes, compression="lz4") as writer:
+    with writing(folder, table, axes, compression=QUICKEST) as writer:
         for start, end in zip([0, *ends], ends, strict=False):
             own = {name: values[start:end] for name, values in columns.items()}
             writer.add(own | {"part": partition.key, "sex": partition.sex})

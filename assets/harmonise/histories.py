@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
-from popaccounts.data_contracts.axes.axes import NONE, Axes
+from popaccounts.data_contracts.axes.axes import NONE, Axes, codes_of
 from popaccounts.data_contracts.axes.partitions import Partition
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS, EVENT_KINDS
@@ -21,6 +21,7 @@ from popaccounts.engine.arrays import Floats, Ints, Mask, totals
 from popaccounts.engine.flows import Flows
 
 Columns = dict[str, NDArray[Any]]
+_MOST_ROWS_KEPT = 3_000_000
 
 
 def model_of(study: Study) -> Model:
@@ -119,22 +120,32 @@ class _Partitions:
         self.metadata = metadata = pq.read_metadata(path)
         keys = (metadata.row_group(g).column(0).statistics for g in range(metadata.num_row_groups))
         self.ranges = [(k.min, k.max) if k and k.has_min_max else None for k in keys]
-        self.last_read: tuple[list[int], pa.Table] | None = None
+        self._names = metadata.schema.names
+        self._shared: dict[int | None, pa.Table] = {}
 
     def read(self, key: str) -> Columns:
         groups = [g for g, k in enumerate(self.ranges) if k is None or k[0] <= key <= k[1]]
-        last_read = self.last_read
-        if last_read is None or last_read[0] != groups:
-            labels = [n for n in ("part", "sex", "event") if n in self.metadata.schema.names]
-            file = pq.ParquetFile(self.path, metadata=self.metadata, read_dictionary=labels)
-            last_read = groups, file.read_row_groups(groups, use_threads=False).drop_columns("sex")
-            self.last_read = last_read
-        rows = last_read[1]
-        rows = rows.filter(pc.is_in(rows["part"], pa.array([key]))).drop_columns("part")
+        own = [self._read(group, key) for group in groups] or [self._read(None, key)]
+        rows = pa.concat_tables(own).combine_chunks()
         columns = {name: rows[name].to_numpy() for name in rows.column_names if name != "event"}
         if "event" in rows.column_names:
-            columns["event"] = pc.index_in(rows["event"], pa.array(EVENT_KINDS)).to_numpy()
+            columns["event"] = codes_of(rows["event"], EVENT_KINDS, 0)
         return columns
+
+    def _read(self, group: int | None, key: str) -> pa.Table:
+        """A row group that has several partitions is kept for the next of them."""
+        is_shared = group is not None and self.ranges[group] != (key, key)
+        rows = self._shared.get(group)
+        if rows is None:
+            names = [n for n in self._names if n != "sex" and (is_shared or n != "part")]
+            labels = [name for name in names if name in ("part", "event")]
+            file = pq.ParquetFile(self.path, metadata=self.metadata, read_dictionary=labels)
+            rows = file.read_row_groups([] if group is None else [group], names, use_threads=False)
+        if not is_shared:
+            return rows
+        if len(rows) * len(self._shared) < _MOST_ROWS_KEPT:
+            self._shared[group] = rows
+        return rows.filter(pc.is_in(rows["part"], pa.array([key]))).drop_columns("part")
 
 
 def history_of(workspace: Workspace, partition: Partition, prefix: str = "") -> History:

@@ -161,14 +161,17 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
 def _load_source(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
     source = rows.sources[number]
     rows.db.view("read", rows.files[number], numbered=True)
-    rows.db.register("names", names)
-    _insert(rows, number, SERIES[source.series], _in_frame(rows, number), parent_child)
+    # Where each name means one thing in all years, the join needs no year and takes half the time.
+    meanings = names.drop_duplicates([column for column in names if column != "year"])
+    timeless = meanings["name"].is_unique and not names.duplicated(["year", "name"]).any()
+    rows.db.register("names", meanings if timeless else names)
+    _insert(rows, number, SERIES[source.series], _in_frame(rows, number), timeless, parent_child)
     _account_for_years(rows, number)
     if source.is_measurement and rows.has_column(number, TERRITORY):
         query = f"SELECT year, total({TERRITORY} * count) FROM read WHERE {_TERRITORY_CHANGES}"
         changes = rows.db.records(f"{query} GROUP BY 1 ORDER BY 1")
         with rows.entry("territory") as declared:
-            _insert(rows, number, SERIES["territory_change"], _TERRITORY_CHANGES)
+            _insert(rows, number, SERIES["territory_change"], _TERRITORY_CHANGES, timeless)
             declared[number] = sum(people for _, people in changes)
         for year, people in changes:
             detail = f"the territory changed between {year}- and {year}+: that is an other change"
@@ -176,7 +179,7 @@ def _load_source(rows: Rows, number: int, names: pd.DataFrame, parent_child: boo
 
 
 def _insert(
-    rows: Rows, number: int, series: Series, where: str, parent_child: bool = False
+    rows: Rows, number: int, series: Series, where: str, timeless: bool, parent_child: bool = False
 ) -> None:
     source = rows.sources[number]
     roles = rows.roles[number]
@@ -203,6 +206,7 @@ def _insert(
         origin=f"read.{column[0]}" if ends[0] is None else "NULL",
         destination=f"read.{column[1]}" if ends[1] is None else "NULL",
         in_frame=where,
+        timeless=timeless,
         closes=int(is_territory),
         sign=TERRITORY if is_territory else 1,
         **states.loading(rows, number, where),

@@ -47,14 +47,15 @@ def save_flows(rows: Rows, layout: Layout, folder: Path) -> list[str]:
         list(in_threads(lambda half: half(), work))
     save_parts(rows, layout, folder)
     if rows.frame.attributes:
-        rows.db.save(sql_file(__file__, "children"), folder / "children.parquet")
+        write_batches(folder / "children.parquet", [rows.db.arrow(sql_file(__file__, "children"))])
     more = {"parts": layout.has_parts, "children": rows.frame.attributes}
     return ["lineage", "events", *filter(more.get, more)]
 
 
 def save_parts(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
     if layout.has_parts:
-        rows.db.save(sql_file(__file__, "parts"), folder / f"{prefix}parts.parquet")
+        parts = rows.db.arrow(sql_file(__file__, "parts"))
+        write_batches(folder / f"{prefix}parts.parquet", [parts])
 
 
 def save_stocks(rows: Rows, folder: Path, prefix: str = "") -> None:

@@ -19,9 +19,14 @@ from popaccounts.assets.harmonise.place.graduate import WIDE
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.storage.batches import in_one_order
+from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.memory import at_once
+from popaccounts.assets.storage.threads import in_threads
+from popaccounts.data_contracts.series import SERIES
 from popaccounts.engine.arrays import Ints
 
 _ROWS_WORTH_CUTTING = 1_000_000
+_BYTES_A_ROW = 300  # while it is cut out, beside the whole table
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Stretch:
         rows.periods = self.periods
         rows.create(states.columns(rows))
         rows.db.register("stretch", feather.read_table(self.file))
-        rows.db.run("INSERT INTO rows FROM stretch")
+        rows.db.run(sql_file(__file__, "fill", series=list(SERIES)))
         rows.db.connection.unregister("stretch")
 
 
@@ -64,10 +69,19 @@ def cut_out(rows: Rows, reference: Reference, series: set[str], scratch: Path) -
     ties = Ties.of(rows)
     if ties.dates or _are_tied(rows, series):
         return []
-    stretches = [
-        _stretch(rows, reference, ties, range(*ends), scratch / f"{ends[0]}.arrow")
-        for ends in pairwise(edges)
-    ]
+    frame = rows.frame
+    found = (
+        (
+            range(first, end),
+            reference.of_periods(range(first, end)),
+            rows.db.arrow(
+                sql_file(__file__, "stretch"), first=frame.year(first), end=frame.year(end)
+            ),
+        )
+        for first, end in pairwise(edges)
+    )
+    most = at_once(_BYTES_A_ROW * rows.size() / (len(edges) - 1))
+    stretches = list(in_threads(lambda own: _stretch(*own, ties, scratch), found, 0, most))
     rows.db.run(
         "CREATE TEMP TABLE kept AS FROM rows WHERE series = 'population'; "
         "CREATE OR REPLACE TABLE rows AS FROM kept; DROP TABLE kept"
@@ -86,26 +100,20 @@ def _are_tied(rows: Rows, series: set[str]) -> bool:
     )
 
 
-def _stretch(rows: Rows, reference: Reference, ties: Ties, periods: range, file: Path) -> Stretch:
-    found = rows.db.arrow(
-        "FROM rows WHERE year >= $first AND year < $end "
-        "UNION ALL FROM rows WHERE year = $end AND series = 'population'",
-        first=rows.frame.year(periods.start),
-        end=rows.frame.year(periods.stop),
-    )
-    found = found.drop_columns("operation").combine_chunks()
+def _stretch(
+    periods: range, reference: Reference, found: pa.Table, ties: Ties, scratch: Path
+) -> Stretch:
+    found = found.combine_chunks()
     key = line_key(found["source"].to_numpy(), found["cell"].to_numpy())
     found = in_one_order(found, key, found.column_names)
-    key = line_key(found["source"].to_numpy(), found["cell"].to_numpy())
+    key.sort(kind="stable")
     is_first = np.append(True, key[1:] != key[:-1])[: len(key)]
-    own = reference.of_periods(periods)
-    digest = hashlib.sha256(repr([periods, own.counted, ties]).encode())
-    columns = (found[name].combine_chunks() for name in found.column_names if name != "cell")
-    figures = (getattr(c, "indices", c).to_numpy(zero_copy_only=False) for c in columns)
-    for array in (is_first, found["cell"].to_numpy() < 0, *figures, *own.arrays()):
+    digest = hashlib.sha256(repr([periods, reference.counted, ties]).encode())
+    figures = (found[name].to_numpy() for name in found.column_names if name != "cell")
+    for array in (is_first, found["cell"].to_numpy() < 0, *figures, *reference.arrays()):
         digest.update(np.ascontiguousarray(array))
-    found = found.append_column("operation", pa.nulls(len(found), pa.int16()))
+    file = scratch / f"{periods.start}.arrow"
     feather.write_feather(found, file, "uncompressed")
-    stretch = Stretch(periods, file, len(found), own, ties, digest.hexdigest())
+    stretch = Stretch(periods, file, len(found), reference, ties, digest.hexdigest())
     np.save(stretch.cells, key[is_first])
     return stretch

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 ROWS_IN_A_GROUP = 122_880
+QUICKEST = "lz4"  # for working files
 # Readers skip row groups by these. Statistics of other columns only cost time.
 _SEARCHED = ("part", "year", "period", "cohort")
 
@@ -17,6 +18,8 @@ _SEARCHED = ("part", "year", "period", "cohort")
 def _parquet_writer(file: Path, schema: pa.Schema, compression: str) -> pq.ParquetWriter:
     """Labels are stored as plain text columns, whatever form they had in memory."""
     few = [f.name for f in schema if not pa.types.is_floating(f.type) and f.name != "cell"]
+    if compression == QUICKEST:  # a dictionary of numbers takes three times as long to write
+        few = [f.name for f in schema if not pa.types.is_primitive(f.type)]
     return pq.ParquetWriter(
         file,
         schema,

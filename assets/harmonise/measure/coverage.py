@@ -26,12 +26,13 @@ def measurements(rows: Rows) -> list[int]:
 
 def coverage(rows: Rows) -> Coverage:
     """A source covers a year in all its series, even where a sparse one has no row that year."""
-    where = rows.among(measurements(rows))
-    series = rows.db.records(f"SELECT DISTINCT source, series FROM rows WHERE {where}")
+    found = rows.db.records("SELECT DISTINCT source, series, year, years FROM rows")
+    measured = measurements(rows)
+    series = {(source, name) for source, name, _, _ in found if source in measured}
     years: dict[tuple[int, bool], set[int]] = {}
-    query = "SELECT DISTINCT source, series = 'territory_change', year, years FROM rows"
-    for source, is_territory, year, span in rows.db.records(query):
-        years.setdefault((source, is_territory), set()).update(range(year, year + max(span, 1)))
+    for source, name, year, span in found:
+        own = years.setdefault((source, name == "territory_change"), set())
+        own.update(range(year, year + max(span, 1)))
     covered = {(n, name): years[n, name == "territory_change"] for n, name in sorted(series)}
     for number in measurements(rows):
         if rows.sources[number].series != "migration":
@@ -77,8 +78,9 @@ def repeat_short_intervals(rows: Rows) -> None:
     """Migrants over part of a period stand for the rest of it, age for age."""
     frame = rows.frame
     shares = []
-    covered = coverage(rows)
-    for number in rows.numbers(counts_migrants=True, prior=False, compare=False):
+    numbers = rows.numbers(counts_migrants=True, prior=False, compare=False)
+    covered = coverage(rows) if numbers else {}
+    for number in numbers:
         series = [name for source, name in covered if source == number]
         others = of_sources(covered, {*rows.numbers(part=rows.sources[number].part)} - {number})
         query = "SELECT period, years, list(DISTINCT year) FROM placed WHERE source = $source"

@@ -26,9 +26,9 @@ SELECT
     {states}
     NULL
 FROM read
-LEFT JOIN names AS origins ON origins.year = read.year AND origins.name = {origin}
+LEFT JOIN names AS origins ON origins.name = {origin} AND ({timeless} OR origins.year = read.year)
 LEFT JOIN names AS destinations
-    ON destinations.year = read.year AND destinations.name = {destination}
+    ON destinations.name = {destination} AND ({timeless} OR destinations.year = read.year)
 {state_labels}
 WHERE ({in_frame})
     -- Someone who stayed in a region that is later split stays in one of its parts.
