@@ -42,7 +42,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: $(READY)
-	for name in cohorts reruns national; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in cohorts small reruns national; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

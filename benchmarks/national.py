@@ -1,28 +1,26 @@
 """National runs from CSV to report, each beside the floor that DuckDB alone sets.
 
-Usage: python benchmarks/national.py [CASE...]. The studies are kept in build/benchmarks.
+Usage: python benchmarks/national.py [--runs N] [--reruns] [--memory SIZE] [CASE...]. The studies
+are kept in build/benchmarks.
 """
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
+import argparse
+import json
 import shutil
-import sys
 import tempfile
 import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import duckdb
+import pandas as pd
 from measuring import Measured, measure
 
-from popaccounts.assets.accounts.balancing import absorbing
-from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.harmonise.histories import history_of
-from popaccounts.assets.sources.stocks import sexes_of
 from popaccounts.data_contracts.study.file import load_study
-from popaccounts.engine.accounts.balancing import balance_moves, balance_transitions
 from popaccounts.pipelines import simulate
 
 ENGLAND = {"people": 55_000_000, "regions": 320, "step": 1, "open_age": 90}
@@ -32,8 +30,8 @@ CASES: dict[str, dict[str, Any]] = {
     "england-transition": ENGLAND | {"counts": "migrants"},
     "england-citizenship": ENGLAND | {"attributes": "citizenship"},
     "counties": {"people": 55_000_000, "regions": 3200, "destinations": 150},
+    "small-areas": ENGLAND | {"regions": 35_000, "years": 3, "destinations": 150},
 }
-PROJECTED = ("england", "england-transition")
 STUDIES = Path("build/benchmarks")
 
 
@@ -55,66 +53,85 @@ def floor(study: Path, out: Path) -> float:
     return seconds
 
 
-def engine_seconds(study: Path, out: Path) -> float:
-    """CPU seconds of the model and the balancing on the run's own cohorts, without their files."""
-    loaded = load_study(study)
-    workspace = Workspace(loaded, out, sexes_of(loaded))
-    seconds = 0.0
-    balance = balance_moves if loaded.kind == "movement" else balance_transitions
-    for partition in workspace.partitions.values():
-        history = history_of(workspace, partition)
-        started = time.process_time()
-        for estimate in history.estimates():
-            if estimate.closing is not None:
-                balance(estimate.account, estimate.closing, absorbing(workspace))
-        seconds += time.process_time() - started
-    return seconds
-
-
-def with_scenario(study: Path, out: Path) -> Measured:
-    """A rerun after a 30-year scenario is added to the study."""
-    file = study / "study.toml"
-    frame = load_study(study).frame
-    plain = file.read_text(encoding="utf-8")
-    horizon = frame.year(frame.periods) + 30
+@contextmanager
+def changed(file: Path, text: str) -> Iterator[None]:
+    original = file.read_bytes()
     try:
-        added = f'[[scenario]]\nname = "constant"\nhorizon = {horizon}'
-        file.write_text(f"{plain}\n{added}\n", encoding="utf-8")
-        return measure(study, out)
+        file.write_text(text, encoding="utf-8")
+        yield
     finally:
-        file.write_text(plain, encoding="utf-8")
+        file.write_bytes(original)
+
+
+def reruns(study: Path, out: Path) -> dict[str, Measured]:
+    """After a full run."""
+    deaths = pd.read_csv(study / "deaths.csv")
+    frame = load_study(study).frame
+    is_revised = (deaths["region"] == deaths["region"][0]) & (deaths["year"] == frame.year(4))
+    deaths.loc[is_revised & (deaths["count"] > 10), "count"] += 1
+    keys = (study / "study.toml").read_text(encoding="utf-8")
+    shorter = keys.replace(f"last_year = {frame.last_year}", f"last_year = {frame.last_year - 1}")
+    with changed(study / "deaths.csv", deaths.to_csv(index=False)):
+        found = {"one region's deaths in one year revised": measure(study, out)}
+        with changed(study / "study.toml", shorter):
+            measure(study, out)
+        return found | {"one year added": measure(study, out)}
+
+
+def contents(out: Path) -> str:
+    """The edition's name, and the hashes of all its tables and lineage."""
+    manifest = json.loads((out / "manifest.json").read_bytes())
+    files = manifest["tables"] | manifest["lineage"]
+    return str([manifest["edition"], {name: own["sha256"] for name, own in files.items()}])
 
 
 def show(title: str, run: Measured) -> None:
-    print(f"{title}: {run.seconds:.0f} s, {run.gigabytes:.1f} GB")
-    print("    " + ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in run.stages.items()))
+    print(f"{title}: {run.seconds:.0f} s, {run.cpu_seconds:.0f} CPU s, {run.gigabytes:.1f} GB")
+    stages = ", ".join(f"{stage} {seconds:.0f}" for stage, seconds in run.stages.items())
+    print(f"    {stages}", flush=True)
 
 
-def main(cases: list[str]) -> None:
-    runs = {}
-    for case in cases:
-        study = STUDIES / case
-        out = STUDIES / case / "out"
-        if not (study / "study.toml").exists():
-            simulate(study, **CASES[case])
+def benchmark(case: str, given: argparse.Namespace) -> float:
+    """Returns the median seconds beyond start-up."""
+    study = STUDIES / case
+    out = study / "out"
+    if not (study / "study.toml").exists():
+        simulate(study, **CASES[case])
+    ratios = defaultdict(list)
+    editions = set()
+    seconds = []
+    for _ in range(given.runs):
         shutil.rmtree(out, ignore_errors=True)
-        run = runs[case] = measure(study, out)
+        run = measure(study, out, *(["--memory", given.memory] if given.memory else []))
         show(case, run)
-        least = floor(study, out)
-        print(f"  {run.seconds / least:.1f} times the floor of {least:.1f} s")
-        print(f"  model and balancing: {engine_seconds(study, out):.1f} CPU s")
-        if case in PROJECTED:
-            show("  rerun with a 30-year scenario", with_scenario(study, out))
-        shutil.rmtree(out)
-    if {"england", "england-citizenship"} <= set(runs):
-        ratio = runs["england-citizenship"].seconds / runs["england"].seconds
-        print(f"one attribute of two values: {ratio:.2f} times the time")
-    if {"england", "england-1-year"} <= set(runs):
-        large = runs["england"]
-        small = runs["england-1-year"]
-        print(f"ten times the rows: {large.seconds / small.seconds:.1f} times the time", end=", ")
-        print(f"{large.gigabytes / small.gigabytes:.1f} times the memory")
+        editions.add(contents(out))
+        seconds.append(run.seconds - run.stages["starting"])
+        ratios["times the floor"].append(run.seconds / floor(study, out))
+        for title, rerun in reruns(study, out).items() if given.reruns else ():
+            show(f"  {title}", rerun)
+            ratios[f"of the full run, with {title}"].append(rerun.seconds / run.seconds)
+    shutil.rmtree(out)
+    for title, values in ratios.items():
+        print(f"  {median(values):.2f} {title} ({', '.join(f'{v:.2f}' for v in values)})")
+    print(f"  {given.runs} builds from nothing gave {len(editions)} edition(s)", flush=True)
+    return median(seconds)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("cases", nargs="*", default=[c for c in CASES if c != "small-areas"])
+    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--reruns", action="store_true", help="for a case of ten single years")
+    parser.add_argument("--memory")
+    given = parser.parse_args()
+    seconds = {case: benchmark(case, given) for case in given.cases}
+    for title, large, small in (
+        ("one attribute of two values", "england-citizenship", "england"),
+        ("ten times the rows", "england", "england-1-year"),
+    ):
+        if {large, small} <= set(seconds):
+            print(f"{title}: {seconds[large] / seconds[small]:.2f} times the time beyond start-up")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or list(CASES))
+    main()

@@ -18,6 +18,8 @@ from popaccounts.data_contracts.axes.axes import Axes
 
 NO_PLOTS = "popaccounts/no_plots"  # a run's tag
 WHOLE_UPDATE = "popaccounts/whole_update"  # the tag of a run that leaves no stale partition out
+# Column lineage is the same in every partition, and takes longer to record than all the rest.
+_MOST_COPIES_OF_LINEAGE = 50
 
 
 Preview = Callable[[Axes, str, Path], str | None]  # of a table's file, as Markdown
@@ -84,6 +86,9 @@ def stage_asset(
                 if name == CHECK
             ]
             metadata = _column_lineage(stage)
+            if len(found) > _MOST_COPIES_OF_LINEAGE:
+                context.add_asset_metadata(metadata, spec.key, parts[-1])
+                metadata = {}
             for part, result in found.items():
                 key = part if partitions else None
                 context.add_asset_metadata(part_metadata(*result), spec.key, key)

@@ -221,10 +221,13 @@ class Workspace:
             self.store.install(folder, stage.name, part, stamp)
         return stamp, True
 
+    @cached_property
+    def _common(self) -> str:
+        return digest_of([self.frame.model_dump(), self.sexes])
+
     def _recipe(self, stage: Stage, part: str) -> str:
         if (stage.name, part) not in self._settings:
-            frame = self.frame.model_dump()
-            settings = [stage.code_version, frame, self.sexes, stage.settings(self, part)]
+            settings = [stage.code_version, self._common, stage.settings(self, part)]
             self._settings[stage.name, part] = digest_of(settings)
         inputs = [self._settings[stage.name, part], part]
         for upstream in stage.upstream:

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -41,17 +42,26 @@ class Stamp:
         return self.verdicts is not None and all(verdict["passed"] for verdict in self.verdicts)
 
 
+@lru_cache(maxsize=4096)
+def _folder(root: Path, asset: str, part: str) -> Path:
+    return root / asset / part
+
+
+# Every stage reads the stamps of all those before it.
+_parsed = lru_cache(maxsize=2048)(json.loads)
+
+
 @dataclass(frozen=True)
 class Store:
     root: Path
 
     def folder(self, asset: str, part: str = WHOLE) -> Path:
-        return self.root / asset / part
+        return _folder(self.root, asset, part)
 
     def stamp(self, asset: str, part: str = WHOLE) -> Stamp | None:
         """None for a part that is absent or unreadable. Working data can always be rebuilt."""
         try:
-            return Stamp(**json.loads((self.folder(asset, part) / _STAMP).read_bytes()))
+            return Stamp(**_parsed((self.folder(asset, part) / _STAMP).read_bytes()))
         except (OSError, ValueError, TypeError):
             return None
 

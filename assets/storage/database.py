@@ -110,8 +110,8 @@ class Database:
 
     def constants(self, values: Mapping[str, int]) -> None:
         """Make each whole number available to SQL as `name()`."""
-        for name, value in values.items():
-            self.connection.execute(f"CREATE OR REPLACE MACRO {name}() AS {int(value)}")
+        macros = (f"CREATE OR REPLACE MACRO {name}() AS {int(v)}" for name, v in values.items())
+        self.connection.execute("; ".join(macros))
 
     def register(self, name: str, table: Any) -> None:
         self.connection.register(name, table)

@@ -9,7 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.storage.threads import cores
+
 ROWS_IN_A_GROUP = 122_880
+_ROWS_WORTH_A_THREAD = 50_000
 QUICKEST = "lz4"  # for working files
 # Readers skip row groups by these. Statistics of other columns only cost time.
 _SEARCHED = ("part", "year", "period", "cohort")
@@ -48,7 +51,10 @@ class BatchWriter:
         self.wait()
         if len(batch):
             size = math.ceil(len(batch) / max(len(batch) // ROWS_IN_A_GROUP, 1))
-            self._writing = self._thread.submit(self.writer.write_table, batch, size)
+            if len(batch) < _ROWS_WORTH_A_THREAD or cores() == 1:
+                self.writer.write_table(batch, size)
+            else:
+                self._writing = self._thread.submit(self.writer.write_table, batch, size)
             self.groups += math.ceil(len(batch) / size)
         self.rows += len(batch)
 

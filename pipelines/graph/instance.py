@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -59,13 +60,14 @@ def open_history(out: Path, history: History | bool) -> Iterator[History]:
 
 @contextmanager
 def _keeping_connections(instance: dg.DagsterInstance) -> Iterator[None]:
-    """For every event, Dagster's SQLite log makes a new engine and compiles its statement anew.
-    That is most of the cost of a partition."""
+    """For every event, Dagster's SQLite log makes a new engine, compiles its statements anew and
+    asks what tables it has. That is most of the cost of a partition."""
     log: Any = getattr(instance.event_log_storage, "_storage", instance).event_log_storage
     if type(log) is not SqliteEventLogStorage:
         yield
         return
     engines: dict[str, Engine] = {}
+    columns: dict[str, bool] = {}
     as_dagster_does = log._connect
 
     @contextmanager
@@ -77,11 +79,22 @@ def _keeping_connections(instance: dg.DagsterInstance) -> Iterator[None]:
         with log._db_lock, engines[shard].begin() as connection:
             yield connection
 
-    log._connect = connect
+    def has_column(connection: Connection, name: str) -> bool:
+        if name not in columns:
+            columns[name] = type(log)._has_asset_key_col_on_connection(log, connection, name)
+        return columns[name]
+
+    quicker = {
+        "_connect": connect,
+        "has_table": cache(log.has_table),
+        "_has_asset_key_col_on_connection": has_column,
+    }
+    vars(log).update(quicker)
     try:
         yield
     finally:
-        del log._connect
+        for name in quicker:
+            delattr(log, name)
         for engine in engines.values():
             engine.dispose()
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 
 from popaccounts.assets.core.checking import check
-from popaccounts.assets.core.stage import Stage, progress
+from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.core.workers import Ensured, OpenWorkspace, Workers
 from popaccounts.assets.storage import memory
 from popaccounts.assets.storage.threads import in_threads
@@ -36,7 +36,6 @@ class Ahead(Workers):
         def one(stage: Stage) -> bool:
             try:
                 found = self._workers.ensure(open_workspace, stage, phase.stale[stage.name])
-                progress.debug("checking %s", stage.name)
                 verdicts = check(open_workspace(), stage, False, self._workers.measure)
             except Exception as error:
                 self._done[stage.name].set_exception(error)
