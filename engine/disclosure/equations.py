@@ -32,7 +32,8 @@ class Equations:
         start = self._count
         for sign, cells, *where in terms:
             rows = start + (where[0] if where else np.arange(len(cells)))
-            self._terms.append((rows, cells, np.full(len(cells), sign, np.int8)))
+            signs = np.full(len(cells), sign, np.int8)
+            self._terms.append((rows.astype(np.int32), cells.astype(np.int32), signs))
             self._count = max(self._count, int(rows.max(initial=-1)) + 1)
 
     def columns(self) -> list[NDArray]:
@@ -53,6 +54,10 @@ def members(block: Indices) -> Iterator[Indices]:
 def touching(matrix: sparse.csc_array, cells: Indices) -> sparse.csc_array:
     """The columns of some cells, in only the equations that they enter."""
     part = matrix[:, cells]
-    used, rows = np.unique(part.indices, return_inverse=True)
+    is_used = np.zeros(matrix.shape[0], bool)
+    is_used[part.indices] = True
+    used = np.flatnonzero(is_used)
+    place = np.empty(len(is_used), part.indices.dtype)
+    place[used] = np.arange(len(used))
     values: Floats = part.data.astype(float)
-    return sparse.csc_array((values, rows, part.indptr), shape=(len(used), len(cells)))
+    return sparse.csc_array((values, place[part.indices], part.indptr), (len(used), len(cells)))

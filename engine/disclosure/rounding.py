@@ -26,16 +26,18 @@ def round_controlled(
     block: Indices,
     tally: Indices,
     is_sum: NDArray[np.bool_],
+    carried: Floats | None = None,
 ) -> Floats:
     """Round `values`, for which `identities @ values` is zero, so that it still is.
 
     No identity joins two blocks, so blocks are rounded in turn. Cells with the same `tally` carry
     their error to the next block: otherwise a flow of 0.1 at every age would vanish in all.
+    `carried` has each tally's error from earlier calls, and is brought up to date.
     Only if no such rounding exists does a cell that `is_sum` move by 1 or more.
     """
     rounded = np.floor(values + DUST)
     fraction = values - rounded
-    carried = np.zeros(tally.max(initial=0) + 1)
+    carried = np.zeros(tally.max(initial=0) + 1) if carried is None else carried
     for cells in members(block):
         matrix = touching(identities, cells)
         owed = -(matrix @ rounded[cells])

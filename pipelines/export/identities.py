@@ -23,11 +23,8 @@ def is_of_gross(table: pa.Table, net: str) -> np.ndarray:
     return np.asarray(np.abs(arrivals - departures - gain) < 1e-6)
 
 
-def component_identities(
-    equations: Equations,
-    cells: Mapping[str, Indices],
-    rows: Positions,
-    has_gross: Mapping[str, Any],
+def row_identities(
+    equations: Equations, cells: Mapping[str, Indices], has_gross: Mapping[str, Any]
 ) -> None:
     """`cells` has each column's cells, and `has_gross` the rows where a net flow has its parts."""
     signs = CLOSING_TERMS | {"closing": -1}
@@ -35,10 +32,21 @@ def component_identities(
     for net, (arrivals, departures) in NET_OF.items():
         terms = ((1, arrivals), (-1, departures), (-1, net))
         equations.zero(*((sign, cells[column][has_gross[net]]) for sign, column in terms))
+
+
+def join_periods(equations: Equations, cells: Mapping[str, Indices], rows: Positions) -> None:
+    """Each period opens with the stock that closed the one before."""
     region = rows.region()
     opens = rows.date > 0
-    closes = rows.date < rows.date.max()
-    equations.zero(
+    closes = rows.date < rows.axes.frame.periods - 1
+    equate(
+        equations,
         (1, cells["opening"][opens], rows.cell(region)[opens]),
         (-1, cells["closing"][closes], rows.cell(region, later=1)[closes]),
     )
+
+
+def equate(equations: Equations, *terms: tuple[int, Indices, Indices]) -> None:
+    """An equation for each key that the terms have. A term is a sign, cells and their keys."""
+    keys = np.unique(np.concatenate([term[2] for term in terms]))
+    equations.zero(*((sign, cells, np.searchsorted(keys, own)) for sign, cells, own in terms))

@@ -17,7 +17,12 @@ from popaccounts.engine.arrays import Floats
 from popaccounts.engine.disclosure.equations import Equations, Indices
 from popaccounts.engine.disclosure.suppression import Mask, suppress
 from popaccounts.pipelines.export.export import SUPPRESSED, measures
-from popaccounts.pipelines.export.identities import component_identities, is_of_gross, numbered
+from popaccounts.pipelines.export.identities import (
+    is_of_gross,
+    join_periods,
+    numbered,
+    row_identities,
+)
 
 _SIGNED = set(COMPONENTS.figures) - set(COMPONENTS.counts)
 _COHORTS_TOGETHER = 6
@@ -99,7 +104,8 @@ class TableCells:
             self._add_totals(measure)
         if name == "components":
             has_gross = {net: is_of_gross(table, net) for net in NET_OF}
-            component_identities(self.equations, self.cells, self.rows, has_gross)
+            row_identities(self.equations, self.cells, has_gross)
+            join_periods(self.equations, self.cells, self.rows)
 
     def stocks(self) -> tuple[Indices, Indices, Floats]:
         """The keys, cells and values of the counts that are the accounts' own stocks."""
