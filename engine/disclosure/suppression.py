@@ -1,18 +1,17 @@
 """Disclosure control: random rounding, and suppression that the totals cannot undo."""
 
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import optimize, sparse
 
-from popaccounts.engine.arrays import Floats
-from popaccounts.engine.disclosure.equations import Indices, members, touching
+from popaccounts.engine.arrays import Floats, Ints, Mask
 
-Mask = NDArray[np.bool_]
-_WORTH = 1e4  # of protecting a cell: more than any set of ordinary cells costs to hide
-_HIDDEN_COST = 1e-3
-_SMALLEST_BATCH = 16
+Move = list[tuple[int, int, int]]  # each term's sheet, periods of ageing and sign
+LAST_RESORT = 100.0  # the cost of a cell that is hidden only if nothing else will do
+_SHORT = 1  # periods
+_NEAR_REGIONS = 48
+_FEW_PARTNERS = 8
+_MANY_PARTNERS = 64
 
 
 def round_randomly(counts: Floats, base: int, chance: Floats) -> Floats:
@@ -22,85 +21,58 @@ def round_randomly(counts: Floats, base: int, chance: Floats) -> Floats:
 
 
 def suppress(
-    identities: sparse.csc_array,
-    room: Floats,
-    sensitive: Mask,
     cost: Floats,
-    block: Indices,
-    last_resort: Mask,
+    can_fall: Mask,
+    sensitive: Mask,
+    moves: Sequence[Move],
+    groups: Sequence[Sequence[int]],
 ) -> Mask:
     """The cells to hide: the `sensitive` ones, and enough others to protect them.
 
-    A cell is protected once another table has been found that differs from the true one by at least
-    1 in that cell, only in hidden cells, and meets every identity with no negative count. A reader
-    cannot tell the two apart. Linear programmes find such tables.
+    Arrays are by sheet, age, area and sex. The last age and the last sex are totals, and the age
+    before the last is open. Areas are the regions, and then the totals of `groups` of them. `cost`
+    is the loss from hiding a cell: 0 if it is not published anyway, and infinite if its value is
+    common knowledge. A move changes one cohort by 1 in some sheets, in order of time, and keeps the
+    identities between them.
 
-    `room` is how far a cell can fall. `cost` is the loss from hiding it: 0 if it is not published
-    anyway, and infinite if its value is common knowledge. The search for a cell stays in its
-    `block`, and the cells of block -1. `last_resort` cells are hidden only if nothing else will do.
+    A cell is protected once another table has been found that differs from the true one by 1 in
+    that cell, only in hidden cells, and meets every identity with no negative count. A reader cannot
+    tell the two apart. The difference is a hypercube, as in Repsilber's method: along each of age,
+    region and sex, a move is either undone in a second place or changes the total.
     """
-    hidden = sensitive | (cost == 0)
-    shared = np.flatnonzero((block < 0) & np.isfinite(cost))
-    shared_terms = abs(identities[:, shared]).T.tocsr()
-    generator = np.random.default_rng(0)
-    for cells in members(block):
-        if block[cells[0]] < 0 or not sensitive[cells].any():
-            continue
-        cells = cells[np.isfinite(cost[cells])]
-        entered = abs(identities[:, cells]) @ np.ones(len(cells))
-        cells = np.append(cells, shared[shared_terms @ entered > 0])
-        search = _Search(touching(identities, cells), room[cells], cost[cells], hidden[cells])
-        search.protect(sensitive[cells], last_resort[cells], generator)
-        hidden[cells] = search.hidden
-    return hidden
+    if not sensitive.any():
+        return sensitive
+    from popaccounts.engine.disclosure.hypercubes import protect
+
+    price = np.empty((*cost.shape, 2), np.float32)
+    price[..., 0] = np.where(sensitive & np.isfinite(cost), 0, cost)
+    price[..., 1] = np.where(can_fall, price[..., 0], np.inf)
+    regions = cost.shape[2] - len(groups)
+    members = [*([region] for region in range(regions)), *groups]
+    within: list[list[int]] = [[] for _ in range(regions + 1)]
+    for area, own in enumerate(members):
+        for region in own:
+            within[region].append(area)
+    moved = np.zeros(cost.shape, bool)
+    short = [move for move in moves if move[-1][1] <= _SHORT]
+    # A narrow search does for nearly all cells. Only a wide one may turn to the last resort.
+    for allowed, reach, breadth, ceiling in (
+        (short, _NEAR_REGIONS, _FEW_PARTNERS, LAST_RESORT),
+        (moves, regions, _MANY_PARTNERS, np.inf),
+    ):
+        uses: list[list[tuple[int, int]]] = [[] for _ in cost]
+        for number, move in enumerate(allowed):
+            for sheet, periods, _ in move:
+                uses[sheet].append((number, periods))
+        lists = (_lists(allowed, 3), _lists(uses, 2), _lists(within), _lists(members))
+        targets = np.ascontiguousarray(np.argwhere(sensitive & ~moved))
+        protect(targets, price, moved, *lists, reach, breadth, ceiling)
+    if (sensitive & ~moved).any():
+        raise ArithmeticError("the identities alone fix a sensitive cell")
+    return moved
 
 
-class _Search:
-    def __init__(self, matrix: sparse.csc_array, room: Floats, cost: Floats, hidden: Mask) -> None:
-        self.matrix = matrix
-        self.room = room
-        self.cost = cost
-        self.hidden = hidden
-        self.protected = np.zeros(len(cost), bool)
-
-    def protect(self, sensitive: Mask, last_resort: Mask, generator: np.random.Generator) -> None:
-        """First without the last resort, then with it; many cells at a time, then the few left."""
-        for is_last in (False, True):
-            allowed = ~last_resort | self.hidden | is_last
-            signs = generator.choice([-1.0, 1.0], len(sensitive))
-            tries = np.zeros(len(sensitive))
-            while len(waiting := np.flatnonzero(sensitive & ~self.protected & (tries < 2))):
-                batch = generator.permutation(waiting)[: max(len(waiting) // 2, _SMALLEST_BATCH)]
-                self._accept(self._shift(batch, signs[batch], allowed))
-                signs[batch] *= -1
-                tries[batch] += 1
-            left = np.flatnonzero(sensitive & ~self.protected)
-            for cell, sign in product(left, (-1.0, 1.0)):
-                if (is_last or len(left) <= _SMALLEST_BATCH) and not self.protected[cell]:
-                    self._accept(self._shift(np.array([cell]), np.array([sign]), allowed))
-        if (sensitive & ~self.protected).any():
-            raise ArithmeticError("the identities alone fix a sensitive cell")
-
-    def _accept(self, shift: Floats) -> None:
-        self.hidden |= np.abs(shift) > 1e-7
-        self.protected |= np.abs(shift) > 1 - 1e-7
-
-    def _shift(self, targets: Indices, signs: Floats, allowed: Mask) -> Floats:
-        """The cheapest change to the table that moves each target by 1, or as near as it can."""
-        cost = np.tile(np.where(self.hidden, _HIDDEN_COST, self.cost), (2, 1))  # rises, then falls
-        most = np.stack([np.full(len(self.room), np.inf), self.room])
-        wanted = (signs < 0).astype(int)
-        cost[wanted, targets] = -_WORTH
-        most[wanted, targets] = 1
-        most[1 - wanted, targets] = 0
-        matrix = self.matrix[:, allowed]
-        found = optimize.linprog(
-            cost[:, allowed].ravel(),
-            A_eq=sparse.hstack([matrix, -matrix]),
-            b_eq=np.zeros(matrix.shape[0]),
-            bounds=np.column_stack([np.zeros(2 * allowed.sum()), most[:, allowed].ravel()]),
-            method="highs-ds",
-        )
-        shift = np.zeros(len(allowed))
-        shift[allowed] = np.subtract(*found.x.reshape(2, -1))
-        return shift
+def _lists(lists: Sequence[Sequence[object]], *width: int) -> tuple[Ints, Ints]:
+    """Where each list starts, and all their items."""
+    items = np.array([item for own in lists for item in own], np.int64).reshape(-1, *width)
+    return np.cumsum([0, *map(len, lists)], dtype=np.int64), items

@@ -1,7 +1,6 @@
 """Hiding a table's small counts, and the cells that would give them away."""
 
 from collections.abc import Iterator, Mapping
-from itertools import combinations, product
 
 import numpy as np
 import pyarrow as pa
@@ -13,21 +12,14 @@ from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.labels.words import BORN
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.tables.accounts import COMPONENTS
-from popaccounts.engine.arrays import Floats
-from popaccounts.engine.disclosure.equations import Equations, Indices
-from popaccounts.engine.disclosure.suppression import Mask, suppress
+from popaccounts.engine.arrays import Floats, Ints, Mask
+from popaccounts.engine.disclosure.suppression import LAST_RESORT, Move, suppress
 from popaccounts.pipelines.export.export import SUPPRESSED, measures
-from popaccounts.pipelines.export.identities import (
-    is_of_gross,
-    join_periods,
-    numbered,
-    row_identities,
-)
+from popaccounts.pipelines.export.identities import is_of_gross
+from popaccounts.pipelines.export.moves import cohort_moves, net_part
 
-_SIGNED = set(COMPONENTS.figures) - set(COMPONENTS.counts)
-_COHORTS_TOGETHER = 6
-_TOTAL_COST = 100.0
-_MOST_CELLS = 1_000_000
+_SIGNED = {*COMPONENTS.figures, *map(net_part, NET_OF)} - set(COMPONENTS.counts)
+_MOST_CELLS = 20_000_000
 
 
 class Suppression:
@@ -48,179 +40,180 @@ class Suppression:
             )
             raise InputError(problem, "Use --random-round.")
         self.limit = limit
-        equations = Equations()
-        by_cohort = "components" in tables
+        self.tables = dict[str, TableCells]()
+        count = 0
         # In one order, so that the pattern does not depend on how they were named.
-        self.tables = {
-            name: TableCells(name, tables[name], axes, limit, equations, by_cohort)
-            for name in sorted(tables)
-        }
-        self._join_stocks(equations)
-        _, room, sensitive, cost, block, last_resort = equations.columns()
-        self.hidden = suppress(equations.matrix(), room, sensitive, cost, block, last_resort)
+        for name in sorted(tables):
+            self.tables[name] = TableCells(tables[name], axes, count)
+            count += self.tables[name].count
+        shape = (count, *_shape(axes))
+        cost = np.empty(shape, np.float32)
+        can_fall = np.empty(shape, bool)
+        sensitive = np.empty(shape, bool)
+        for table in self.tables.values():
+            for measure, own in table.sheets.items():
+                cost[own], can_fall[own], sensitive[own] = table.stakes(measure, limit)
+        is_known = np.isinf(cost[:, :-1, : len(axes.regions), :-1]).all(axis=(1, 2, 3))
+        known = set(np.flatnonzero(is_known).tolist())
+        hidden = suppress(cost, can_fall, sensitive, self._moves(known), _groups(axes))
+        # What no reader was to have, such as a small total, needs no mention.
+        self.hidden = hidden & (cost > 0)
 
-    def _join_stocks(self, equations: Equations) -> None:
+    def _moves(self, known: set[int]) -> list[Move]:
         """A stock is in `population`, opens and closes periods, and starts each scenario."""
-        shown = [table.stocks() for name, table in self.tables.items() if name != "components"]
-        if not shown:
-            return
-        keys, cells, values = map(np.concatenate, zip(*shown, strict=True))
-        known, first, position = np.unique(keys, return_index=True, return_inverse=True)
-        same = first[position]
-        again = (same != np.arange(len(keys))) & (values == values[same])
-        equations.zero((1, cells[again]), (-1, cells[same[again]]))
+        stocks = dict[int, list[int]]()
+        moves = []
+        for name, table in self.tables.items():
+            for sheet, date, is_of_accounts in table.stocks() if name != "components" else ():
+                if is_of_accounts:
+                    stocks.setdefault(date, []).append(sheet)
+                else:
+                    moves.append([(sheet, 0, 1)])
         if components := self.tables.get("components"):
-            rows = components.rows
-            for column, later in (("opening", 0), ("closing", 1)):
-                stock = rows.cell(rows.region(), later)
-                own = np.isin(stock, known)
-                joined, equation = np.unique(stock[own], return_inverse=True)
-                parts = (1, components.cells[column][own], equation)
-                equations.zero(parts, (-1, cells[first[np.searchsorted(known, joined)]]))
+            periods = range(components.axes.frame.periods)
+            sheets = [{m: own.start + t for m, own in components.sheets.items()} for t in periods]
+            moves += cohort_moves(sheets, stocks, known)
+            stocks = {date: own for date, own in stocks.items() if not 0 <= date <= len(periods)}
+        return moves + [[(sheet, 0, 1) for sheet in own] for own in stocks.values()]
 
 
 class TableCells:
-    """One table's cells, totals and identities, among the equations of all."""
+    """One table's cells and totals. A sheet has those of one column and date, by age, area and sex.
+    `sheets` has each column's, among those of all tables."""
 
-    def __init__(
-        self,
-        name: str,
-        table: pa.Table,
-        axes: Axes,
-        limit: int,
-        equations: Equations,
-        by_cohort: bool,
-    ) -> None:
+    def __init__(self, table: pa.Table, axes: Axes, first: int) -> None:
         self.table = _without_residual(table)
         self.axes = axes
-        self.limit = limit
         self.rows = Positions(table, axes)
-        self.equations = equations
-        self._block = self._blocks(by_cohort)
-        self.cells = {measure: self._add_column(measure) for measure in measures(self.table)}
-        self._totals: list[tuple[str, str | None, tuple[str, ...], Indices, Indices]] = []
-        self._group_cells: dict[tuple[str, str], Indices] = {}
-        for measure in self.cells:
-            self._add_totals(measure)
-        if name == "components":
-            has_gross = {net: is_of_gross(table, net) for net in NET_OF}
-            row_identities(self.equations, self.cells, has_gross)
-            join_periods(self.equations, self.cells, self.rows)
+        self._scenarios = []
+        if "scenario" in table.column_names:
+            self._scenarios = sorted(table["scenario"].unique().to_pylist())
+        self._first_year = pc.min(table["year"]).as_py()
+        self._years = pc.max(table["year"]).as_py() - self._first_year + 1
+        self._dates = np.unique(self._date_keys(table))
+        self._cells = self._cells_of(table, self.rows.region())
+        nets = [net for net in NET_OF if net in table.column_names]
+        self._parts = {net_part(net): net for net in nets}
+        self.sheets = {
+            measure: slice(first + n * len(self._dates), first + (n + 1) * len(self._dates))
+            for n, measure in enumerate([*measures(self.table), *self._parts])
+        }
+        self.count = len(self.sheets) * len(self._dates)
 
-    def stocks(self) -> tuple[Indices, Indices, Floats]:
-        """The keys, cells and values of the counts that are the accounts' own stocks."""
-        own = self._is_of_the_accounts()
-        keys = self.rows.cell(self.rows.region())
-        return keys[own], self.cells["count"][own], self._values("count")[own]
+    def _date_keys(self, table: pa.Table) -> Ints:
+        """A number for each year, or each year of each scenario."""
+        scenario = codes_of(table["scenario"], self._scenarios) if self._scenarios else 0
+        return np.asarray(scenario * self._years + table["year"].to_numpy() - self._first_year)
 
-    def _is_of_the_accounts(self) -> Mask:
-        """Of a projection, only the date that each scenario starts from is."""
-        if "scenario" not in self.table.column_names:
-            return np.ones(len(self.table), bool)
-        scenario = _scenarios(self.table)
-        starts = np.full(scenario.max() + 1, self.rows.date.max())
-        np.minimum.at(starts, scenario, self.rows.date)
-        return np.asarray(self.rows.date == starts[scenario])
+    def _cells_of(self, table: pa.Table, area: Ints) -> Ints:
+        """Each row's place in a column's sheets."""
+        rows = Positions(table, self.axes)
+        date = np.searchsorted(self._dates, self._date_keys(table))
+        slots = (date, rows.cohort(), area, self.axes.sex_slot(rows.sex))
+        return np.ravel_multi_index(slots, (len(self._dates), *_shape(self.axes)))
 
-    def of_regions(self, pattern: Mask) -> pa.Table:
-        return _blanked(self.table, {m: pattern[cells] for m, cells in self.cells.items()})
+    def stocks(self) -> Iterator[tuple[int, int, bool]]:
+        """Each sheet, its date, and whether it is a stock of the accounts. Of a projection, only the
+        date that each scenario starts from is."""
+        scenario, year = np.divmod(self._dates, self._years)
+        for n, date in enumerate(self.axes.frame.date(self._first_year + year)):
+            starts = n == 0 or scenario[n] != scenario[n - 1]
+            yield self.sheets["count"].start + n, int(date), starts or not self._scenarios
 
-    def of_groups(self, totals: pa.Table, pattern: Mask) -> pa.Table:
-        """Gross internal migration is hidden whole: a group's is not the sum of its members'."""
-        totals = _without_residual(totals)
-        both = pa.concat_tables(map(_keys, (self.table, totals)), promote_options="default")
-        lines = _lines(both, self.axes)
-        own, theirs = np.split(lines, [len(self.table)])
-        hidden = {measure: np.ones(len(totals), bool) for measure in self.cells}
-        for (measure, group), cells in self._group_cells.items():
-            if measure not in NET_OF["net_migration"]:
-                by_line = np.zeros(lines.max() + 1, bool)
-                by_line[own[cells >= 0]] = pattern[cells[cells >= 0]]
-                rows = pc.equal(totals["region"], group).to_numpy()
-                hidden[measure][rows] = by_line[theirs[rows]]
-        return _blanked(totals, hidden)
+    def stakes(self, measure: str, limit: int) -> tuple[Floats, Mask, Mask]:
+        """In a column's sheets: the cost of hiding each cell, if it can fall, and if it is small."""
+        shape = (len(self._dates), *_shape(self.axes))
+        regions = len(self.axes.regions)
+        if net := self._parts.get(measure):
+            cost = np.zeros(shape, np.float32)
+            cost[:, :-1, :regions, :-1] = np.inf
+            cost.reshape(-1)[self._cells[~is_of_gross(self.table, net)]] = 0
+            return cost, np.ones(shape, bool), np.zeros(shape, bool)
+        own = self.table[measure].fill_null(0).to_numpy()
+        values = np.zeros(shape)
+        values.reshape(-1)[self._cells] = own
+        _add_totals(values, self.axes)
+        size = np.abs(values, dtype=np.float32)
+        is_signed = measure in _SIGNED
+        # That net flows cancel out is common knowledge.
+        is_small = (size < limit) & ((size != 0) | (not is_signed))
+        cost = np.where(is_small, np.float32(0), np.float32(LAST_RESORT))
+        shown = np.s_[:, :-1, :-1, :-1]
+        cost[shown] = 1 + np.log1p(size[shown]) / 5  # large cells matter more
+        if measure == "net_migration":
+            is_closed = ~values[:, :, regions:].any(axis=(0, 1, 3), keepdims=True)
+            is_closed[:, :, -1] = True
+            cost[:, :, regions:][is_closed & (size[:, :, regions:] == 0)] = np.inf
+        # A total of one cell is that cell.
+        if regions == 1:
+            cost[:, :, -1] = 0
+        if len(self.axes.sexes) == 1:
+            cost[..., -1] = 0
+        if not np.ptp(self.rows.age):
+            cost[:, -1] = 0
+        is_open = np.zeros(shape, bool)
+        is_open.reshape(-1)[self._cells[~self._known(measure, own)]] = True
+        cost[:, :-1, :regions, :-1][~is_open[:, :-1, :regions, :-1]] = np.inf
+        sensitive = np.zeros(shape, bool)
+        sensitive[shown] = (values[shown] > 0) & is_small[shown] & (not is_signed)
+        return cost, (values >= 1) | is_signed, sensitive
 
-    def _blocks(self, by_cohort: bool) -> Indices:
-        """Stocks of one date are searched together. Components are joined over time, so a search
-        takes a few cohorts, of all ages, between which a total over ages can be kept."""
-        cohorts = max(1, len(self.axes.ages) // _COHORTS_TOGETHER)
-        shared = self.rows.last_cohort() % cohorts if by_cohort else self.rows.date
-        projected = cohorts + self.axes.frame.periods + 1 + _dates(self.table)
-        return np.where(self._is_of_the_accounts(), shared, projected)
-
-    def _values(self, measure: str) -> Floats:
-        return np.nan_to_num(self.table[measure].to_numpy().astype(float))
-
-    def _add_column(self, measure: str) -> Indices:
-        values = self._values(measure)
+    def _known(self, measure: str, values: Floats) -> Mask:
         is_born = self.rows.age == BORN
         known = self.table[measure].is_null().to_numpy() | (not values.any())
         known |= {"opening": is_born, "births": ~is_born & is_born.any()}.get(measure, False)
-        return self._publish(measure, values, self._block, known | (measure == "unattributed"))
+        return np.asarray(known | (measure == "unattributed"))
 
-    def _publish(self, measure: str, values: Floats, block: Indices, known: Mask) -> Indices:
-        sensitive = (values > 0) & (values < self.limit) & (measure not in _SIGNED)
-        cost = np.where(known, np.inf, 1 + np.log1p(np.abs(values)) / 5)  # large cells matter more
-        return self.equations.cells(values, _room(measure, values), sensitive, cost, block, False)
+    def of_regions(self, pattern: Mask) -> pa.Table:
+        return _blanked(self.table, self._hidden(pattern, self._cells))
 
-    def _add_totals(self, measure: str) -> None:
-        values = self._values(measure)
-        rows = self.rows
-        dates = _dates(self.table)
-        keys = {"region": rows.region(), "sex": rows.sex, "age": rows.cohort()}
-        varying = [name for name, key in keys.items() if np.ptp(key)]
-        margins = [kept for size in range(len(varying) + 1) for kept in combinations(varying, size)]
-        areas = [(None, self.axes.regions), *self.axes.groups.items()]
-        for (group, regions), kept in product(areas, margins):
-            if "region" in kept if group else len(kept) == len(varying):
-                continue  # these are the cells themselves, or totals that are already in
-            inside = np.flatnonzero(codes_of(self.table["region"], regions) >= 0)
-            total = numbered(dates[inside], *(keys[name][inside] for name in kept))
-            sums = np.bincount(total, values[inside]).astype(float)
-            first = inside[np.unique(total, return_index=True)[1]]
-            if group and {*kept, "region"} >= set(varying):
-                cells = self._publish(measure, sums, self._block[first], np.zeros(len(sums), bool))
-                self._group_cells[measure, group] = np.full(len(values), -1)
-                self._group_cells[measure, group][inside] = cells[total]
-            else:
-                # That net flows cancel out is common knowledge.
-                is_small = (np.abs(sums) < self.limit) & ((sums != 0) | (measure not in _SIGNED))
-                cost = np.where(is_small, 0.0, _TOTAL_COST)
-                cells = self.equations.cells(sums, _room(measure, sums), False, cost, -1, ~is_small)
-                self._totals.append((measure, group, kept, first[~is_small], cells[~is_small]))
-            self.equations.zero((1, self.cells[measure][inside], total), (-1, cells))
+    def of_groups(self, totals: pa.Table, pattern: Mask) -> pa.Table:
+        """Gross internal migration is hidden whole: a group's is not the sum of its members'."""
+        area = codes_of(totals["region"], list(self.axes.groups), len(self.axes.regions))
+        hidden = self._hidden(pattern, self._cells_of(totals, area))
+        hidden |= {m: np.ones(len(totals), bool) for m in NET_OF["net_migration"] if m in hidden}
+        return _blanked(_without_residual(totals), hidden)
+
+    def _hidden(self, pattern: Mask, cells: Ints) -> dict[str, Mask]:
+        return {m: pattern[self.sheets[m]].reshape(-1)[cells] for m in measures(self.table)}
 
     def withheld(self, pattern: Mask) -> Iterator[str]:
         """The totals that a reader must not have, each named by the keys that it does not sum."""
-        for measure, group, kept, first, cells in self._totals:
-            keys = [key for key in ("scenario", "year", *kept) if key in self.table.column_names]
-            for row in self.table.select(keys).take(first[pattern[cells]]).to_pylist():
-                yield ", ".join(map(str, [measure, *filter(None, [group]), *row.values()]))
+        axes = self.axes
+        regions = len(axes.regions)
+        # A key with one value is not named.
+        ages = [*axes.cohorts, None] if np.ptp(self.rows.age) else [None] * (len(axes.cohorts) + 1)
+        sexes = [*axes.sexes, None] if len(axes.sexes) > 1 else [None] * 2
+        places = [*(axes.regions if regions > 1 else [None]), *[None] * (len(axes.groups) + 1)]
+        groups = [*[None] * regions, *axes.groups, None]
+        for measure in measures(self.table):
+            totals = pattern[self.sheets[measure]].copy()
+            totals[:, :-1, :-1, :-1] = False
+            for date, age, area, sex in np.argwhere(totals):
+                scenario, year = divmod(self._dates[date], self._years)
+                when = [*self._scenarios[scenario : scenario + 1], self._first_year + year]
+                keys = [measure, groups[area], *when, places[area], sexes[sex], ages[age]]
+                yield ", ".join(str(key) for key in keys if key is not None)
 
 
-def _room(measure: str, values: Floats) -> Floats:
-    return np.full(len(values), np.inf) if measure in _SIGNED else values
+def _shape(axes: Axes) -> tuple[int, int, int]:
+    """Of a sheet. The last age, area and sex are totals, and groups come after the regions."""
+    return len(axes.cohorts) + 1, len(axes.regions) + len(axes.groups) + 1, len(axes.sexes) + 1
 
 
-def _keys(table: pa.Table) -> pa.Table:
-    return table.select([c for c in ("scenario", "year", "sex", "age") if c in table.column_names])
+def _groups(axes: Axes) -> list[list[int]]:
+    """The regions of each group, and of the country."""
+    code = {region: n for n, region in enumerate(axes.regions)}
+    return [
+        sorted({code[m] for m in own if m in code}) for own in (*axes.groups.values(), axes.regions)
+    ]
 
 
-def _dates(table: pa.Table) -> Indices:
-    """A number for each year, or each year of each scenario."""
-    keys = [table["year"].to_numpy()]
-    if "scenario" in table.column_names:
-        keys.append(_scenarios(table))
-    return numbered(*keys)
-
-
-def _scenarios(table: pa.Table) -> Indices:
-    return codes_of(table["scenario"], table["scenario"].unique().to_pylist())
-
-
-def _lines(keys: pa.Table, axes: Axes) -> Indices:
-    rows = Positions(keys, axes)
-    return numbered(_dates(keys), rows.sex, rows.cohort())
+def _add_totals(values: Floats, axes: Axes) -> None:
+    for area, members in enumerate(_groups(axes), len(axes.regions)):
+        values[:, :, area] = np.einsum("dars->das", values[:, :, members])
+    values[:, -1] = values[:, :-1].sum(axis=1)
+    values[..., -1] = sum(values[..., sex] for sex in range(len(axes.sexes)))
 
 
 def _without_residual(table: pa.Table) -> pa.Table:
@@ -228,10 +221,16 @@ def _without_residual(table: pa.Table) -> pa.Table:
 
 
 def _blanked(table: pa.Table, hidden: Mapping[str, Mask]) -> pa.Table:
-    names = np.full(len(table), "", object)
-    for measure, mask in hidden.items():
+    # A bit for each column, so that each set of names is spelt out once.
+    bits = np.zeros(len(table), np.int64)
+    for bit, (measure, mask) in enumerate(hidden.items()):
         mask = mask & table[measure].is_valid().to_numpy()
-        names[mask] += f" {measure}"
+        bits |= mask.astype(np.int64) << bit
         column = pc.if_else(mask, None, table[measure])
         table = table.set_column(table.column_names.index(measure), measure, column)
-    return table.append_column(SUPPRESSED, pa.array([n[1:] or None for n in names], pa.string()))
+    sets = pa.array(bits).dictionary_encode()
+    names = [
+        " ".join(measure for bit, measure in enumerate(hidden) if own >> bit & 1) or None
+        for own in sets.dictionary.to_pylist()
+    ]
+    return table.append_column(SUPPRESSED, pa.array(names, pa.string()).take(sets.indices))
