@@ -13,7 +13,7 @@ from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.disclosure.rounding import DUST
 from popaccounts.engine.kernels import kernel
 
-_SLACK = 0.1  # the squared error by which a cell may miss its best choice, at the final prices
+_SLACK = 0.25  # the squared error by which a cell may miss its best choice, at the final prices
 _PATIENCE = 1000  # looks at each half, after which there is taken to be no rounding
 
 

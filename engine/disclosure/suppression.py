@@ -7,10 +7,10 @@ import numpy as np
 from popaccounts.engine.arrays import Floats, Ints, Mask
 
 Move = list[tuple[int, int, int]]  # each term's sheet, periods of ageing and sign
-LAST_RESORT = 100.0  # the cost of a cell that is hidden only if nothing else will do
+LAST_RESORT = 100.0  # the least cost of a cell that is hidden only if nothing else will do
 _SHORT = 1  # periods
-_NEAR_REGIONS = 48
-_FEW_PARTNERS = 8
+_NEAR_REGIONS = 24
+_FEW_PARTNERS = 4
 _MANY_PARTNERS = 64
 
 

@@ -137,9 +137,10 @@ class TableCells:
         is_signed = measure in _SIGNED
         # That net flows cancel out is common knowledge.
         is_small = (size < limit) & ((size != 0) | (not is_signed))
-        cost = np.where(is_small, np.float32(0), np.float32(LAST_RESORT))
+        worth = 1 + np.log1p(size) / 5  # large figures matter more
+        cost = np.where(is_small, 0, LAST_RESORT * worth)
         shown = np.s_[:, :-1, :-1, :-1]
-        cost[shown] = 1 + np.log1p(size[shown]) / 5  # large cells matter more
+        cost[shown] = worth[shown]
         if measure == "net_migration":
             is_closed = ~values[:, :, regions:].any(axis=(0, 1, 3), keepdims=True)
             is_closed[:, :, -1] = True
