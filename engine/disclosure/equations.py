@@ -1,4 +1,4 @@
-"""Cells and the linear identities between them, for rounding and suppression to keep."""
+"""Cells and the linear identities between them, for rounding to keep."""
 
 from collections.abc import Iterator
 

@@ -172,7 +172,7 @@ def _cost(
 
 @kernel
 def _areas(within: Lists, gaining: int, losing: int, areas: Ints) -> int:
-    """Fill in the areas that hold just one of two regions, with its sign. The first is `gaining`."""
+    """Fill in the areas that hold one of two regions, with its sign. The first is `gaining`."""
     starts, items = within
     one = starts[gaining]
     two = starts[losing]

@@ -140,7 +140,7 @@ def _drain(
     queue: Ints,
 ) -> None:
     """Pass each person in excess on, until a node that is short takes them, or the ground does.
-    They go where the price falls by more than the length. A node with no such way raises its own."""
+    They go where the price falls by more than the length. A node with no way raises its own."""
     ground = len(price) - 1
     head = 0
     tail = 0
@@ -148,7 +148,7 @@ def _drain(
         if excess[node] > 0:
             queue[tail] = node
             tail += 1
-    patience = _PATIENCE * len(far)
+    patience = np.int64(_PATIENCE * len(far))
     while head != tail:
         node = queue[head]
         head = head + 1 if head < ground else 0

@@ -36,9 +36,9 @@ def suppress(
     identities between them.
 
     A cell is protected once another table has been found that differs from the true one by 1 in
-    that cell, only in hidden cells, and meets every identity with no negative count. A reader cannot
-    tell the two apart. The difference is a hypercube, as in Repsilber's method: along each of age,
-    region and sex, a move is either undone in a second place or changes the total.
+    that cell, only in hidden cells, and meets every identity with no negative count. A reader
+    cannot tell the two apart. The difference is a hypercube: along each of age, region and sex, a
+    move is either undone in a second place or changes the total.
     """
     if not sensitive.any():
         return sensitive

@@ -20,8 +20,8 @@ def cohort_moves(
 ) -> list[Move]:
     """A person enters a cohort, is in its stocks for a time, and leaves it.
 
-    `sheets` has each period's columns of `components`, and `stocks` the other tables' sheets for the
-    stock at each date. No move has a sheet that is `known` throughout.
+    `sheets` has each period's columns of `components`, and `stocks` the other tables' sheets for
+    the stock at each date. No move has a sheet that is `known` throughout.
     """
     periods = len(sheets)
     gains = list(_gains())

@@ -93,11 +93,12 @@ class WholePersons(Edition):
 
     @cached_property
     def _together(self) -> Figures:
-        tables = (Positions(self._exact.read(name), self.axes) for name in _TOGETHER[1:])
+        accounts = self._exact.file("accounts")
+        # Taking rows from a table in many chunks would join the chunks each time.
+        components = Positions(self._exact.read("components").combine_chunks(), self.axes)
+        population = Positions(self._exact.read("population").combine_chunks(), self.axes)
         try:
-            figures, self.strays = round_together(
-                self._exact.file("accounts"), *tables, self._frozen()
-            )
+            figures, self.strays = round_together(accounts, components, population, self._frozen())
         except RoundingError:
             raise CheckError("The tables do not add up, so they cannot be rounded.") from None
         return figures

@@ -31,10 +31,6 @@ def round_together(
     settled already, and NaN for the rest."""
     axes = components.axes
     entries = Entries.read(accounts, components)
-    # Taking rows from a table in many chunks would join the chunks each time.
-    components, population = (
-        Positions(rows.table.combine_chunks(), axes) for rows in (components, population)
-    )
     as_network = axes.kind == "movement" and len(axes.regions) > _FEW_REGIONS
     regional = (axes.frame.periods + 1) * len(SEXES) * len(axes.regions)
     carried = np.zeros(_MOST_KINDS * regional + entries.tally.max(initial=0) + 1)
@@ -49,7 +45,9 @@ def round_together(
     within = np.full(len(components.table) + 1, -1)
     strays = 0
     tables = (entries.block, blocks(components), blocks(population))
-    for own, rows, stocks in _batches(tables, 1 if as_network else _ROWS_AT_ONCE):
+    batches = list(_batches(tables, 1 if as_network else _ROWS_AT_ONCE))
+    # The open group's block holds many ages. Taken first, its errors are made good by the rest.
+    for own, rows, stocks in reversed(batches) if as_network else batches:
         within[rows] = np.arange(len(rows))
         system = _System(
             entries.take(own, within),
@@ -103,7 +101,7 @@ def _batches(tables: Sequence[Ints], least: int) -> Iterator[list[Indices]]:
 
 
 class _System:
-    """The cells and identities of some cohorts. `kinds` numbers the kinds of cells, for all systems.
+    """The cells and identities of some cohorts. `kinds` numbers the kinds of cells, for them all.
 
     `as_network` words the identities so that no cell is in more than two.
     """
@@ -147,7 +145,7 @@ class _System:
     def _terms(self, entries: Mask, rows: Ints) -> tuple[Floats, Indices, Indices]:
         """The sum of some entries in each row of `components`, their cells, and their rows."""
         chosen = np.flatnonzero(entries)
-        own = rows[chosen]
+        own = rows[chosen].astype(np.int64, copy=False)
         sums = totals(own, self.accounts.counts[chosen], len(self.rows.table))
         return sums, self.entries[chosen], own
 

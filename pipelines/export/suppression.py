@@ -113,15 +113,15 @@ class TableCells:
         return np.ravel_multi_index(slots, (len(self._dates), *_shape(self.axes)))
 
     def stocks(self) -> Iterator[tuple[int, int, bool]]:
-        """Each sheet, its date, and whether it is a stock of the accounts. Of a projection, only the
-        date that each scenario starts from is."""
+        """Each sheet, its date, and whether it is a stock of the accounts. Of a projection, only
+        the date that each scenario starts from is."""
         scenario, year = np.divmod(self._dates, self._years)
         for n, date in enumerate(self.axes.frame.date(self._first_year + year)):
             starts = n == 0 or scenario[n] != scenario[n - 1]
             yield self.sheets["count"].start + n, int(date), starts or not self._scenarios
 
     def stakes(self, measure: str, limit: int) -> tuple[Floats, Mask, Mask]:
-        """In a column's sheets: the cost of hiding each cell, if it can fall, and if it is small."""
+        """In a column's sheets: each cell's cost to hide, if it can fall, and if it is small."""
         shape = (len(self._dates), *_shape(self.axes))
         regions = len(self.axes.regions)
         if net := self._parts.get(measure):
@@ -142,7 +142,8 @@ class TableCells:
         shown = np.s_[:, :-1, :-1, :-1]
         cost[shown] = worth[shown]
         if measure == "net_migration":
-            is_closed = ~values[:, :, regions:].any(axis=(0, 1, 3), keepdims=True)
+            # Withholding cannot hide the country's zero, nor that of a group that has nothing else.
+            is_closed = np.asarray(~values[:, :, regions:].any(axis=(0, 1, 3), keepdims=True))
             is_closed[:, :, -1] = True
             cost[:, :, regions:][is_closed & (size[:, :, regions:] == 0)] = np.inf
         # A total of one cell is that cell.

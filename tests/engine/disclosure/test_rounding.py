@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from popaccounts.engine.disclosure.equations import Equations
+from popaccounts.engine.disclosure.network import round_on_network
 from popaccounts.engine.disclosure.rounding import RoundingError, round_controlled, round_in_order
 
 quick = settings(max_examples=40, derandomize=True, deadline=None)
@@ -17,9 +18,16 @@ def solve(equations):
     return values, round_controlled(values, equations.matrix(), block, tally, is_sum)
 
 
+def flow(equations):
+    values, _ = equations.columns()
+    tally = np.arange(len(values))
+    return values, round_on_network(values, equations.matrix(), tally, np.zeros(len(values)))
+
+
+@pytest.mark.parametrize("solve", [solve, flow])
 @quick
-@given(tables)
-def test_a_table_and_its_margins_round_to_neighbours_that_add_up(table):
+@given(table=tables)
+def test_a_table_and_its_margins_round_to_neighbours_that_add_up(solve, table):
     equations = Equations()
     cells = equations.cells(table.ravel(), False)
     rows, columns = (equations.cells(table.sum(axis), True) for axis in (1, 0))
@@ -47,6 +55,27 @@ def test_where_no_rounding_exists_one_sum_gives_way_and_the_identities_hold():
     assert np.flatnonzero(np.abs(rounded - values) >= 1).tolist() in ([3], [4], [5])
     with pytest.raises(RoundingError):
         solve(three_halves(is_sum=False))
+
+
+def test_a_flow_gives_nothing_where_no_rounding_exists_or_there_is_no_network():
+    assert flow(three_halves(is_sum=True))[1] is None
+    short = Equations()
+    short.zero((1, short.cells([0.5, 0.5], False), np.zeros(2, int)), (-1, short.cells([3], False)))
+    assert flow(short)[1] is None
+    thrice = Equations()
+    half = thrice.cells([0.5], False)
+    thrice.zero((1, half.repeat(3)), (-1, thrice.cells([0.5] * 3, False)))
+    assert flow(thrice)[1] is None
+
+
+def test_a_flow_is_nearly_as_close_as_the_best_rounding():
+    table = np.random.default_rng(0).uniform(0, 3, (30, 30))
+    equations = Equations()
+    cells = equations.cells(table.ravel(), False)
+    for axis, line in zip((1, 0), np.indices(table.shape).reshape(2, -1), strict=True):
+        equations.zero((1, cells, line), (-1, equations.cells(table.sum(axis), True)))
+    best, found = (np.square(np.subtract(*way(equations))).sum() for way in (solve, flow))
+    assert best <= found < 1.1 * best
 
 
 def test_a_small_flow_at_every_age_does_not_vanish():

@@ -98,7 +98,7 @@ def identities(cells):
     return found
 
 
-def given_away(cells, hidden, equations, limit, among=None):
+def given_away(cells, hidden, equations, limit, among=None, most=25):
     """Attack as a reader would: the least and most that each small count can be."""
     terms = [(row, *term) for row, signs in enumerate(equations) for term in signs.items()]
     rows, columns, signs = zip(*terms, strict=True)
@@ -111,7 +111,7 @@ def given_away(cells, hidden, equations, limit, among=None):
     small = small if among is None else small[unknown["index"].isin(among).to_numpy()[small]]
     assert len(small) > 5
     exposed = 0
-    for cell in np.random.default_rng(1).permutation(small)[:25]:
+    for cell in np.random.default_rng(1).permutation(small)[:most]:
         aim = np.eye(1, len(unknown), cell)[0]
         exposed += -optimize.linprog(-aim, **known).fun - optimize.linprog(aim, **known).fun < 0.999
     return exposed
@@ -140,6 +140,35 @@ def test_suppressed_counts_cannot_be_worked_out_from_the_totals(name, limit):
     equations += identities(cells) if name == "components" else []
     assert given_away(cells, hidden, equations, limit) == 0
     assert given_away(cells, is_small(cells, limit), equations, limit) > 0  # the attack can work
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"migration": "totals", "stocks": "opening"}, {"counts": "migrants", "age_at": "end"}],
+    ids=["moves", "through the pool", "migrants"],
+)
+@pytest.mark.large
+def test_no_count_can_be_worked_out_where_most_are_small(options):
+    """Zeros block most ways to protect a count here, so that totals must be withheld."""
+    edition = WholePersons(Edition(country(people=400, open_age=20, **options).folder))
+    true = edition.read("components")
+    found = Suppression({"components": true}, edition.axes, 3)
+    pattern = found.tables["components"]
+    released = pattern.of_regions(found.hidden).to_pandas()
+    measures = list(released.columns[5:-1])
+    cells = cells_of(true.to_pandas(), measures)
+    hidden = cells_of(released, measures).value.isna().to_numpy()
+    assert hidden[is_small(cells, 3)].all()
+    groups = pattern.of_groups(group_totals(edition, "components"), found.hidden).to_pandas()
+    shown = cells_of(groups, measures).dropna().set_index(["measure", "year", "sex", "age"])
+    withheld = set(pattern.withheld(found.hidden))
+
+    def exposed(withheld):
+        equations = known_totals(cells, 3, set(shown.index), withheld) + identities(cells)
+        return given_away(cells, hidden, equations, 3, most=None)
+
+    assert exposed(withheld) == 0
+    assert exposed(set()) > 0
 
 
 def test_tables_exported_together_cannot_be_worked_out_from_each_other(tmp_path):

@@ -8,6 +8,7 @@ from small_country import country
 from studies import results
 
 from popaccounts.pipelines import InputError, Results
+from popaccounts.pipelines.export import rounding_system
 
 KEYS = ["year", "sex", "age", "region"]
 
@@ -81,8 +82,33 @@ def test_simulated_accounts_do(options):
     assert_whole_and_adding_up(country(**options))
 
 
-def test_totals_over_ages_stay_close():
-    exact, whole = country().table("components"), country().table("components", whole=True)
+@pytest.fixture
+def as_many_regions(monkeypatch):
+    """Any study is rounded as a network, with no linear programme to fall back on."""
+    monkeypatch.setattr(rounding_system, "_FEW_REGIONS", 0)
+    monkeypatch.delattr(rounding_system, "round_controlled")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"migration": "net", "stocks": "ends", "open_age": 0},
+        pytest.param({"migration": "totals", "stocks": "ends"}, marks=pytest.mark.large),
+        pytest.param({"regions": 40, "people": 400_000}, marks=pytest.mark.large),
+    ],
+    ids=["moves", "all-age net flows", "through the pool", "forty regions"],
+)
+def test_accounts_rounded_as_a_network_do(options, as_many_regions):
+    assert_whole_and_adding_up(Results(country(**options).folder))
+
+
+@pytest.mark.parametrize("as_network", [False, True])
+def test_totals_over_ages_stay_close(as_network, request):
+    if as_network:
+        request.getfixturevalue("as_many_regions")
+    found = Results(country().folder)
+    exact, whole = found.table("components"), found.table("components", whole=True)
     columns = ["deaths", "in_migration", "emigration"]
     drift = (whole[columns] - exact[columns]).groupby([exact.year, exact.sex, exact.region]).sum()
     assert drift.abs().max().max() < 2
