@@ -30,7 +30,8 @@ CASES: dict[str, dict[str, Any]] = {
     "england-transition": ENGLAND | {"counts": "migrants"},
     "england-citizenship": ENGLAND | {"attributes": "citizenship"},
     "counties": {"people": 55_000_000, "regions": 3200, "destinations": 150},
-    "small-areas": ENGLAND | {"regions": 35_000, "years": 3, "destinations": 150},
+    "small-areas": ENGLAND
+    | {"regions": 35_000, "years": 3, "destinations": 150, "age_at": "cohort"},
 }
 STUDIES = Path("build/benchmarks")
 

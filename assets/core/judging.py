@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from popaccounts.assets.core.flaws import misfit
 from popaccounts.assets.core.gaps import Measure
 from popaccounts.assets.core.measuring import Batch, Measures, Measuring, measure
-from popaccounts.assets.core.stage import Stage, Workspace, reporting
+from popaccounts.assets.core.progress import at_work_on, reporting
+from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.storage.batches import together
 from popaccounts.assets.storage.threads import sharing_cores
 from popaccounts.data_contracts.suites import rules
@@ -44,7 +45,7 @@ def judge(
             rows[part] = {table.name: file.num_rows for table, file in stored.items() if file}
     if not rows:
         return verdicts
-    with workspace.store.aside() as scratch:
+    with workspace.store.aside() as scratch, at_work_on(f"{stage.name}, checking"):
         sizes = {part: sum(own.values()) for part, own in rows.items()}
         keys = together(sizes) if stage.partitioned else [[part] for part in rows]
         groups = [{part: rows[part] for part in own} for own in keys]

@@ -2,12 +2,9 @@
 
 from dataclasses import dataclass, field, fields
 
-import pandas as pd
-
 from popaccounts.assets.core.stage import Workspace
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.data_contracts.axes.axes import Axes
-from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.series import SERIES
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS, WEIGHTED
 
@@ -44,9 +41,7 @@ class Layout:
         return sorted(axes.end_code(SERIES[name].origin) for name in net)
 
     def describe(self, database: Database, axes: Axes) -> None:
-        """Give SQL the tables `parts`, `counted`, `split_open` and `net_ends`."""
-        parts = pd.DataFrame(map(vars, partitions(axes.frame, axes.sexes).values()))
-        database.register("parts", parts.assign(code=parts["sex"].map(axes.sex_code)))
+        """Give SQL the tables `counted`, `split_open` and `net_ends`."""
         ends = [(p, end) for p in range(axes.frame.periods) for end in self.net_ends(axes, p)]
         database.run(
             sql_file(__file__, "layout"),

@@ -1,8 +1,7 @@
 """A stage of the pipeline, and a study's workspace: what is built, current and checked."""
 
 import logging
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +27,6 @@ from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 progress = logging.getLogger("popaccounts")
 _BYTES_WORTH_A_THREAD = 20e6
-_SECONDS_BETWEEN_REPORTS = 5
 
 
 @dataclass(frozen=True)
@@ -91,16 +89,6 @@ class Stage:
 def gap_queries(module: str, *rules: str, **fragments: object) -> dict[str, str]:
     """Each rule's query, from the folder `sql/gaps` beside a module's `__file__`."""
     return {rule: sql_file(module, f"gaps/{rule}", **fragments) for rule in rules}
-
-
-def reporting(name: str, results: Iterable[Result], size: int) -> Iterator[Result]:
-    """Passes results on, and says now and then how many there have been."""
-    reported = time.monotonic()
-    for done, result in enumerate(results, 1):
-        yield result
-        if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS and done < size:
-            progress.info("%s: %d of %d", name, done, size)
-            reported = time.monotonic()
 
 
 class Workspace:

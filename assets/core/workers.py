@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from popaccounts.assets.core.judging import measure_here
 from popaccounts.assets.core.measuring import Batch, Measures
-from popaccounts.assets.core.stage import Stage, Workspace, progress, reporting
+from popaccounts.assets.core.progress import at_work_on, reporting
+from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.core.store import Stamp
 from popaccounts.assets.storage.threads import in_threads
 
@@ -19,7 +20,8 @@ class Workers:
         """Build those that are not current, and tell the user."""
         progress.info("%s", stage.name)
         results = reporting(stage.name, self.build(open_workspace, stage, parts), len(parts))
-        found = dict(zip(parts, results, strict=True))
+        with at_work_on(stage.name):
+            found = dict(zip(parts, results, strict=True))
         if stage.partitioned or stage.keys:
             built = sum(is_new for _, is_new in found.values())
             every = len(open_workspace().parts(stage))

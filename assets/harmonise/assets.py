@@ -83,13 +83,12 @@ def _build(workspace: Workspace, part: str, folder: Path) -> Built:
             layout, reference, stretches = harmonise(
                 rows, folder, scratch, frozen_release(workspace)
             )
-            layout.describe(database, rows.axes)
             meet_stock_controls(workspace, rows, layout, folder)
             save(rows, layout, folder)
             prefixes = [""]
             if workspace.study.balancing.method == "weighted":
                 move_by_trust(rows, reference, layout.split_open)
-                save_stocks(rows, folder, WEIGHTED)
+                save_stocks(rows, layout, folder, WEIGHTED)
                 save_events(rows, layout, folder, WEIGHTED)
                 save_parts(rows, layout, folder, WEIGHTED)
                 prefixes.append(WEIGHTED)

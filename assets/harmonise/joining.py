@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.core.layout import Layout
-from popaccounts.assets.core.stage import Workspace, progress, reporting
+from popaccounts.assets.core.progress import reporting
+from popaccounts.assets.core.stage import Workspace, progress
 from popaccounts.assets.core.store import WHOLE
 from popaccounts.assets.harmonise import tallies
 from popaccounts.assets.harmonise.rows import Rows

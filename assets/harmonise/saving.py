@@ -1,6 +1,5 @@
 """Writing the harmonised rows: summed by cohort, and piece by piece."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -20,13 +19,14 @@ from popaccounts.assets.storage.writer import Labelled, writing
 from popaccounts.data_contracts.axes.axes import NONE
 from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.labels.words import BORN
-from popaccounts.data_contracts.tables.working import EVENT_KINDS, EVENTS
+from popaccounts.data_contracts.tables.table import Table
+from popaccounts.data_contracts.tables.working import EVENT_KINDS, EVENTS, STOCKS
 
 _ROWS_WORTH_A_GROUP = 8_000
 
 
 def save(rows: Rows, layout: Layout, folder: Path) -> None:
-    save_stocks(rows, folder)
+    save_stocks(rows, layout, folder)
     save_flows(rows, layout, folder)
     rows.db.save("FROM fitted_from ORDER BY ALL", folder / "fitted_from.parquet")
     rows.db.save("FROM special ORDER BY ALL", folder / "special.parquet")
@@ -58,15 +58,41 @@ def save_parts(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> No
         write_batches(folder / f"{prefix}parts.parquet", [parts])
 
 
-def save_stocks(rows: Rows, folder: Path, prefix: str = "") -> None:
-    rows.db.save(sql_file(__file__, "stocks"), folder / f"{prefix}stocks.parquet")
+def save_stocks(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
+    frame = rows.frame
+    keys = Keys(
+        part=(0, frame.open_group),
+        date=(0, frame.periods),
+        age=(0, frame.open_group + 1),
+        region=(0, rows.axes.outside - 1),
+    )
+    sql = sql_file(__file__, "stocks", split_open=(-1, *layout.split_open))
+    size = rows.db.value("SELECT count(*) FROM rows WHERE series = 'population'")
+    _save_by_partition(rows, replace(STOCKS, name=f"{prefix}stocks"), keys, sql, size, folder)
 
 
 def save_events(rows: Rows, layout: Layout, folder: Path, prefix: str = "") -> None:
-    with writing(folder, replace(EVENTS, name=f"{prefix}events"), rows.axes) as events:
-        for batch in _events(rows, layout):
-            events.add(batch)
-            events.flush()  # a partition is read by its row groups
+    frame = rows.frame
+    axes = rows.axes
+    keys = Keys(
+        part=(0, frame.open_group),
+        period=(0, frame.periods - 1),
+        age=(BORN, frame.open_group),
+        mother_age=(NONE, frame.open_group),
+        event=(0, len(EVENT_KINDS) - 1),
+        origin=(0, axes.pool),
+        destination=(NO_DESTINATION, axes.pool),
+    )
+    net = [
+        f"(greatest(origin, destination) = {end} AND period = {period})"
+        for period in rows.periods
+        for end in layout.net_ends(axes, period)
+    ]
+    has_other = rows.any("is_other(series)")
+    sql = sql_file(__file__, "events", is_net=" OR ".join(net) or "false", has_other=has_other)
+    _save_by_partition(
+        rows, replace(EVENTS, name=f"{prefix}events"), keys, sql, rows.size(), folder
+    )
 
 
 def _save_lineage(rows: Rows, database: Database, folder: Path) -> None:
@@ -87,43 +113,27 @@ def _save_lineage(rows: Rows, database: Database, folder: Path) -> None:
     write_batches(folder / "lineage.parquet", (batch(*own) for own in spans(len(periods), size)))
 
 
-def _events(rows: Rows, layout: Layout) -> Iterator[dict[str, Any]]:
-    frame = rows.frame
+def _save_by_partition(
+    rows: Rows, table: Table, keys: Keys, sql: str, size: int, folder: Path
+) -> None:
+    """The query gives the `people` of some of a sex's partitions, in about `size` rows for all."""
     axes = rows.axes
-    keys = Keys(
-        part=(0, frame.open_group),
-        period=(0, frame.periods - 1),
-        age=(BORN, frame.open_group),
-        mother_age=(NONE, frame.open_group),
-        event=(0, len(EVENT_KINDS) - 1),
-        origin=(0, axes.pool),
-        destination=(NO_DESTINATION, axes.pool),
-    )
-    net = [
-        f"(greatest(origin, destination) = {end} AND period = {period})"
-        for period in rows.periods
-        for end in layout.net_ends(axes, period)
-    ]
-    has_other = rows.any("is_other(series)")
-    sql = sql_file(__file__, "events", is_net=" OR ".join(net) or "false", has_other=has_other)
-    for sex in axes.sexes:
-        parts = list(partitions(frame, (sex,)))[::-1]
-        for youngest, oldest in spans(len(parts), rows.size() // len(axes.sexes)):
-            found = rows.db.arrow(sql, sex=axes.sex_code(sex), youngest=youngest, oldest=oldest)
-            key = keys.packed({name: found[name].to_numpy() for name in keys.ranges})
-            order = np.argsort(key)
-            key = key.take(order)
-            starts = np.flatnonzero(np.diff(key, prepend=-1))
-            people = np.add.reduceat(found["people"].to_numpy().take(order), starts)
-            columns = {**keys.unpacked(key[starts[people != 0]])}
-            columns["count"] = people[people != 0] / BILLION
-            for start, end in pairwise(_between_partitions(columns["part"])):
-                own = {name: values[start:end] for name, values in columns.items()}
-                labels = {
-                    "part": Labelled(parts, own["part"]),
-                    "event": Labelled(EVENT_KINDS, own["event"]),
-                }
-                yield own | labels | {"sex": sex}
+    with writing(folder, table, axes) as writer:
+        for sex in axes.sexes:
+            parts = list(partitions(rows.frame, (sex,)))[::-1]
+            for youngest, oldest in spans(len(parts), size // len(axes.sexes)):
+                found = rows.db.arrow(sql, sex=axes.sex_code(sex), youngest=youngest, oldest=oldest)
+                sums = keys.summed(found, "people")
+                if "event" in sums:  # a stock of nobody is still a count
+                    sums = {name: values[sums["people"] != 0] for name, values in sums.items()}
+                for start, end in pairwise(_between_partitions(sums["part"])):
+                    own: dict[str, Any] = {name: values[start:end] for name, values in sums.items()}
+                    own["count"] = own.pop("people") / BILLION
+                    own["part"] = Labelled(parts, own["part"])
+                    if "event" in own:
+                        own["event"] = Labelled(EVENT_KINDS, own["event"])
+                    writer.add(own | {"sex": sex})
+                    writer.flush()  # a partition is read by its row groups
 
 
 def _between_partitions(part: Any) -> list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import dagster as dg
 
 from popaccounts.assets.core.checking import pass_gates
+from popaccounts.assets.core.progress import at_work_on
 from popaccounts.assets.core.stage import Stage, progress
 from popaccounts.assets.core.workers import OpenWorkspace
 from popaccounts.assets.publish.publishing import publish, published_stages
@@ -18,7 +19,8 @@ def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:
         progress.info("publishing")
         workspace = open_workspace()
         pass_gates(workspace, stages)
-        manifest = publish(workspace, stages)
+        with at_work_on("publishing"):
+            manifest = publish(workspace, stages)
         rows = {f"{name} rows": table["rows"] for name, table in manifest["tables"].items()}
         return dg.MaterializeResult(
             metadata={"folder": dg.MetadataValue.path(workspace.out), **rows},

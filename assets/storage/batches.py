@@ -66,6 +66,15 @@ class Keys:
             key -= low
         return key
 
+    def summed(self, rows: pa.Table, name: str) -> dict[str, Ints]:
+        """Each combination of the keys, in order, with its sum of a column of whole numbers."""
+        key = self.packed({own: rows[own].to_numpy() for own in self.ranges})
+        order = np.argsort(key)
+        key = key.take(order)
+        starts = np.flatnonzero(np.diff(key, prepend=-1))
+        sums = np.add.reduceat(rows[name].fill_null(0).to_numpy().take(order), starts)
+        return {**self.unpacked(key[starts]), name: sums}
+
     def unpacked(self, key: Ints) -> Mapping[str, Ints]:
         columns = {}
         shift = sum(self.bits.values())

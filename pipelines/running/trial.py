@@ -6,8 +6,9 @@ from tempfile import TemporaryDirectory
 
 from popaccounts.assets.assumptions.files import refuse_bad_scenarios
 from popaccounts.assets.core.checking import check, failures
-from popaccounts.assets.core.stage import Stage, Workspace, progress
+from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.core.store import WHOLE
+from popaccounts.assets.core.workers import Workers
 from popaccounts.assets.harmonise.assets import cohort_inputs
 from popaccounts.assets.quality.assets import SOURCE_QUALITY, source_quality
 from popaccounts.assets.sources.assets import source_stages
@@ -51,8 +52,7 @@ def try_sources(study: str | Path, out: str | Path | None = None) -> Trial:
 
 
 def _tried(workspace: Workspace, stage: Stage) -> list[Note]:
-    progress.info("%s", stage.name)
-    stamp, _ = workspace.ensure(stage, WHOLE)
+    stamp, _ = Workers().ensure(lambda: workspace, stage, [WHOLE])[WHOLE]
     if not stage.advises and (failed := failures(workspace, stage, check(workspace, stage))):
         raise CheckError(f"{stage.name} failed its checks. {failed}")
     return [Note(**note) for note in stamp.notes]

@@ -103,7 +103,7 @@ def _cohorts(workspace: Workspace, rows: Rows, layout: Layout, folder: Path) -> 
     mothers = np.full((periods, len(axes.sexes)), NONE)
     most = np.full(mothers.shape, -1.0)
     with TemporaryDirectory(dir=folder) as scratch:
-        save_stocks(rows, Path(scratch))
+        save_stocks(rows, layout, Path(scratch))
         save_events(rows, layout, Path(scratch))
         histories = Histories(rows.study, axes, layout, Path(scratch))
         histories.model = replace(histories.model, shortfall_limit=np.inf)

@@ -3,13 +3,16 @@
 It gives the sizes of cohorts when wide groups are split. It never sets the level of a count.
 """
 
+from collections.abc import Iterator
 from copy import copy
 
 import numpy as np
 import pandas as pd
 
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.batches import Keys, spans
+from popaccounts.assets.storage.database import BILLION, sql_file
+from popaccounts.data_contracts.axes.axes import SEXES
 from popaccounts.engine.ages import graduation, schedules
 from popaccounts.engine.ages.schedules import OLDEST
 from popaccounts.engine.arrays import Floats, ratio
@@ -38,13 +41,35 @@ def single_years(bands: pd.DataFrame, pattern: Floats, youngest: int = 0) -> Flo
     return result
 
 
+def _bands(rows: Rows) -> Iterator[tuple[tuple[str, int, int], pd.DataFrame]]:
+    """By series, period and sex, the counts of each region's age groups."""
+    frame = rows.frame
+    keys = Keys(
+        period=(0, frame.periods),
+        sex=(0, len(SEXES) - 1),
+        home=(0, len(rows.regions) - 1),
+        age_from=(0, OLDEST),
+        age_to=(0, OLDEST),
+    )
+    sql = sql_file(__file__, "reference_bands")
+    for series in ("population", "births", "deaths"):
+        size = rows.db.value(
+            "SELECT count(*) FROM rows WHERE series = $series::series", series=series
+        )
+        for first, last in spans(frame.periods + 1, size):
+            years = {"first": frame.year(first), "end": frame.year(last + 1)}
+            sums = keys.summed(rows.db.arrow(sql, series=series, open=OLDEST, **years), "people")
+            bands = pd.DataFrame(sums).assign(count=sums["people"] / BILLION)
+            for (period, sex), own in bands.groupby(["period", "sex"]):
+                yield (series, period, sex), own[["home", "age_from", "age_to", "count"]]
+
+
 class Reference:
     def __init__(self, rows: Rows) -> None:
         self.frame = rows.frame
         self.regions = len(rows.regions)
         self.sexes = rows.sexes
-        bands = rows.db.frame(sql_file(__file__, "reference_bands"), open=OLDEST)
-        self._bands = dict(iter(bands.groupby(["series", "period", "sex"], observed=True)))
+        self._bands = dict(_bands(rows))
         self.counted = sorted({date for series, date, _ in self._bands if series == "population"})
         self._people: dict[tuple[int, int], Floats] = {}
         self._births: dict[tuple[int, int], Floats] = {}

@@ -1,10 +1,6 @@
 -- On a date whose stock divides the open group one step up, both parts are kept for balancing.
-SELECT parts.key AS part, period::INT AS date, parts.sex,
-    (age + (period IN (FROM split_open) AND age_from >= (open_group() + 1) * step())::INT)::INT AS age,
-    origin AS region,
-    total(count) AS count
+SELECT least(placed.age + periods() - period, open_group()) AS part, period AS date,
+    placed.age + (period IN {split_open} AND age_from >= (open_group() + 1) * step())::INT AS age,
+    origin AS region, billionths(count) AS people
 FROM placed
-JOIN parts ON parts.code = placed.sex AND last_age = least(age + periods() - period, open_group())
-WHERE series = 'population'
-GROUP BY ALL
-ORDER BY ALL
+WHERE series = 'population'::series AND sex = $sex AND part BETWEEN $youngest AND $oldest
