@@ -92,7 +92,7 @@ def checks_page():
         + ", ".join(f"`{name}`" for name, table in PUBLISHED.items() if table.regional)
         + ". Each identity that holds within a row is a further column, of gaps over their "
         "tolerance. For all other rules and tables, and for those above "
-        f"{rules.MOST_ROWS_READ_WHOLE:,} rows, SQL finds each partition's worst cell, and Great "
+        f"{rules.MOST_ROWS_READ_WHOLE:,} rows, a scan finds each partition's worst cell, and Great "
         "Expectations judges that."
     )
     yield "## Rebuild"

@@ -111,7 +111,7 @@ def _stretch(
     digest = hashlib.sha256(repr([periods, reference.counted, ties]).encode())
     figures = (found[name].to_numpy() for name in found.column_names if name != "cell")
     for array in (is_first, found["cell"].to_numpy() < 0, *figures, *reference.arrays()):
-        digest.update(np.ascontiguousarray(array))
+        digest.update(np.ascontiguousarray(array).data)
     file = scratch / f"{periods.start}.arrow"
     feather.write_feather(found, file, "uncompressed")
     stretch = Stretch(periods, file, len(found), reference, ties, digest.hexdigest())
