@@ -19,7 +19,7 @@ Figures = dict[str, dict[str, Floats]]  # by table and column
 _HELD = ("opening", "births", "deaths", "closing")
 _ROWS_AT_ONCE = 100_000
 _MOST_KINDS = 20  # of cells that belong to a region
-# Up to here a linear programme is quick, and figures stay as earlier versions rounded them. The
+# Up to here a linear programme will do, and figures stay as earlier versions rounded them. The
 # count is of regions, which a new year does not change, so frozen years round as they did.
 _FEW_REGIONS = 100
 
