@@ -45,9 +45,12 @@ def draw(approximation: Approximation, bayes: Bayes, scratch: Path, spread: Map 
         if approximation.model.account.size > _WORTH_REPORTING:
             progress.info("posterior: batch %d of %d drawn", len(parts), len(batches))
     draws = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    del parts
     draws |= approximation.parameters()
     # There are no chains to compare. The cells' draws are independent; the parameters' are not.
-    cells = approximation.model.rows["accession"].start
+    model = approximation.model
+    cells = model.rows["accession"].start
+    record = np.dtype((model.count_type, model.reported.shape[0]))
     ess = diagnose(np.hstack([draws["parameters"], draws["sources"]])[None])[1]
     return Sample(
         draws,
@@ -55,17 +58,21 @@ def draw(approximation: Approximation, bayes: Bayes, scratch: Path, spread: Map 
         (np.full(len(ess), np.nan), ess),
         approximation.rounds,
         True,
-        [_file(scratch, own) for own in batches],
+        [partial(np.memmap, _file(scratch, own), record, "r") for own in batches],
     )
 
 
 def _file(scratch: Path, pairs: Sequence[int]) -> Path:
-    return scratch / f"counts-{pairs[0]}.npy"
+    return scratch / f"counts-{pairs[0]}"
 
 
 def _batch(drawer: Drawer, scratch: Path, pairs: Sequence[int]) -> Draws:
-    drawn = [draw for number in pairs for draw in drawer.pair(number)]
-    np.save(_file(scratch, pairs), np.stack([draw.pop("counts") for draw in drawn]))
+    drawn = []
+    with _file(scratch, pairs).open("wb") as stream:
+        for number in pairs:
+            for draw in drawer.pair(number):
+                draw.pop("counts").tofile(stream)
+                drawn.append(draw)
     return {name: np.stack([draw[name] for draw in drawn]) for name in drawn[0]}
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,13 +23,13 @@ class Sample:
     parameters: tuple[Floats, Floats]
     sweeps: int
     converged: bool
-    files: Sequence[Path] = ()
+    files: Sequence[Callable[[], np.ndarray]] = ()  # each maps a batch, by draw and row
 
     def __len__(self) -> int:
         return len(self.draws["parameters"])
 
     def counts(self, rows: slice) -> np.ndarray:
         """By row and draw. A file is mapped only while it is read, so its pages are let go."""
-        parts = (np.load(file, mmap_mode="r")[:, rows].copy() for file in self.files)
+        parts = (np.array(mapped()[:, rows]) for mapped in self.files)
         found = np.concatenate(list(parts)) if self.files else self.draws["counts"][:, rows]
         return np.ascontiguousarray(found.T)
