@@ -169,6 +169,10 @@ class Sampler:
             np.log(noise, out=noise)
         return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall, aimed)
 
+    def update_zeros(self) -> None:
+        zeros = self.model.zeros
+        sweeps.empty_or_fill(self.plan, self.state, zeros, self.expected, self.chain.random)
+
     def update_tilts(self) -> None:
         """This must be followed by `update_systems`."""
         random = self.chain.random
@@ -186,6 +190,8 @@ class Sampler:
         self.update_ridge()
         self.update_systems(gain)
         self.update_counts(self.turns[done % CYCLE], aimed=(done + 1) % _UNAIMED_EVERY > 0)
+        if len(self.model.zeros.cell):
+            self.update_zeros()
         if len(self.paper_moves):
             drawn = self.model.drawn
             random = self.chain.random

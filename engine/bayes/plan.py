@@ -38,6 +38,15 @@ class Plan(NamedTuple):
     splits: Floats
 
 
+class Zeros(NamedTuple):
+    """By count of zero under a cv, and then by its one or two cells: the cell or -1, a move that
+    changes it, and by how much."""
+
+    cell: Ints
+    move: Ints
+    by: Ints
+
+
 @dataclass(frozen=True)
 class BayesModel(JointModel):
     """All that a chain needs, and never changes."""
@@ -48,6 +57,7 @@ class BayesModel(JointModel):
     intervals: Ints  # by move, the sweeps between its turns
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
+    zeros: Zeros
 
 
 def build_model(
@@ -81,6 +91,8 @@ def build_model(
     is_loose = abs(stacked) @ (np.ones(loose.shape[0]) @ (loose @ counts)) > 0
     loose += _loose_splits(counts @ start, members, model.splits)
     bounds, terms = _terms(stacked, [counts, triangles, measures, loose @ counts])
+    breaks_exact = np.diff(exact.indptr) > 0
+    singles = np.flatnonzero((kind == KINDS.index("single")) & ~breaks_exact)
     return BayesModel(
         **vars(model),
         plan=Plan(bounds, terms, *(getattr(model, name) for name in Plan._fields[2:])),
@@ -88,8 +100,32 @@ def build_model(
         turn=np.concatenate(turns),
         intervals=moves.intervals(kind, stacked, is_loose),
         drawn=drawn,
-        breaks_exact=np.diff(exact.indptr) > 0,
+        breaks_exact=breaks_exact,
+        zeros=_zeros(account, datasets, stacked, singles),
     )
+
+
+def _zeros(
+    account: IntegerAccount,
+    datasets: Sequence[Dataset],
+    directions: sparse.csr_array,
+    singles: Ints,
+) -> Zeros:
+    """Those of single squares of gross flows. A single move changes one triangle of a square."""
+    found = [np.zeros((0, 2), np.int64)]
+    for dataset in datasets:
+        if dataset.series in set(account.flows) - set(NET) and not dataset.coarse:
+            rows = dataset.measures[np.flatnonzero((dataset.observed == 0) & (dataset.cv > 0))]
+            first = rows.indices[rows.indptr[:-1]]
+            last = rows.indices[rows.indptr[1:] - 1]
+            found.append(np.stack([first, np.where(last == first, -1, last)], axis=1))
+    cell = np.concatenate(found)
+    entries = directions[singles].tocoo()
+    move, by = np.zeros((2, account.size + 1), np.int64)
+    move[entries.col] = singles[entries.row]
+    by[entries.col] = entries.data
+    cell = cell[((by[cell] != 0) | (cell < 0)).all(axis=1)]
+    return Zeros(cell, move[cell], by[cell])
 
 
 def _measures(account: IntegerAccount, datasets: Sequence[Dataset]) -> sparse.csr_array:

@@ -26,7 +26,7 @@ from popaccounts.engine.bayes.density import (
     rescaling,
     terms_of,
 )
-from popaccounts.engine.bayes.plan import Plan
+from popaccounts.engine.bayes.plan import Plan, Zeros
 from popaccounts.engine.bayes.regression import Parameters, predictor
 from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
@@ -194,6 +194,43 @@ def paper_sweep(
                     taken += 1
                 break
     return taken
+
+
+@kernel
+def empty_or_fill(
+    plan: Plan, state: State, zeros: Zeros, expected: Floats, random: np.random.Generator
+) -> None:
+    """Under a cv, a count of zero is either exact or far out in the tail, and no small step leads
+    from one to the other. So its cells are emptied together, or if they are empty, drawn together
+    from their system model at their `expected` exposure."""
+    steps = np.zeros(2, np.int64)
+    for zero in range(len(zeros.cell)):
+        sides = 1 + (zeros.cell[zero, 1] >= 0)
+        is_empty = True
+        for side in range(sides):
+            is_empty &= state.counts[zeros.cell[zero, side]].value == 0
+        ratio = 0.0
+        taken = 0
+        for side in range(sides):
+            count = state.counts[zeros.cell[zero, side]]
+            mean = math.exp(count.log_mean) * expected[zeros.cell[zero, side]]
+            filled = random.poisson(mean) if is_empty else count.value
+            sign = 1 if is_empty else -1
+            steps[side] = sign * filled * zeros.by[zero, side]
+            ratio -= sign * (filled * math.log(mean) - mean - log_factorial(filled))
+        # Both ways pass through the same account, so both are refused if it is not consistent.
+        for turn in range(sides):
+            side = turn if is_empty else sides - 1 - turn
+            move = zeros.move[zero, side]
+            if not is_consistent(plan, state, move, steps[side]):
+                break
+            ratio += log_ratio(plan, state, move, steps[side], WALL)
+            take_step(plan, state, move, steps[side])
+            taken += 1
+        if taken < sides or not math.log(random.random()) < ratio:
+            for turn in range(taken):
+                side = turn if is_empty else sides - 1 - turn
+                take_step(plan, state, zeros.move[zero, side], -steps[side])
 
 
 @lean_kernel
