@@ -19,7 +19,8 @@ from popaccounts.engine.bayes.diagnostics import diagnose
 from popaccounts.engine.bayes.model import Draws
 from popaccounts.engine.bayes.plan import BayesModel
 
-_MOVES_A_BLOCK = 10_000_000  # for each chain between reports: a second or two
+_MOVES_A_BLOCK = 20_000_000  # for each chain between reports: a second or two
+_CELLS_A_BLOCK = 4096
 _SECONDS_BETWEEN_REPORTS = 5
 _SECONDS_BETWEEN_CHECKPOINTS = 20
 
@@ -100,9 +101,11 @@ class _Run:
             }
         rows = self.model.rows
         by_chain = (len(self.chains), self.bayes.draws, -1)
-        cells = diagnose(draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start])
+        counts = draws["counts"].reshape(by_chain)[:, :, : rows["accession"].start]
+        blocks = np.array_split(counts, counts.shape[2] // _CELLS_A_BLOCK + 1, axis=2)
+        rhat, ess = np.hstack(list(in_threads(diagnose, blocks)))
         parameters = diagnose(np.hstack([draws["parameters"], draws["sources"]]).reshape(by_chain))
-        shares = dict(_shares_converged(self.model, cells[0]))
+        shares = dict(_shares_converged(self.model, rhat))
         worst = min(shares, key=lambda series: shares[series])
         sweeps = self.chains[0].chain.sweeps
         progress.info(
@@ -111,7 +114,7 @@ class _Run:
             *(sweeps, RHAT_LIMIT, 100 * shares[worst], worst, parameters[0].max()),
         )
         converged = shares[worst] >= SHARE_CONVERGED and parameters[0].max() < RHAT_LIMIT
-        return Sample(draws, cells, parameters, sweeps, bool(converged))
+        return Sample(draws, (rhat, ess), parameters, sweeps, bool(converged))
 
 
 def _shares_converged(model: BayesModel, rhat: Floats) -> Iterator[tuple[str, float]]:

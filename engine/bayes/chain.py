@@ -22,7 +22,7 @@ from popaccounts.engine.bayes.regression import Parameters, first_guess
 from popaccounts.engine.bayes.ridge import NO_RIDGE, Ridge, find_ridge
 
 _HEAT = 4.0  # chains start about twice as far apart as the posterior is wide
-_HEATED_SWEEPS = 10
+_HEATED_SWEEPS = 12
 _ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
 _UNAIMED_EVERY = 13  # sweeps, which has no factor in common with CYCLE
 _SURVEYS = (0.05, 0.3, 0.6)  # when in the warm-up the ridge is found anew
@@ -50,6 +50,8 @@ class Sampler:
         self.plan = model.plan._replace(data=model.data_given(chain.sources))
         self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
         self.split = np.flatnonzero(model.plan.splits[:, 0])
+        self.split_counts = model.plan.members[self.split]
+        self.split_shapes = model.plan.splits[self.split]
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
@@ -176,8 +178,8 @@ class Sampler:
     def update_tilts(self) -> None:
         """This must be followed by `update_systems`."""
         random = self.chain.random
-        counts = self.state.counts["value"][self.plan.members[self.split]]
-        gammas = random.standard_gamma(self.plan.splits[self.split] + counts)
+        counts = self.state.counts["value"][self.split_counts]
+        gammas = random.standard_gamma(self.split_shapes + counts)
         sweeps.update_tilts(self.plan, self.state, self.split, gammas, random.random(len(gammas)))
 
     def sweep(self, warm_up: int = 0) -> None:
@@ -240,9 +242,9 @@ def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
         sampler.update_counts(np.arange(len(model.kind)), wall=wall)
     if obstacle := sampler.obstacle():
         raise obstacle
-    for _ in range(_HEATED_SWEEPS):
+    for sweep in range(_HEATED_SWEEPS):
         sampler.update_systems(0.5)
-        sampler.update_counts(np.flatnonzero(~model.breaks_exact), heat=_HEAT)
+        sampler.update_counts(np.append(sampler.turns[sweep], sampler.paper_moves), heat=_HEAT)
     sampler.chain.cells = sampler.cells
     return sampler.chain
 

@@ -78,10 +78,7 @@ class Dataset:
                 mean = mean * random.gamma(self.dispersion**-2, self.dispersion**2, len(true))
             if self.model == "poisson":
                 return random.poisson(mean).astype(float)
-            whole = np.floor(mean).astype(np.int64)
-            if (whole != mean).any():
-                whole += random.random(len(true)) < mean - whole
-            return 1.0 * random.binomial(whole, self.p) + random.poisson((1 - self.p) * whole)
+            return _poisson_binomial(mean, self.p, random)
         noise = random.standard_t(self.df, len(true)) if self.df else random.normal(size=len(true))
         return mean + np.sqrt(self.variance(true)) * noise
 
@@ -93,6 +90,15 @@ class Dataset:
         new = self.replicate(true, random) if random else np.nan
         found, again = (np.mean(np.square(data - mean) / variance) for data in (self.observed, new))
         return float(found), float(again), float(np.sum(new))
+
+
+def _poisson_binomial(mean: Floats, p: float, random: np.random.Generator) -> Floats:
+    """Large ones are normal, as they are in the likelihood."""
+    drawn = np.rint(mean + np.sqrt(mean * (1 - p**2)) * random.standard_normal(len(mean)))
+    small = np.flatnonzero(mean <= LARGEST_SMALL)
+    whole = (mean[small] + random.random(len(small))).astype(np.int64)
+    drawn[small] = random.binomial(whole, p) + random.poisson((1 - p) * whole)
+    return np.asarray(np.maximum(drawn, 0))
 
 
 def packed(datasets: Sequence[Dataset]) -> tuple[np.ndarray, Floats]:

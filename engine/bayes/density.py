@@ -183,6 +183,7 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
     slope = 0.0
     curvature = 0.0
     odds = 1.0
+    has_rates = plan.bounds[4 * move + RATES] < plan.bounds[4 * move + RATES + 1]
     for t in terms_of(plan, move, COUNTS):
         count = state.counts[plan.terms[t].at]
         by = plan.terms[t].by
@@ -197,12 +198,15 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
             curvature += by * by * inverse
     for t in terms_of(plan, move, TRIANGLES):
         term = plan.terms[t]
+        if not (term.events or has_rates):
+            continue
         triangle = state.triangles[term.at]
         exposure = float(max(triangle.exposure + step * term.exposure, 1))
         if term.events:
             odds *= _power(exposure, term.events)
         events = triangle.events + step * term.events
-        if events > _MANY_EVENTS:  # given their rates, these pin their exposure
+        # Given their rates, these pin their exposure. Only a loose count's steps are that long.
+        if has_rates and events > _MANY_EVENTS:
             growth = term.exposure / exposure
             hazard = _hazard(plan, state, move, step, term.at)
             slope += events * growth - hazard * term.exposure

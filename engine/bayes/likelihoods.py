@@ -29,9 +29,9 @@ _NUDGE = 1e-4  # of the log coverage, for its slope
 def likelihood_ratio(datum: Any, old: int, new: int, tables: Floats, wall: float) -> float:
     is_large = datum.model == POISSON_BINOMIAL and datum.observed > LARGEST_SMALL
     if is_large and not datum.extra and min(old, new) > 0:
-        coverage = datum.coverage
-        errors = (new - old) * (coverage - datum.observed**2 / (coverage * old * new))
-        return -0.5 * (errors / datum.a + log_quotient(new, old))
+        product = datum.coverage * old * new
+        errors = (new - old) * (datum.coverage * product - datum.observed**2) / (product * datum.a)
+        return -0.5 * (errors + log_quotient(new, old))
     before = log_likelihood(datum, datum.coverage * old, tables, wall)
     return log_likelihood(datum, datum.coverage * new, tables, wall) - before
 
@@ -115,9 +115,8 @@ def likelihood_curve(datum: Any, true: int, wall: float) -> tuple[float, float]:
     model = datum.model
     widening = 0.0
     if model == POISSON_BINOMIAL:
-        inverse = 1 / (mean + 0.5)
-        curvature = (1 + 0.5 * error * inverse) * inverse
-        curvature /= datum.a + datum.extra * mean
+        size = mean + 0.5
+        curvature = (size + 0.5 * error) / (size * size * (datum.a + datum.extra * mean))
     elif model == POISSON:
         inverse = 1 / ((true + 0.5) * (1 + datum.extra * mean))
         return (error + 0.5 * (1 - coverage)) * inverse, coverage * inverse

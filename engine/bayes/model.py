@@ -135,7 +135,7 @@ def copied(records: np.ndarray) -> np.ndarray:
 
 def flattened(parameters: Sequence[tuple[Floats, Floats]]) -> Floats:
     """What a draw records of some models: each one's effects, and then its scales."""
-    parts = (np.append(effects, np.exp(log_scales)) for effects, log_scales in parameters)
+    parts = (part for effects, log_scales in parameters for part in (effects, np.exp(log_scales)))
     return np.concatenate([np.zeros(0), *parts])
 
 

@@ -30,17 +30,18 @@ from popaccounts.engine.bayes.datasets import Dataset
 # Kinds overlap, so most need not run in every sweep.
 _EVERY = {
     "paper": (1, 1),
-    "single": (2, 6),
+    "single": (3, 6),
     "square": (6, 6),
-    "cancelling": (12, 2),
-    "cohort": (12, 2),
-    "one_stock": (6, 3),
+    "cancelling": (24, 2),
+    "cohort": (24, 2),
+    "one_stock": (12, 3),
     "backward": (2, 6),
     "coarse": (3, 3),
 }
 KINDS = tuple(_EVERY)
-CYCLE = 12  # sweeps in which every move has a turn
+CYCLE = 24  # sweeps in which every move has a turn
 _FEW_PEOPLE = 4
+_FEW_EVENTS = 40  # in a square, whose split then adds little to the doubt about a stock
 _SMALL_COHORT = 30
 _TIGHT = 0.15  # a stock's variance over that of its flows
 
@@ -97,7 +98,8 @@ class Moves:
         """The sweeps between each move's turns. In nearly empty cohorts, where one person more or
         less is a large step and is seldom taken, moves have a turn in every sweep. So has the
         first stock, whose few cells carry whole cohorts. Those of `loose` flows, which
-        have far to go, have at least every other sweep."""
+        have far to go, have at least every other sweep. So have large squares: data seldom say how
+        they are split between two cohorts, and that is most of the doubt about a stock."""
         variances = dict[str, float]()
         for dataset in self.datasets:
             if not dataset.coarse:
@@ -108,7 +110,8 @@ class Moves:
         tight = stocks <= _TIGHT * sum(variances.values())
         usual = np.array([choices[int(tight)] for choices in _EVERY.values()])[kind]
         few = abs(self.account.gains).T @ (self.account.ends @ self.start < _FEW_PEOPLE)
-        usual = np.where(loose, np.minimum(usual, 2), usual)
+        large = (kind == KINDS.index("square")) & (abs(directions) @ abs(self.start) > _FEW_EVENTS)
+        usual = np.where(loose | (large & (not tight)), np.minimum(usual, 2), usual)
         first = np.arange(self.account.size) < self.account.cells["population"].size
         first_alone = (kind == KINDS.index("single")) & (directions @ first != 0)
         return np.where(first_alone | (abs(directions) @ few > 0), 1, usual)

@@ -12,6 +12,7 @@ import numpy as np
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes.account import LOWER, NET, UPPER, IntegerAccount
 from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
+from popaccounts.engine.bayes.destinations import drawn_arrivals, expected_arrivals
 from popaccounts.engine.bayes.system import women_years
 
 _PASSES = 4  # of exposure and expected arrivals, which depend on each other
@@ -66,7 +67,7 @@ def _period(
     account: IntegerAccount, stock: Ints, rates: Rates, random: np.random.Generator
 ) -> Ints:
     def part(ages: slice, triangle: int) -> Rates:
-        return {s: rate[:, :, ages, triangle] for s, rate in rates.items() if s != "births"}
+        return {s: rate[:, :, ages, triangle].copy() for s, rate in rates.items() if s != "births"}
 
     if account.ages == 1:
         expected: Floats = np.zeros(stock.shape)
@@ -123,16 +124,17 @@ def _expected_years(
     zero = np.zeros(start.shape)
     exits = rates.get("deaths", zero) + rates.get("emigration", zero)
     entries = born + sum(rates.get(s, zero) for s in ("immigration", *NET))
-    origin, destination = account.places("migration")
     leaving = rates.get("out_migration", zero)
     if "migration" in rates:
-        leaving = _by_region(account, rates["migration"], origin)
+        ways = _ways_out(account, rates["migration"])
+        leaving = np.einsum("gow->go", ways[0]).reshape(start.shape)
     arrivals = leaving * start * of_start * account.step
     for _ in range(_PASSES):
         present = np.maximum(of_start * start + of_gain * (entries + arrivals), 0)
         years = account.step * present / (1 + account.step * of_gain * (exits + leaving))
         if "migration" in rates:
-            arrivals = _by_region(account, rates["migration"] * years[..., origin], destination)
+            arrivals = expected_arrivals(years.reshape(-1, account.regions), *ways)
+            arrivals = arrivals.reshape(start.shape)
         elif "in_migration" in rates:
             weights = rates["in_migration"] + 1e-200
             arrivals = (
@@ -177,9 +179,15 @@ def _arrivals(
 ) -> Ints:
     if "in_migration" in rates:
         return _through_pools(account, leavers, rates["in_migration"], random)
-    by_origin = rates["migration"].reshape(*leavers.shape, -1)
-    moves = random.multinomial(leavers, _shares(by_origin)).reshape(rates["migration"].shape)
-    return _by_region(account, moves, account.places("migration")[1])
+    ways = _ways_out(account, rates["migration"])
+    arrivals = drawn_arrivals(leavers.reshape(-1, account.regions), *ways, random)
+    return np.reshape(arrivals, leavers.shape)
+
+
+def _ways_out(account: IntegerAccount, rates: Floats) -> tuple[Floats, Ints]:
+    """The rates between pairs, and their destinations, by origin."""
+    destination = account.places("migration")[1].reshape(account.regions, -1)
+    return rates.reshape(-1, *destination.shape), destination
 
 
 def _through_pools(

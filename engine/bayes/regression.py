@@ -14,7 +14,7 @@ import numpy as np
 from popaccounts.engine.arrays import Floats
 from popaccounts.engine.bayes.compiling import inlined, inner, kernel, summing
 from popaccounts.engine.bayes.constants import NET_FLOOR, NET_UNIT
-from popaccounts.engine.bayes.special import log_gamma, log_quotient
+from popaccounts.engine.bayes.special import SMALL_EXCESS, log_excess, log_gamma, log_quotient
 from popaccounts.engine.bayes.system import Regression
 
 _FEW_EVENTS = 10
@@ -46,15 +46,66 @@ def predictor(model: Regression, effects: Floats, group: int) -> float:
 
 
 @inlined
-def _linear_and_rate(
-    model: Regression, effects: Floats, factors: Floats, group: int
-) -> tuple[float, float]:
-    linear = 0.0
-    rate = 1.0
-    for term in range(model.design.shape[1]):
-        linear += effects[model.design[group, term]]
-        rate *= factors[model.design[group, term]]
-    return linear, rate
+def _room(model: Regression) -> int:
+    return len(model.design) + 2 * model.places + len(model.term) + 1
+
+
+@summing
+def _expect(
+    model: Regression, events: Floats, at_risk: Floats, effects: Floats, room: Floats
+) -> float:
+    """Put each group's expected events at the start of `room`, and return the sum of the events
+    times their linear predictors. A place's part and the rest are each worked out once."""
+    groups = len(events)
+    places = model.places
+    linears = room[groups : groups + places]
+    rates = room[groups + places : groups + 2 * places]
+    factors = room[groups + 2 * places :]
+    for i in range(len(effects)):
+        factors[i] = math.exp(effects[i])
+    for place in range(places):
+        linears[place] = 0.0
+        rates[place] = 1.0
+        for term in range(model.first_of_place, model.design.shape[1]):
+            linears[place] += effects[model.design[place, term]]
+            rates[place] *= factors[model.design[place, term]]
+    total = 0.0
+    for first in range(0, groups, places):
+        linear = 0.0
+        rate = 1.0
+        for term in range(model.first_of_place):
+            linear += effects[model.design[first, term]]
+            rate *= factors[model.design[first, term]]
+        for place in range(places):
+            group = np.uint64(first + place)
+            own = linear + linears[place]
+            room[group] = at_risk[group] * (NET_UNIT * own if model.is_net else rate * rates[place])
+            total += events[group] * own
+    return total
+
+
+@summing
+def _log_spread(
+    model: Regression, events: Floats, at_risk: Floats, means: Floats, shape: float
+) -> float:
+    """The part of the likelihood in which the means and the dispersion meet."""
+    total = 0.0
+    if model.is_net:
+        for group in range(len(events)):
+            variance = NET_FLOOR + at_risk[group] / shape
+            total -= 0.5 * ((events[group] - means[group]) ** 2 / variance + math.log(variance))
+        return total
+    # With no call and no branch in it, this loop takes several groups at a time.
+    largest = SMALL_EXCESS * shape
+    others = 0
+    for group in range(len(events)):
+        is_small = means[group] <= largest
+        total -= (events[group] + shape) * log_excess(means[group] if is_small else 0.0, shape)
+        others += not is_small
+    for group in range(len(events) if others else 0):
+        if not means[group] <= largest:
+            total -= (events[group] + shape) * math.log(1 + means[group] / shape)
+    return total
 
 
 @summing
@@ -64,23 +115,12 @@ def log_density(
     at_risk: Floats,
     effects: Floats,
     log_scales: Floats,
-    factors: Floats,
+    room: Floats,
 ) -> float:
-    """Of the effects and log scales, less `log_gamma_terms`. `factors` is room to work in."""
-    total = 0.0
-    dispersion = math.exp(log_scales[-1])
-    shape = 1 / dispersion**2
-    for i in range(len(effects)):
-        factors[i] = math.exp(effects[i])
-    for group in range(len(events)):
-        linear, rate = _linear_and_rate(model, effects, factors, group)
-        if model.is_net:
-            variance = NET_FLOOR + at_risk[group] / shape
-            error = events[group] - NET_UNIT * at_risk[group] * linear
-            total -= 0.5 * (error * error / variance + math.log(variance))
-        else:
-            excess = log_quotient(shape + at_risk[group] * rate, shape)
-            total += events[group] * linear - (events[group] + shape) * excess
+    """Of the effects and log scales, less `log_gamma_terms`."""
+    linear = _expect(model, events, at_risk, effects, room)
+    total = _log_spread(model, events, at_risk, room, math.exp(-2 * log_scales[-1]))
+    total += 0.0 if model.is_net else linear
     for i in range(len(model.term)):
         walk = level = 0.0
         for j in range(len(model.term)):
@@ -111,7 +151,7 @@ def log_marginal(
     model: Regression, events: Floats, at_risk: Floats, effects: Floats, log_scales: Floats
 ) -> float:
     """All that depends on the parameters, or on a rate's events together."""
-    total = log_density(model, events, at_risk, effects, log_scales, np.empty(len(effects)))
+    total = log_density(model, events, at_risk, effects, log_scales, np.empty(_room(model)))
     return total if model.is_net else total + log_gamma_terms(events, log_scales[-1])
 
 
@@ -226,13 +266,9 @@ def _log_dispersion(
     """The density of the dispersion's square root. `tally` counts the groups by their events."""
     shape = root**-4
     total = 3 * math.log(root) - model.scale_rates[-1] * root * root
+    total += _log_spread(model, events, at_risk, means, shape)
     if model.is_net:
-        for group in range(len(events)):
-            variance = NET_FLOOR + at_risk[group] / shape
-            total -= 0.5 * ((events[group] - means[group]) ** 2 / variance + math.log(variance))
         return total
-    for group in range(len(events)):
-        total -= (events[group] + shape) * log_quotient(shape + means[group], shape)
     rising = 0.0
     for count in range(2, len(tally)):
         rising += log_quotient(shape + count - 1, shape)
@@ -250,14 +286,12 @@ def _update_dispersion(
     random: np.random.Generator,
 ) -> None:
     """The slice starts from a bracket of fixed width, which the warm-up tunes."""
-    factors = np.exp(state.effects)
-    means = np.empty(len(events))
+    means = np.empty(_room(model))
+    _expect(model, events, at_risk, state.effects, means)
     tally = np.zeros(_TALLIED)
     large = np.empty(len(events))
     many = 0
     for group in range(len(events)):
-        linear, rate = _linear_and_rate(model, state.effects, factors, group)
-        means[group] = at_risk[group] * (NET_UNIT * linear if model.is_net else rate)
         if 0 <= events[group] < _TALLIED:
             tally[int(events[group])] += 1
         elif not model.is_net:
@@ -298,11 +332,11 @@ def update(
     other = np.zeros(size)
     turned = np.zeros(size)
     proposed = np.zeros(size + 1)
-    factors = np.zeros(size + 1)
+    room = np.empty(_room(model))
     block = np.zeros(size)
     _expand(model, events, at_risk, state.reference, scales[-1], True, expansion)
     log_determinant = _factor(model, expansion, scales, factor)
-    density = log_density(model, events, at_risk, effects, scales, factors)
+    density = log_density(model, events, at_risk, effects, scales, room)
     # Effects with few events are far from Gaussian, and go in small blocks after the rest.
     thin = 0
     for i in range(size):
@@ -327,7 +361,7 @@ def update(
                 turned[i] = noise[i] * cosine + other[i] * sine if block[i] == number else noise[i]
                 growth += turned[i] ** 2 - noise[i] ** 2
             _effects(factor, turned, effects)
-            density = log_density(model, events, at_risk, effects, scales, factors)
+            density = log_density(model, events, at_risk, effects, scales, room)
             if density + 0.5 * growth > level:
                 break
             low, high = (angle, high) if angle < 0 else (low, angle)
@@ -348,7 +382,7 @@ def update(
         ratio = log_determinant - density + (old - scales[k]) / 2
         new_determinant = _factor(model, expansion, scales, factor)
         _effects(factor, noise, proposed)
-        new_density = log_density(model, events, at_risk, proposed, scales, factors)
+        new_density = log_density(model, events, at_risk, proposed, scales, room)
         accepted = math.log(random.random()) < ratio + new_density - new_determinant
         if accepted:
             density = new_density

@@ -1,8 +1,10 @@
-"""Compiled: quicker forms of two logarithms that the sampler spends much of its time in."""
+"""Compiled: quicker forms of the logarithms that the sampler spends much of its time in."""
 
 import math
 
 from popaccounts.engine.bayes.compiling import inlined
+
+SMALL_EXCESS = 0.3
 
 
 @inlined
@@ -12,6 +14,17 @@ def log_quotient(new: float, old: float) -> float:
         return math.log(new / old)
     square = z * z  # the series is exact to the last bit here, and quicker
     return z * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9)))))
+
+
+@inlined
+def log_excess(excess: float, base: float) -> float:
+    """log(1 + excess / base), exact to the last bit up to a quotient of SMALL_EXCESS."""
+    z = excess / (2 * base + excess)
+    square = z * z
+    series = 2 / 17
+    for odd in range(15, 0, -2):
+        series = 2 / odd + square * series
+    return z * series
 
 
 @inlined

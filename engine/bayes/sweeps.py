@@ -31,7 +31,7 @@ from popaccounts.engine.bayes.regression import Parameters, predictor
 from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
 
-_OVERRELAXATION = 0.6
+_OVERRELAXATION = 0.8
 _FAR = 6.0  # in scales of the proposal
 _LONGEST_STEP = 1e12  # in persons
 _TRIES = 20  # draws from the system model before a truncated proposal is given up

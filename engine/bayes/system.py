@@ -34,6 +34,8 @@ class Regression(NamedTuple):
     scale_rates: Floats
     firmness: Floats  # by group, the share of its curvature that proposals go by
     is_net: bool
+    places: int  # the groups run through them for each period, sex and age
+    first_of_place: int  # the terms from this one on depend on the place alone, and no others do
 
 
 class SystemModel(NamedTuple):
@@ -82,6 +84,8 @@ def system_model(account: IntegerAccount, series: str, counts: Ints, start: Ints
         np.array([time_rate if name == "time" else 2.0 for name in terms] + [5.0]),
         (events + 0.3) / (events + 2),
         series in NET,
+        counts.shape[-1],
+        1 + len(terms.keys() - {"region", "destination"}),
     )
     return SystemModel(series, regression, effects, [*terms, "dispersion"])
 
