@@ -73,6 +73,7 @@ def _saved(
 
     least = min(float(np.median(found.cells[1][model.rows[name]])) for name in account.reported)
     notes = [*inputs.notes, *doubts.misfits(checks), *doubts.coverage_doubts(model, found)]
+    notes += doubts.sampled_zeros(model)
     facts: dict[str, Any] = {
         "sweeps": found.sweeps,
         "regions": inputs.axes.geography,

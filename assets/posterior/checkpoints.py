@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from popaccounts.assets.core.stage import progress
 from popaccounts.assets.core.versions import version_of
 from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.data_contracts.study.bayes import Bayes
@@ -52,19 +53,23 @@ class Checkpoints:
         )
         for folder in root.glob(f"{_PREFIX}*"):
             if folder != self.folder:
+                progress.info(
+                    "posterior: the saved chains are of another version, other data or other "
+                    "settings, so they start again"
+                )
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def save(self, number: int, progress: Progress) -> None:
-        chain = progress.chain
+    def save(self, number: int, reached: Progress) -> None:
+        chain = reached.chain
         facts = [
             chain.sweeps,
-            progress.thin,
+            reached.thin,
             len(chain.parameters),
             len(chain.sources),
             chain.random.bit_generator.state,
         ]
         arrays = {"cells": chain.cells, "tilts": chain.tilts, "facts": np.array(json.dumps(facts))}
-        arrays |= {f"draws_{name}": values for name, values in progress.draws.items()}
+        arrays |= {f"draws_{name}": values for name, values in reached.draws.items()}
         parts: list[Any] = [*chain.parameters, *chain.sources, chain.ridge]
         for position, own in enumerate(parts):
             arrays |= {f"{name}_{position}": values for name, values in own._asdict().items()}

@@ -18,6 +18,7 @@ _SURPRISE = 3.0  # standard deviations of the prior
 _WIDEST_LEVEL = 0.1  # of a log coverage, for the account to follow it in a straight line
 _MOST_DRIFT = 0.5  # standard deviations, from the approximation's mean to that of its draws
 _SHARE_ADRIFT = 0.02
+_LEAST_WEIGHT = 2
 
 
 def _warning(source: str, detail: str) -> Note:
@@ -32,6 +33,27 @@ def misfits(checks: pd.DataFrame) -> Iterator[Note]:
             f"its squared errors in {row.series} are {times:.3g} times what its error key allows, "
             "so the posterior's intervals may be too narrow",
         )
+    closer = checks["discrepancy"] < checks["expected_discrepancy"]
+    for row in checks[closer & (checks["p_value"] > 1 - _MISFIT)].itertuples():
+        detail = (
+            f"its errors in {row.series} are smaller than its error key says, so the posterior's "
+            "intervals may be wider than they need be"
+        )
+        yield Note("info", row.source, "posterior", None, detail)
+
+
+def sampled_zeros(model: JointModel) -> Iterator[Note]:
+    """A source with zeros but no ones or twos is a weighted sample, whose zeros are not exact."""
+    for dataset in model.datasets:
+        zeros = np.count_nonzero((dataset.observed == 0) & (np.array(dataset.cv) > 0))
+        sizes = np.abs(dataset.observed[dataset.observed != 0])
+        if zeros and len(sizes) and sizes.min() > _LEAST_WEIGHT:
+            yield _warning(
+                dataset.name,
+                f"under cv, its {zeros:,} zeros in {dataset.series} are taken as nearly exact, "
+                f"though it has no other count below {sizes.min():,.0f}. If it is a sample, give "
+                'its own counts the model "poisson", with the sampling fraction as their coverage',
+            )
 
 
 def coverage_doubts(model: JointModel, sample: Sample) -> Iterator[Note]:

@@ -33,7 +33,7 @@ from popaccounts.engine.bayes.account import GAIN, IntegerAccount
 from popaccounts.engine.bayes.model import JointModel, joint_model
 from popaccounts.engine.bayes.moves import KINDS
 from popaccounts.engine.bayes.plan import build_model
-from popaccounts.engine.bayes.rough import rough_estimates
+from popaccounts.engine.bayes.rough import rough_cells, rough_estimates
 from popaccounts.engine.bayes.start import starting_account
 from popaccounts.engine.bayes.system import FERTILE_AGES
 
@@ -83,11 +83,18 @@ def read_inputs(workspace: Workspace, bayes: Bayes) -> SamplerInputs:
             grids["births"] = among_mothers_regions(account, grids["births"], data)
     start = starting_account(account, grids)
     estimated = [own for source in rows.sources if (own := unknowns_of(source, found))]
+    # The refit bends triangles to close cohorts. Where it had the wrong coverage, it has hidden in
+    # them the very people who were missed, and a prior that kept its splits would hide them too.
+    is_bent = any(own.cv for own in estimated) or any(_uncorrected(s) != 1 for s in rows.sources)
+    pattern = rough_cells(account, datasets) if is_bent and lineage is not None else None
     if bayes.method == "approximate":
-        return SamplerInputs(joint_model(account, datasets, start, estimated), found, notes, axes)
+        joint = joint_model(account, datasets, start, estimated, pattern=pattern)
+        return SamplerInputs(joint, found, notes, axes)
     kinds = KINDS[1:] if bayes.moves == "all" else KINDS[:1]
     every_stock = bayes.stock_prior == "every"
-    model = build_model(account, datasets, start, bayes.seed, kinds, every_stock, estimated)
+    model = build_model(
+        account, datasets, start, bayes.seed, kinds, every_stock, estimated, pattern
+    )
     return SamplerInputs(model, found, notes, axes)
 
 

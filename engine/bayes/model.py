@@ -91,9 +91,11 @@ def joint_model(
     start: Ints,
     unknowns: Sequence[Unknowns] = (),
     every_stock: bool = False,
+    pattern: Floats | None = None,
 ) -> JointModel:
     """`start` has no negative count, but need not agree with the data. With `every_stock`, the
-    system model of the population is the paper's, and otherwise it covers the first stock only."""
+    system model of the population is the paper's, and otherwise it covers the first stock only.
+    `pattern` has cells that are split between triangles as the prior expects, if `start` is not."""
     counts = sparse.eye_array(account.size, dtype=np.int32, format="csr")
     grids = {series: account.cells[series] for series in account.modelled}
     if every_stock:
@@ -106,7 +108,7 @@ def joint_model(
         system_model(account, series, grid, counts @ start) for series, grid in grids.items()
     ]
     members = np.concatenate([system.regression.members for system in systems])
-    triangle, weight = exposures(account, start)
+    triangle, weight = exposures(account, start, 1.0 * start if pattern is None else pattern)
     later_stocks = (0, counts.shape[0] - account.size)
     shapes = np.pad(split_priors(account, start, triangle, weight), later_stocks)
     maps = account.recorded()

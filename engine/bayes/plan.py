@@ -68,9 +68,10 @@ def build_model(
     kinds: Sequence[str] = KINDS[1:],
     every_stock: bool = False,
     unknowns: Sequence[Unknowns] = (),
+    pattern: Floats | None = None,
 ) -> BayesModel:
     """`joint_model`, with the moves of these `kinds`."""
-    model = joint_model(account, datasets, start, unknowns, every_stock)
+    model = joint_model(account, datasets, start, unknowns, every_stock, pattern)
     counts = model.counts
     members = model.members
     moves = Moves(account, datasets, start, np.random.default_rng(seed))

@@ -46,6 +46,13 @@ def rough_estimates(account: IntegerAccount, datasets: Sequence[Dataset]) -> dic
     return grids
 
 
+def rough_cells(account: IntegerAccount, datasets: Sequence[Dataset]) -> Floats:
+    cells = np.zeros(account.size)
+    for series, grid in rough_estimates(account, datasets).items():
+        cells[account.cells[series]] = grid
+    return cells
+
+
 def _years(account: IntegerAccount, stocks: Floats) -> Floats:
     """A lower triangle's people are those at the period's end, and an upper one's at its start."""
     years = account.step / 2 * np.concatenate([stocks[1:], stocks[:-1]], axis=3)

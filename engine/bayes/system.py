@@ -118,11 +118,12 @@ def _prior(term: str, levels: int) -> tuple[Floats, Floats]:
     return steps.T @ steps, np.full((levels, levels), precision / levels**2)
 
 
-def exposures(account: IntegerAccount, start: Ints) -> tuple[Ints, Floats]:
+def exposures(account: IntegerAccount, start: Ints, pattern: Floats) -> tuple[Ints, Floats]:
     """For each cell, the triangle exposed to it or -1, and the weight of its rate.
 
     The expected count is rate x weight, times the triangle's exposure in sixths of a step. The
-    weights hold what is taken from the starting account and then fixed.
+    weights hold what is taken from the starting account and then fixed. The cells of `pattern` say
+    how events fall between the two triangles of an age.
     """
     triangle = np.full(account.size, -1)
     weight = np.ones(account.size)
@@ -134,12 +135,12 @@ def exposures(account: IntegerAccount, start: Ints) -> tuple[Ints, Floats]:
             weight[cells] = at_risk
         elif account.uses_exposure(series):
             triangle[cells] = account.triangle_of(series)
-            weight[cells] = _relative_rates(start[cells], at_risk) * account.step / 6
+            weight[cells] = _relative_rates(pattern[cells], at_risk) * account.step / 6
         elif series == "births":
             women = women_years(account, years.reshape(account.triangles.shape))
             weight[cells] = women[:, None, None, None, account.places(series)[0]]
         else:
-            weight[cells] = _relative_rates(start[cells], np.ones(cells.shape))
+            weight[cells] = _relative_rates(pattern[cells], np.ones(cells.shape))
     return triangle, weight
 
 
@@ -149,7 +150,7 @@ def women_years(account: IntegerAccount, years: Floats) -> Floats:
     return years[:, 0, first : max(FERTILE_AGES[1] // account.step, first + 1)].sum(axis=(1, 2))
 
 
-def _relative_rates(events: Ints, at_risk: Floats) -> Floats:
+def _relative_rates(events: Floats, at_risk: Floats) -> Floats:
     """By age, each triangle's rate over its square's, in all periods, sexes and places together."""
     square = events.sum(axis=3, keepdims=True) / at_risk.sum(axis=3, keepdims=True)
     found, even = (x.sum(axis=(0, 1, 4), keepdims=True) for x in (events, square * at_risk))
