@@ -4,6 +4,8 @@ import logging
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ from studies import build, edit, results, source, stock, write_study
 
 from popaccounts.assets.core.checking import build_and_check
 from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.posterior import sampling
+from popaccounts.assets.posterior import doubts, sampling
 from popaccounts.assets.posterior.inputs import read_inputs
 from popaccounts.assets.publish.publishing import publish
 from popaccounts.data_contracts.errors import CheckError, InputError
@@ -96,6 +98,20 @@ def test_predictive_checks_tell_a_stated_error_from_a_wrong_one(country):
         < checks.loc["population", "upper"]
     )
     assert checks.loc["deaths", "discrepancy"] == 0
+
+
+def test_a_source_that_is_better_than_it_is_said_to_be_gets_a_note_unless_it_is_exact(country):
+    checks = country[2].table("posterior_checks").query("series in ['population', 'deaths']")
+    assert not list(doubts.misfits(checks))
+    better = checks.assign(p_value=1.0, discrepancy=checks["discrepancy"] / 2)
+    assert [(note.kind, note.source) for note in doubts.misfits(better)] == [("info", "population")]
+
+
+def test_zeros_of_a_weighted_sample_under_a_cv_get_a_warning(country):
+    model = read_inputs(country[0], country[0].study.bayes).model
+    for counts, cv, warnings in (([0, 5, 10], 0.25, 1), ([0, 1, 10], 0.25, 0), ([0, 5], 0.0, 0)):
+        dataset = replace(model.datasets[-1], observed=np.array(counts), cv=cv)
+        assert len(list(doubts.sampled_zeros(replace(model, datasets=[dataset])))) == warnings
 
 
 def shifted(series, by):
@@ -253,3 +269,20 @@ def test_a_release_with_a_posterior_is_rebuilt_draw_for_draw(tmp_path):
     study = all_age_study(tmp_path, 990, '{ model = "normal", sd = 5 }')
     results(study)
     assert "a rebuild gives the same tables" in verify(release(study, "first"))
+
+
+def test_a_study_that_8cad07e_left_with_a_checkpoint_runs_to_the_draws_of_a_fresh_one(
+    tmp_path, monkeypatch, caplog
+):
+    study = shutil.copytree(Path(__file__).parent / "stopped-by-8cad07e", tmp_path / "study")
+    edit(study / "study.toml", "max_sweeps = 70", "")
+    shutil.copytree(study / "checkpoints", study / "out" / "checkpoints")
+    monkeypatch.setattr(logging.getLogger("popaccounts"), "propagate", True)
+    with caplog.at_level(logging.INFO, "popaccounts"):
+        workspace, _ = build(study)
+    assert "the saved chains are of another version" in caplog.text
+    assert not list((study / "out" / "checkpoints").iterdir())
+    bayes = workspace.study.bayes
+    fresh = sampling.sample(read_inputs(workspace, bayes).model, bayes, tmp_path / "fresh")
+    drawn = np.stack(pd.read_parquet(workspace.file("posterior", "posterior_draws"))["draws"])
+    np.testing.assert_array_equal(drawn, fresh.counts(slice(len(drawn))))

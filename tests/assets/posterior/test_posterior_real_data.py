@@ -56,6 +56,27 @@ def test_the_people_whom_a_census_misses_are_found(country):
     assert '"line"' in found.chart("coverage").to_json()
 
 
+@pytest.mark.large
+def test_the_refit_does_not_hide_the_people_who_were_missed(tmp_path):
+    """With exact flows, only the triangles of infants' moves could take up the undercount."""
+    study = simulate(tmp_path / "study", regions=3, people=600_000, migration="totals")
+    rows = pd.read_csv(study / "population.csv")
+    counted = np.random.default_rng(1).binomial(rows["count"], 0.96)
+    rows.assign(count=counted).to_csv(study / "population.csv", index=False)
+    census = '{ model = "poisson-binomial", p = 0.95, coverage = { mean = 0.98, sd = 0.02 } }'
+    for file in study.glob("*.csv"):
+        line = f'series = "{file.stem}"'
+        error = census if file.stem == "population" else EXACT
+        edit(study / "study.toml", line, f"{line}\nerror = {error}")
+    with (study / "study.toml").open("a") as file:
+        file.write("\n[bayes]\nchains = 2\n")
+    workspace, _ = build(study)
+    [level] = pd.read_parquet(workspace.file("posterior", "posterior_coverage")).itertuples()
+    assert level.mean == pytest.approx(0.96, abs=0.003)
+    notes = workspace.store.stamp("posterior").notes
+    assert any("wider than they need be" in note["detail"] for note in notes)
+
+
 def test_a_period_with_no_source_is_estimated_and_said_to_be(country):
     _, deaths, found = country
     year = deaths["year"].max()

@@ -13,7 +13,8 @@ from popaccounts.engine.bayes.account import NET, IntegerAccount
 from popaccounts.engine.bayes.chain import Chain, Sampler, state_of
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.moves import KINDS
-from popaccounts.engine.bayes.plan import build_model
+from popaccounts.engine.bayes.plan import Zeros, build_model
+from popaccounts.engine.bayes.start import starting_account
 
 ACCOUNTS = {
     "pairs": IntegerAccount(1, 1, 2, 2, 1, ("births", "migration")),
@@ -161,3 +162,49 @@ def test_the_comparison_notices_a_posterior_that_is_slightly_off(listed):
     tilted = listed.chances**0.8
     drawn = np.random.default_rng(3).choice(listed.states, 1200, p=tilted / tilted.sum())
     assert listed.fit(drawn) < CHANCE
+
+
+@pytest.mark.parametrize(
+    "flows", [("immigration",), ("emigration",), ("migration",), ("in_migration", "out_migration")]
+)
+def test_a_zero_under_a_cv_crosses_between_its_two_peaks_as_often_as_it_should(flows):
+    account = IntegerAccount(1, 1, 3, 2, 1, flows)
+    grids = {series: np.full(account.shape(series), 3.0) for series in flows}
+    start = starting_account(account, grids | {"population": np.full((1, 1, 3, 1, 2), 40.0)})
+    squares = account.squares(flows[-1])[1]
+    stocks = account.measure("population")[1]
+    cv = 0.4 if len(flows) == 1 else 0.28  # so that both peaks have weight
+    datasets = [
+        Dataset("survey", flows[-1], "normal", np.zeros(1), squares[[1]], cv=cv),
+        Dataset("stocks", "population", "normal", 1.0 * stocks @ start, stocks, sd=4.0),
+    ]
+    model = build_model(account, datasets, start)
+    random = np.random.default_rng(1)
+    sampler = Sampler(model, Chain(start, [], random, np.ones(model.plan.splits.shape)))
+    counts = sampler.state.counts
+    counts["log_mean"] = np.log(2.5 / sampler.expected)
+    exposed = model.plan.triangle >= 0
+    hazard = sampler.state.triangles["hazard"]
+    rates = np.exp(counts["log_mean"][exposed])
+    hazard[:] = np.bincount(model.plan.triangle[exposed], rates, len(hazard))
+
+    [cells], [moves], [signs] = model.zeros
+    directions = np.zeros((2, account.size), int)
+    for direction, move, sign in zip(directions, moves, signs, strict=True):
+        terms = model.plan.terms[slice(*model.plan.bounds[4 * move :][:2])]
+        direction[terms["at"]] = sign * terms["by"]
+    states = start + (np.indices((20, 20)).reshape(2, -1).T - start[cells]) @ directions
+    density = np.exp(log_joint(model, states, counts["log_mean"], counts["precision"]))
+    totals = states[:, cells].sum(axis=1)
+    exact = np.bincount(totals, density / density.sum())
+    assert 0.1 < exact[0] < 0.9
+    assert exact[1] < exact[0] / 2
+
+    drawn = []
+    sampler.model = replace(model, zeros=Zeros(*(own.repeat(25, axis=0) for own in model.zeros)))
+    for _ in range(5000):
+        sampler.update_zeros()
+        drawn.append(counts["value"][cells].sum())
+    found = np.bincount(drawn, minlength=len(exact)) / len(drawn)
+    assert found == pytest.approx(exact, abs=0.025)
+    assert (sampler.state.true == model.true(sampler.cells)).all()

@@ -14,7 +14,9 @@ from popaccounts.engine.bayes import regression
 from popaccounts.engine.bayes.account import IntegerAccount
 from popaccounts.engine.bayes.chain import sample_chain, start_chain
 from popaccounts.engine.bayes.datasets import Dataset
+from popaccounts.engine.bayes.destinations import drawn_arrivals, expected_arrivals
 from popaccounts.engine.bayes.diagnostics import diagnose
+from popaccounts.engine.bayes.gaussian import prior_precision
 from popaccounts.engine.bayes.plan import build_model
 from popaccounts.engine.bayes.projection import project
 from popaccounts.engine.bayes.start import starting_account
@@ -169,3 +171,46 @@ def test_projected_migration_keeps_the_nations_people(internal, ages):
     assert (stock.sum(axis=(1, 2, 3)) == 2 * ages * 10_003).all()
     assert stock.min() >= 0
     assert stock[..., 0].mean() > 50
+
+
+@pytest.mark.parametrize("people", [7, 5000])
+def test_leavers_are_multinomial_among_their_destinations(people):
+    draws = 20_000
+    destination = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+    rates = np.tile([0.03, 0.0, 0.07], (draws, 4, 1))
+    leavers = np.tile([0, people, 0, 0], (draws, 1))
+    arrivals = drawn_arrivals(leavers, rates, destination, np.random.default_rng(1))
+    assert (arrivals[:, [0, 3]].sum(axis=1) == people).all()
+    assert not arrivals[:, 1:3].any()
+    assert arrivals[:, 0].mean() == pytest.approx(0.3 * people, abs=4 * (people / draws) ** 0.5 / 2)
+    assert arrivals[:, 0].var() == pytest.approx(0.21 * people, rel=0.04)
+    expected = expected_arrivals(10.0 * leavers, rates, destination)
+    assert expected[0] == pytest.approx([0.3 * people, 0, 0, 0.7 * people])
+
+
+def test_a_system_models_density_is_the_negative_binomials():
+    account = IntegerAccount(2, 2, 3, 3, 5, ("migration",))
+    cells = account.cells["migration"]
+    model = system_model(account, "migration", cells, np.ones(account.size)).regression
+    random = np.random.default_rng(1)
+    years = random.lognormal(3, 2, len(model.design))
+    events = 1.0 * random.poisson(years)
+    log_scales = np.full(len(model.ranks), np.log(0.1))
+    gaps = []
+    for _ in range(3):
+        effects = np.append(random.normal(0, 0.2, len(model.term)), 0)
+        means = years * np.exp(effects[model.design].sum(axis=1))
+        prior = effects[:-1] @ prior_precision(model, log_scales) @ effects[:-1] / 2
+        full = stats.nbinom.logpmf(events, 100, 100 / (100 + means)).sum() - prior
+        gaps.append(regression.log_marginal(model, events, years, effects, log_scales) - full)
+    assert np.ptp(gaps) < 1e-7
+
+
+def test_replicates_of_a_poisson_binomial_have_its_mean_and_variance():
+    true = np.repeat([4, 45, 60, 900], 20_000)
+    dataset = Dataset("a", "deaths", "poisson-binomial", true, None, p=0.9, coverage=0.95)
+    drawn = dataset.replicate(true, np.random.default_rng(1)).reshape(4, -1)
+    means = 0.95 * np.unique(true)
+    assert drawn.mean(axis=1) == pytest.approx(means, rel=0.01)
+    rounding = means % 1 * (1 - means % 1) * (means <= 50)
+    assert drawn.var(axis=1) == pytest.approx(0.19 * means + rounding, rel=0.04)
