@@ -3,8 +3,8 @@
     python benchmarks/bayes_national.py [--workers N] [AREAS...]
 
 Each area has 170,000 people, single ages to 90+ and 10 years, with in and out totals. Every series
-is counted with error. The studies are kept in build/benchmarks. With `--workers`, each is run again on
-a Dask cluster on this machine, and the draws are compared.
+is counted with error. The studies are kept in build/benchmarks. With `--workers`, each is run
+again on a Dask cluster on this machine, and the draws are compared.
 """
 
 import os

@@ -13,6 +13,7 @@ from popaccounts.engine.bayes.approximation import Approximation
 from popaccounts.engine.bayes.model import JointModel
 
 _MISFIT = 0.005  # the predictive p-value below which a dataset gets a warning
+_MATTERS = 1.05  # times the squared errors: a nation's data detect far less
 _FROM_THE_PRIOR = 0.7  # of the prior's standard deviation: the data then say less than it does
 _SURPRISE = 3.0  # standard deviations of the prior
 _WIDEST_LEVEL = 0.1  # of a log coverage, for the account to follow it in a straight line
@@ -26,14 +27,15 @@ def _warning(source: str, detail: str) -> Note:
 
 
 def misfits(checks: pd.DataFrame) -> Iterator[Note]:
-    for row in checks[checks["p_value"] < _MISFIT].itertuples():
+    further = checks["discrepancy"] > _MATTERS * checks["expected_discrepancy"]
+    for row in checks[further & (checks["p_value"] < _MISFIT)].itertuples():
         times = row.discrepancy / max(row.expected_discrepancy, 1e-9)
         yield _warning(
             row.source,
             f"its squared errors in {row.series} are {times:.3g} times what its error key allows, "
             "so the posterior's intervals may be too narrow",
         )
-    closer = checks["discrepancy"] < checks["expected_discrepancy"]
+    closer = _MATTERS * checks["discrepancy"] < checks["expected_discrepancy"]
     for row in checks[closer & (checks["p_value"] > 1 - _MISFIT)].itertuples():
         detail = (
             f"its errors in {row.series} are smaller than its error key says, so the posterior's "
@@ -123,7 +125,7 @@ def causes(
         elif zeros := [d.name for d in own if np.any((d.observed == 0) & (np.array(d.cv) > 0))]:
             cause = (
                 f'under cv, a zero in "{zeros[0]}" is either nearly exact or an outlier, and '
-                "chains seldom cross between the two; give it an sd, or give a sample's own counts "
+                "chains cross slowly between the two; give it an sd, or give a sample's own counts "
                 'the model "poisson" with their coverage'
             )
         elif len(misfit):

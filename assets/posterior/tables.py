@@ -1,5 +1,6 @@
 """A sample as tables."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -44,9 +45,18 @@ class Tables:
         at_once = max(_VALUES_AT_ONCE // count, 1)
         schema = posterior.DRAWS.schema
 
-        def block(first: int) -> tuple[pa.Table, dict[str, Floats]]:
-            own = keys.slice(first, at_once)
-            draws = self.sample.counts(slice(first, first + len(own)))
+        # A row group has one series and year, so that whoever reads those decodes no others.
+        cuts = {0, len(keys), *(np.flatnonzero(np.diff(keys["year"].to_numpy())) + 1).tolist()}
+        cuts |= {self.model.rows[series].start for series in account.reported}
+        blocks = [
+            slice(first, min(first + at_once, stop))
+            for start, stop in pairwise(sorted(cuts))
+            for first in range(start, stop, at_once)
+        ]
+
+        def block(rows: slice) -> tuple[pa.Table, dict[str, Floats]]:
+            own = keys[rows]
+            draws = self.sample.counts(rows)
             lists = pa.ListArray.from_arrays(np.arange(len(own) + 1) * count, draws.ravel())
             summary = interval(draws) | {"sd": draws.std(axis=1)}
             return own.append_column("draws", lists).cast(schema), summary
@@ -55,7 +65,7 @@ class Tables:
         with pq.ParquetWriter(
             self.folder / f"{posterior.DRAWS.name}.parquet", schema, compression="zstd"
         ) as file:
-            for rows, summary in in_threads(block, range(0, len(keys), at_once)):
+            for rows, summary in in_threads(block, blocks):
                 file.write_table(rows)
                 summaries.append(summary)
         figures = {name: np.concatenate([own[name] for own in summaries]) for name in summaries[0]}

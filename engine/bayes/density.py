@@ -198,19 +198,19 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
             curvature += by * by * inverse
     for t in terms_of(plan, move, TRIANGLES):
         term = plan.terms[t]
-        if not (term.events or has_rates):
-            continue
         triangle = state.triangles[term.at]
         exposure = float(max(triangle.exposure + step * term.exposure, 1))
         if term.events:
             odds *= _power(exposure, term.events)
         events = triangle.events + step * term.events
-        # Given their rates, these pin their exposure. Only a loose count's steps are that long.
-        if has_rates and events > _MANY_EVENTS:
+        if events > _MANY_EVENTS:  # given their rates, these pin their exposure
             growth = term.exposure / exposure
-            hazard = _hazard(plan, state, move, step, term.at)
+            hazard = triangle.hazard
+            rising = 0.0
+            if has_rates:
+                hazard = _hazard(plan, state, move, step, term.at)
+                rising = _hazard(plan, state, move, step + 1, term.at) - hazard
             slope += events * growth - hazard * term.exposure
-            rising = _hazard(plan, state, move, step + 1, term.at) - hazard
             curvature += events * growth * growth
             curvature += 2 * max(rising * term.exposure - term.events * growth, 0.0)
     for t in terms_of(plan, move, DATA):

@@ -18,6 +18,10 @@ _MENDS = 30.0  # how much likelier a change is for each other identity that it m
 _BREAKS = 0.3  # and for each that it breaks
 _IDLE = -2
 _CANDIDATES = 24  # of an identity's variables, at a time
+# A count of zero can only rise, which would add up to a bias in a nation's totals. So neighbouring
+# variables, which in a nation are of one series and year, lean against their net change so far.
+_NEIGHBOURS = 16_384
+_LEAN = 0.02
 
 
 @inlined
@@ -104,6 +108,7 @@ def mend(
     tries = _TRIES * (np.abs(gaps).sum() + 100)
     # A stack of the identities to look at: each has the one below it, and the top is at the end.
     below = np.arange(-1, len(gaps))
+    lean = np.zeros(len(whole) // _NEIGHBOURS + 1)
     while below[-1] >= 0:
         identity = below[-1]
         if not gaps[identity]:
@@ -135,6 +140,7 @@ def mend(
             own = blocks[group, side]
             strength = pull + 1 / (0.5 + own)
             off = strength * (whole[variable] - values[variable])
+            off += lean[variable // _NEIGHBOURS]
             appeal = _appeal(links, gaps, identity, variable, step, off)
             alone = own
             swapped = 0.0
@@ -145,7 +151,7 @@ def mend(
                 if not bounds[BOTH, 0] <= whole[variable] + whole[twin] + step <= bounds[BOTH, 1]:
                     alone = -1.0
                 if bounds[1 - side, 0] <= whole[twin] - step <= bounds[1 - side, 1]:
-                    off = strength * (whole[twin] - values[twin])
+                    off = strength * (whole[twin] - values[twin]) + lean[twin // _NEIGHBOURS]
                     swapped = (swapped + 1e-7) * _appeal(links, gaps, -1, twin, -step, off)
                 else:
                     swapped = 0.0
@@ -160,6 +166,8 @@ def mend(
         if chosen < 0:
             return identity
         _change(links, whole, gaps, below, chosen, chosen_step)
+        lean[chosen // _NEIGHBOURS] += _LEAN * chosen_step
         if against >= 0:
+            lean[against // _NEIGHBOURS] -= _LEAN * chosen_step
             _change(links, whole, gaps, below, against, -chosen_step)
     return -1

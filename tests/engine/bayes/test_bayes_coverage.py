@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from joint_density import log_likelihood
-from scipy import stats
+from scipy import sparse, stats
 
 from popaccounts.engine.bayes.account import IntegerAccount
 from popaccounts.engine.bayes.approximation import approximate
@@ -13,7 +13,9 @@ from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.drawing import Drawer
 from popaccounts.engine.bayes.model import joint_model
 from popaccounts.engine.bayes.moves import KINDS
+from popaccounts.engine.bayes.network import Network
 from popaccounts.engine.bayes.plan import build_model
+from popaccounts.engine.bayes.rounding import mend
 from popaccounts.engine.bayes.start import starting_account
 
 
@@ -178,3 +180,28 @@ def test_approximate_draws_of_a_nearly_empty_country_are_accounts(internal):
     true = (model.reported @ account.with_ends(truth))[model.rows["population"]]
     lower, upper = np.quantile(rows["population"], [0.025, 0.975], axis=0)
     assert ((lower <= true) & (true <= upper)).mean() > 0.9
+
+
+def test_mending_adds_nobody_to_the_total_of_a_flow_with_many_zeros():
+    account = IntegerAccount(1, 2, 100, 100, 1, ("immigration", "emigration"))
+    random = np.random.default_rng(1)
+    grids = {series: 1.0 * random.poisson(0.7, account.shape(series)) for series in account.flows}
+    start = starting_account(account, grids | {"population": np.full((1, 2, 100, 1, 100), 50.0)})
+    stocks = account.stocks
+    counted = 1.0 * stocks @ account.with_ends(start)
+    every = sparse.eye_array(len(counted), dtype=np.int32, format="csr")
+    measures = account.measure("population")[1]
+    dataset = Dataset("a", "population", "poisson", counted, measures, stocks=every)
+    network = Network(joint_model(account, [dataset], start))
+    values = network.values(account.with_ends(start))
+    whole = values.astype(np.int64)
+    whole[network.ends] += random.integers(-1, 2, account.triangles.size) * (
+        whole[network.ends] > 1
+    )
+    blocks = np.tile([0.3, 0.3, 0.0], (len(network.members), 1))
+    assert mend(network.links(network.bounds), whole, values, blocks, 1.0, random) < 0
+    assert not (network.identities @ whole).any()
+    cells = np.concatenate([account.cells[series].ravel() for series in account.flows])
+    changes = whole[cells] - start[cells]
+    assert np.abs(changes).sum() > 1000
+    assert abs(changes.sum()) < 0.1 * np.abs(changes).sum()
