@@ -22,7 +22,7 @@ from popaccounts.engine.bayes.regression import Parameters, first_guess
 from popaccounts.engine.bayes.ridge import NO_RIDGE, Ridge, find_ridge
 
 _HEAT = 4.0  # chains start about twice as far apart as the posterior is wide
-_HEATED_SWEEPS = 12
+_HEATED_SWEEPS = 10
 _ROUND = 3  # parameters rest for one sweep in each, as they mix faster than the counts
 _UNAIMED_EVERY = 13  # sweeps, which has no factor in common with CYCLE
 _SURVEYS = (0.05, 0.3, 0.6)  # when in the warm-up the ridge is found anew
@@ -242,9 +242,9 @@ def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
         sampler.update_counts(np.arange(len(model.kind)), wall=wall)
     if obstacle := sampler.obstacle():
         raise obstacle
-    for sweep in range(_HEATED_SWEEPS):
+    for _ in range(_HEATED_SWEEPS):
         sampler.update_systems(0.5)
-        sampler.update_counts(np.append(sampler.turns[sweep], sampler.paper_moves), heat=_HEAT)
+        sampler.update_counts(np.flatnonzero(~model.breaks_exact), heat=_HEAT)
     sampler.chain.cells = sampler.cells
     return sampler.chain
 

@@ -49,8 +49,10 @@ def proposal(
     variance = 1 / curvature
     if not aimed:
         return 0.0, math.sqrt(variance * heat + 0.6)
-    # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
-    beyond = _OVERRELAXATION / (1 + curvature)
+    # Aiming beyond the mode carries slow totals further. Small counts have no room for it, and
+    # from far away it would be refused.
+    distance = slope * slope * variance / _FAR**2
+    beyond = _OVERRELAXATION / (1 + curvature + distance * distance)
     spread = variance * heat * (1 - beyond * beyond)
     centre = (1 + beyond) * slope * variance
     scale = 0.58 * math.sqrt(spread + 0.6)
