@@ -39,6 +39,11 @@ def terms_of(plan: Plan, move: int, sort: int) -> range:
 
 
 @inlined
+def moves_rates(plan: Plan, move: int) -> bool:
+    return bool(plan.bounds[4 * move + RATES] < plan.bounds[4 * move + RATES + 1])
+
+
+@inlined
 def log_factorial(n: int) -> float:
     if n < len(_LOG_FACTORIALS):
         return _LOG_FACTORIALS[n]
@@ -183,7 +188,7 @@ def curve(plan: Plan, state: State, move: int, step: int, wall: float) -> tuple[
     slope = 0.0
     curvature = 0.0
     odds = 1.0
-    has_rates = plan.bounds[4 * move + RATES] < plan.bounds[4 * move + RATES + 1]
+    has_rates = moves_rates(plan, move)
     for t in terms_of(plan, move, COUNTS):
         count = state.counts[plan.terms[t].at]
         by = plan.terms[t].by

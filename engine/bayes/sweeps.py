@@ -23,6 +23,7 @@ from popaccounts.engine.bayes.density import (
     log_ratio,
     log_ratio_of_rates,
     member,
+    moves_rates,
     rescaling,
     terms_of,
 )
@@ -32,6 +33,7 @@ from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
 
 _OVERRELAXATION = 0.8
+_LOOSE_OVERRELAXATION = 0.6  # over a loose count's long steps, the density is less nearly Gaussian
 _FAR = 6.0  # in scales of the proposal
 _LONGEST_STEP = 1e12  # in persons
 _TRIES = 20  # draws from the system model before a truncated proposal is given up
@@ -52,7 +54,8 @@ def proposal(
     # Aiming beyond the mode carries slow totals further. Small counts have no room for it, and
     # from far away it would be refused.
     distance = slope * slope * variance / _FAR**2
-    beyond = _OVERRELAXATION / (1 + curvature + distance * distance)
+    beyond = _LOOSE_OVERRELAXATION if moves_rates(plan, move) else _OVERRELAXATION
+    beyond /= 1 + curvature + distance * distance
     spread = variance * heat * (1 - beyond * beyond)
     centre = (1 + beyond) * slope * variance
     scale = 0.58 * math.sqrt(spread + 0.6)
