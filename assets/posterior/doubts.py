@@ -13,11 +13,13 @@ from popaccounts.engine.bayes.approximation import Approximation
 from popaccounts.engine.bayes.model import JointModel
 
 _MISFIT = 0.005  # the predictive p-value below which a dataset gets a warning
+_MATTERS = 1.05  # times the squared errors: a nation's data detect far less
 _FROM_THE_PRIOR = 0.7  # of the prior's standard deviation: the data then say less than it does
 _SURPRISE = 3.0  # standard deviations of the prior
 _WIDEST_LEVEL = 0.1  # of a log coverage, for the account to follow it in a straight line
 _MOST_DRIFT = 0.5  # standard deviations, from the approximation's mean to that of its draws
 _SHARE_ADRIFT = 0.02
+_LEAST_WEIGHT = 2
 
 
 def _warning(source: str, detail: str) -> Note:
@@ -25,13 +27,35 @@ def _warning(source: str, detail: str) -> Note:
 
 
 def misfits(checks: pd.DataFrame) -> Iterator[Note]:
-    for row in checks[checks["p_value"] < _MISFIT].itertuples():
+    further = checks["discrepancy"] > _MATTERS * checks["expected_discrepancy"]
+    for row in checks[further & (checks["p_value"] < _MISFIT)].itertuples():
         times = row.discrepancy / max(row.expected_discrepancy, 1e-9)
         yield _warning(
             row.source,
             f"its squared errors in {row.series} are {times:.3g} times what its error key allows, "
             "so the posterior's intervals may be too narrow",
         )
+    closer = _MATTERS * checks["discrepancy"] < checks["expected_discrepancy"]
+    for row in checks[closer & (checks["p_value"] > 1 - _MISFIT)].itertuples():
+        detail = (
+            f"its errors in {row.series} are smaller than its error key says, so the posterior's "
+            "intervals may be wider than they need be"
+        )
+        yield Note("info", row.source, "posterior", None, detail)
+
+
+def sampled_zeros(model: JointModel) -> Iterator[Note]:
+    """A source with zeros but no ones or twos is a weighted sample, whose zeros are not exact."""
+    for dataset in model.datasets:
+        zeros = np.count_nonzero((dataset.observed == 0) & (np.array(dataset.cv) > 0))
+        sizes = np.abs(dataset.observed[dataset.observed != 0])
+        if zeros and len(sizes) and sizes.min() > _LEAST_WEIGHT:
+            yield _warning(
+                dataset.name,
+                f"under cv, its {zeros:,} zeros in {dataset.series} are taken as nearly exact, "
+                f"though it has no other count below {sizes.min():,.0f}. If it is a sample, give "
+                'its own counts the model "poisson", with the sampling fraction as their coverage',
+            )
 
 
 def coverage_doubts(model: JointModel, sample: Sample) -> Iterator[Note]:
@@ -101,7 +125,7 @@ def causes(
         elif zeros := [d.name for d in own if np.any((d.observed == 0) & (np.array(d.cv) > 0))]:
             cause = (
                 f'under cv, a zero in "{zeros[0]}" is either nearly exact or an outlier, and '
-                "chains seldom cross between the two; give it an sd, or give a sample's own counts "
+                "chains cross slowly between the two; give it an sd, or give a sample's own counts "
                 'the model "poisson" with their coverage'
             )
         elif len(misfit):

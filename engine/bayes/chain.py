@@ -50,6 +50,8 @@ class Sampler:
         self.plan = model.plan._replace(data=model.data_given(chain.sources))
         self.state = state_of(model, chain.cells)._replace(tilts=chain.tilts)
         self.split = np.flatnonzero(model.plan.splits[:, 0])
+        self.split_counts = model.plan.members[self.split]
+        self.split_shapes = model.plan.splits[self.split]
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
@@ -169,11 +171,15 @@ class Sampler:
             np.log(noise, out=noise)
         return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall, aimed)
 
+    def update_zeros(self) -> None:
+        zeros = self.model.zeros
+        sweeps.empty_or_fill(self.plan, self.state, zeros, self.expected, self.chain.random)
+
     def update_tilts(self) -> None:
         """This must be followed by `update_systems`."""
         random = self.chain.random
-        counts = self.state.counts["value"][self.plan.members[self.split]]
-        gammas = random.standard_gamma(self.plan.splits[self.split] + counts)
+        counts = self.state.counts["value"][self.split_counts]
+        gammas = random.standard_gamma(self.split_shapes + counts)
         sweeps.update_tilts(self.plan, self.state, self.split, gammas, random.random(len(gammas)))
 
     def sweep(self, warm_up: int = 0) -> None:
@@ -186,6 +192,8 @@ class Sampler:
         self.update_ridge()
         self.update_systems(gain)
         self.update_counts(self.turns[done % CYCLE], aimed=(done + 1) % _UNAIMED_EVERY > 0)
+        if len(self.model.zeros.cell):
+            self.update_zeros()
         if len(self.paper_moves):
             drawn = self.model.drawn
             random = self.chain.random

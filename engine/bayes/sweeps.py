@@ -23,15 +23,17 @@ from popaccounts.engine.bayes.density import (
     log_ratio,
     log_ratio_of_rates,
     member,
+    moves_rates,
     rescaling,
     terms_of,
 )
-from popaccounts.engine.bayes.plan import Plan
+from popaccounts.engine.bayes.plan import Plan, Zeros
 from popaccounts.engine.bayes.regression import Parameters, predictor
 from popaccounts.engine.bayes.special import log_quotient
 from popaccounts.engine.bayes.system import Regression
 
-_OVERRELAXATION = 0.6
+_OVERRELAXATION = 0.8
+_LOOSE_OVERRELAXATION = 0.6  # over a loose count's long steps, the density is less nearly Gaussian
 _FAR = 6.0  # in scales of the proposal
 _LONGEST_STEP = 1e12  # in persons
 _TRIES = 20  # draws from the system model before a truncated proposal is given up
@@ -49,8 +51,11 @@ def proposal(
     variance = 1 / curvature
     if not aimed:
         return 0.0, math.sqrt(variance * heat + 0.6)
-    # Aiming beyond the mode carries slow totals further. Small counts have no room for it.
-    beyond = _OVERRELAXATION / (1 + curvature)
+    # Aiming beyond the mode carries slow totals further. Small counts have no room for it, and
+    # from far away it would be refused.
+    distance = slope * slope * variance / _FAR**2
+    beyond = _LOOSE_OVERRELAXATION if moves_rates(plan, move) else _OVERRELAXATION
+    beyond /= 1 + curvature + distance * distance
     spread = variance * heat * (1 - beyond * beyond)
     centre = (1 + beyond) * slope * variance
     scale = 0.58 * math.sqrt(spread + 0.6)
@@ -194,6 +199,43 @@ def paper_sweep(
                     taken += 1
                 break
     return taken
+
+
+@kernel
+def empty_or_fill(
+    plan: Plan, state: State, zeros: Zeros, expected: Floats, random: np.random.Generator
+) -> None:
+    """Under a cv, a count of zero is either exact or far out in the tail, and no small step leads
+    from one to the other. So its cells are emptied together, or if they are empty, drawn together
+    from their system model at their `expected` exposure."""
+    steps = np.zeros(2, np.int64)
+    for zero in range(len(zeros.cell)):
+        sides = 1 + (zeros.cell[zero, 1] >= 0)
+        is_empty = True
+        for side in range(sides):
+            is_empty &= state.counts[zeros.cell[zero, side]].value == 0
+        ratio = 0.0
+        taken = 0
+        for side in range(sides):
+            count = state.counts[zeros.cell[zero, side]]
+            mean = math.exp(count.log_mean) * expected[zeros.cell[zero, side]]
+            filled = random.poisson(mean) if is_empty else count.value
+            sign = 1 if is_empty else -1
+            steps[side] = sign * filled * zeros.by[zero, side]
+            ratio -= sign * (filled * math.log(mean) - mean - log_factorial(filled))
+        # Both ways pass through the same account, so both are refused if it is not consistent.
+        for turn in range(sides):
+            side = turn if is_empty else sides - 1 - turn
+            move = zeros.move[zero, side]
+            if not is_consistent(plan, state, move, steps[side]):
+                break
+            ratio += log_ratio(plan, state, move, steps[side], WALL)
+            take_step(plan, state, move, steps[side])
+            taken += 1
+        if taken < sides or not math.log(random.random()) < ratio:
+            for turn in range(taken):
+                side = turn if is_empty else sides - 1 - turn
+                take_step(plan, state, zeros.move[zero, side], -steps[side])
 
 
 @lean_kernel
