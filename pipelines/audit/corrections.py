@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from popaccounts.assets.assumptions.files import scenarios_of
 from popaccounts.data_contracts.series import NET_OF
 from popaccounts.data_contracts.study.model import Balancing, Study
-from popaccounts.data_contracts.tables import PUBLISHED
+from popaccounts.data_contracts.tables import PUBLISHED, posterior
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,13 @@ def _has_a_back_test(study: Study) -> bool:
     return any(s.start is not None and s.start < study.frame.last_year for s in study.scenarios)
 
 
+def _has_a_coverage_or_is_approximate(study: Study) -> bool:
+    if study.bayes is None:
+        return False
+    errors = (source.error for source in study.sources if source.error)
+    return study.bayes.method == "approximate" or any(error.coverage != 1 for error in errors)
+
+
 def _has_sources_to_combine(study: Study) -> bool:
     series = [source.series for source in study.sources if source.is_measurement]
     nets = (NET_OF[name] for name in series if name in NET_OF)
@@ -90,6 +97,12 @@ CORRECTIONS = (
         "more subtotals, units, headers, code pages and changes of territory are read rightly",
         tables=tuple(PUBLISHED),
         of_reading=True,
+    ),
+    Correction(
+        "0.4.0",
+        "a source's coverage, and the approximation's totals of small flows, are not biased",
+        tables=tuple(table.name for table in posterior.TABLES),
+        touches=_has_a_coverage_or_is_approximate,
     ),
 )
 

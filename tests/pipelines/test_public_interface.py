@@ -1,6 +1,6 @@
 """What users' scripts, study files and Dagster instances rely on, as it was released.
 
-public_interface.json is that of version 0.3.0. Removing or changing anything in it fails here, and
+public_interface.json is that of version 0.4.0. Removing or changing anything in it fails here, and
 adding passes, unless the addition is something that existing users would have to supply. To pin
 what a later release added:
 
