@@ -6,8 +6,9 @@ WITH moves AS (
     JOIN age_codes AS ages ON ages.label = age
     JOIN place_codes AS origins ON origins.label = accounts.origin
     JOIN place_codes AS destinations ON destinations.label = accounts.destination
-    WHERE year BETWEEN $earliest AND $latest AND origins.code <> destinations.code
-        AND NOT is_change(origins.code, destinations.code)
+    WHERE year BETWEEN $earliest AND $latest
+        -- On the codes alone, DuckDB could pair every place with every other first.
+        AND if(accounts.origin = accounts.destination, false, NOT is_change(origins.code, destinations.code))
 ),
 ends AS (
     SELECT slot, sex, age, unnest([origin, destination]) AS region,

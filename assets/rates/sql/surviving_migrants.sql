@@ -5,5 +5,5 @@ FROM survivorship JOIN chosen USING (year)
 JOIN age_codes AS ages ON ages.label = age
 JOIN place_codes AS origins ON origins.label = origin
 JOIN place_codes AS destinations ON destinations.label = survivorship.destination
-WHERE year BETWEEN $earliest AND $latest AND origins.code <> destinations.code
-    AND (origins.code < outside() OR (origins.code > outside() AND destinations.code < outside()))
+WHERE year BETWEEN $earliest AND $latest AND origin <> survivorship.destination
+    AND origins.code <> outside() AND (origin <> place_name(pool()) OR destinations.code < outside())
