@@ -1,6 +1,6 @@
 """One pass over Parquet files in numpy, with text as codes.
 
-Where keys are positions, that is several times as quick as DuckDB's hash tables.
+Where keys are positions, sums need no hash table.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
