@@ -4,7 +4,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -113,6 +113,9 @@ class Store:
 
     def keep_only(self, parts: dict[str, list[str]]) -> None:
         """Remove what earlier settings or interrupted runs left behind."""
+        for file in filter(Path.is_file, self.root.glob(".*")):
+            with suppress(OSError):
+                file.unlink()
         for asset in filter(Path.is_dir, self.root.iterdir()):
             for part in asset.iterdir() if asset.name in parts else [asset]:
                 if part == asset or part.name not in parts[asset.name]:
