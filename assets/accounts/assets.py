@@ -7,7 +7,7 @@ import numpy as np
 
 from popaccounts.assets.accounts.balancing import absorbing, balanced_records
 from popaccounts.assets.accounts.contradiction import explain_contradiction
-from popaccounts.assets.accounts.gaps import account_gaps
+from popaccounts.assets.accounts.gaps import account_gaps, flow_sums
 from popaccounts.assets.accounts.proportions import proportions
 from popaccounts.assets.accounts.records import Block, Record, read_records, write_blocks
 from popaccounts.assets.core.layout import Layout
@@ -31,6 +31,7 @@ def account_estimates(inputs: Stage, judged: Stage) -> Stage:
         build=_estimate,
         suite=identities.ESTIMATES,
         gaps=partial(account_gaps, identities.ESTIMATES),
+        sums=partial(flow_sums, identities.ESTIMATES),
         applies=_applies,
         settings=lambda workspace, _part: vars(model_of(workspace.study)),
         partitioned=True,
@@ -47,6 +48,7 @@ def balanced_accounts(inputs: Stage, estimates: Stage) -> Stage:
         build=_balance,
         suite=identities.BALANCED,
         gaps=partial(account_gaps, identities.BALANCED),
+        sums=partial(flow_sums, identities.BALANCED),
         applies=_applies,
         settings=lambda workspace, _part: [
             workspace.study.kind,

@@ -1,23 +1,51 @@
 """What the rules of the partitioned accounts measure."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Workspace, gap_queries
 from popaccounts.assets.storage.database import Database, sql_file
-from popaccounts.assets.storage.groups import Columns
+from popaccounts.assets.storage.keys import Columns
 from popaccounts.assets.storage.scanning import Scan, Sums
 from popaccounts.data_contracts.series import NET_OF, REGIONAL_FLOWS, SERIES, signed_sum
 from popaccounts.data_contracts.suites import identities
 from popaccounts.data_contracts.suites.rules import Suite
-from popaccounts.data_contracts.tables.working import COHORT_INPUTS, FLOWS
+from popaccounts.data_contracts.tables.working import COHORT_INPUTS, EVENTS, FLOWS
 
 _COHORT = ("part", "period", "sex", "age")
-_PAIR = (*_COHORT, "origin", "destination")
+
+
+def flow_sums(suite: Suite, workspace: Workspace) -> dict[str, dict[str, Sums]]:
+    outside = workspace.axes.outside
+
+    def moved(rows: Columns) -> Any:
+        return rows["migrants"] + rows["non_surviving"]
+
+    def leaving(rows: Columns) -> Columns:
+        sums = {"is_abroad": rows["destination"] == outside, "moved": moved(rows)}
+        is_balanced = suite is identities.BALANCED
+        return sums if is_balanced else sums | {"weighted": _weighted(rows, "migrants")}
+
+    def arriving(rows: Columns) -> Columns:
+        return {
+            "is_abroad": rows["origin"] == outside,
+            "moved": moved(rows),
+            "died": rows["non_surviving"],
+        }
+
+    read = ("origin", "destination", "migrants", "non_surviving")
+    return {
+        FLOWS.name: {
+            "leaving": Sums((*_COHORT, "origin", "is_abroad"), read, leaving),
+            "arriving": Sums((*_COHORT, "is_abroad", "destination"), read, arriving),
+        }
+    }
 
 
 def account_gaps(
@@ -32,32 +60,10 @@ def account_gaps(
         for table in ("stocks", "events")
     }
     database.view("stocks", inputs["stocks"])
-    outside = workspace.axes.outside
-
-    def harmonised(rows: Columns) -> Columns:
-        sums = {"is_move": (rows["destination"] >= 0).view(np.int8), "count": rows["count"]}
-        return sums if is_balanced else sums | {"weighted": _weighted(rows, "count")}
-
-    def leaving(rows: Columns) -> Columns:
-        moved = rows["migrants"] + rows["non_surviving"]
-        sums = {"moved": moved, "emigrated": np.where(rows["destination"] == outside, moved, 0)}
-        return sums if is_balanced else sums | {"weighted": _weighted(rows, "migrants")}
-
-    def arriving(rows: Columns) -> Columns:
-        moved = rows["migrants"] + rows["non_surviving"]
-        immigrated = np.where(rows["origin"] == outside, moved, 0)
-        return {"moved": moved, "immigrated": immigrated, "died": rows["non_surviving"]}
-
-    events = Scan([inputs["events"]], [*_PAIR, "event", "count"], _may_hold(workspace, parts))
-    sums = events.sums(events=Sums((*_COHORT, "event", "is_move", "origin"), harmonised))
-    files = [workspace.file(suite.name, FLOWS.name, part) for part in parts]
-    sums |= Scan(files, [*_PAIR, "migrants", "non_surviving"]).sums(
-        leaving=Sums((*_COHORT, "origin"), leaving),
-        arriving=Sums((*_COHORT, "destination"), arriving),
-    )
-    for name, table in sums.items():
-        database.register(name, table)
     others = sorted(set(workspace.partitions) - set(parts))
+    database.view("events", inputs["events"])
+    if not is_balanced:
+        database.register("moves", _moves(workspace, inputs["events"], parts))
     database.run(sql_file(__file__, "gaps/setup"), others=others)
     terms = {name: SERIES[name].sign for name in REGIONAL_FLOWS if name not in NET_OF}
     # A net part that takes the residual is beside those that were counted.
@@ -65,6 +71,14 @@ def account_gaps(
     other = {name: f"{counted}{name}" for name in ("gained", "lost")}
     rules = [rule.name for rule in suite.identities]
     return gap_queries(__file__, *rules, flows=signed_sum(terms), **other)
+
+
+def _moves(workspace: Workspace, file: Path, parts: Sequence[str]) -> pa.Table:
+    def weighted(rows: Columns) -> Columns:
+        return {"weighted": _weighted(rows, "count") * (rows["destination"] >= 0)}
+
+    sums = {"moves": Sums((*_COHORT, "origin"), ("destination", "count"), weighted)}
+    return Scan([file], (), sums, _may_hold(workspace, parts)).sums()["moves"]
 
 
 def _weighted(rows: Columns, figure: str) -> Any:
@@ -75,9 +89,13 @@ def _weighted(rows: Columns, figure: str) -> Any:
 
 
 def _may_hold(workspace: Workspace, parts: Sequence[str]) -> Callable[[pq.RowGroupMetaData], bool]:
-    """Whether a row group can have rows of these partitions, or of none."""
+    """Whether a row group can have moves of these partitions, or of none."""
+    destination = EVENTS.schema.get_field_index("destination")
 
     def may_hold(group: pq.RowGroupMetaData) -> bool:
+        ends = group.column(destination).statistics
+        if ends and ends.has_min_max and ends.max < 0:
+            return False
         keys = group.column(0).statistics
         if not (keys and keys.has_min_max and {keys.min, keys.max} <= workspace.partitions.keys()):
             return True

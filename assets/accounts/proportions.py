@@ -25,7 +25,9 @@ def proportions(records: Sequence[Record], moves: bool) -> list[Block]:
     blocks = []
     for record, account in as_transitions(records, moves):
         survive, die = survivorship.proportions(account)
-        kept = survive.only(survive.count + die.count > 0)
+        listed = np.flatnonzero(survive.count + die.count > 0)
+        pair = survive.origin * (survive.pool + 1) + survive.destination
+        kept = survive.only(listed.take(np.argsort(pair.take(listed), kind="stable")))
         pairs = {"origin": kept.origin, "destination": kept.destination, "proportion": kept.count}
         blocks.append(record.keys | {"mother_age": NONE} | pairs)
     return blocks

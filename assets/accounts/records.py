@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow.parquet as pq
 
-from popaccounts.assets.harmonise.histories import rows_by_key
-from popaccounts.assets.storage.parquet import QUICKEST
+from popaccounts.assets.storage.keys import blocks
+from popaccounts.assets.storage.reader import read_columns
 from popaccounts.assets.storage.writer import writing
 from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.axes.partitions import Partition
@@ -22,7 +21,6 @@ from popaccounts.engine.flows import Flows
 
 Block = dict[str, Any]  # one record's columns, each an array or one value for all its rows
 _KEYS = ("period", "age", "mother_age")
-_ROWS_WORTH_A_GROUP = 4_000
 
 
 @dataclass(frozen=True)
@@ -119,34 +117,16 @@ class Record:
 
 
 def write_blocks(
-    folder: Path, table: Table, axes: Axes, partition: Partition, blocks: Sequence[Block]
+    folder: Path, table: Table, axes: Axes, partition: Partition, rows: Sequence[Block]
 ) -> int:
-    """Large partitions get a row group for each period, so that a period can be read alone."""
-    sizes = [len(block["region" if "region" in block else "origin"]) for block in blocks]
-    columns: Block = {}
-    for name in blocks[0]:
-        columns[name] = np.empty(sum(sizes), float if name in table.figures else np.int32)
-        start = 0
-        for block, size in zip(blocks, sizes, strict=True):
-            columns[name][start : start + size] = block[name]
-            start += size
-    ends = np.cumsum(np.bincount([block["period"] for block in blocks], sizes).astype(int))
-    ends = np.unique(ends) if sum(sizes) > _ROWS_WORTH_A_GROUP * len(ends) else ends[-1:]
-    with writing(folder, table, axes, compression=QUICKEST) as writer:
-        for start, end in zip([0, *ends], ends, strict=False):
-            own = {name: values[start:end] for name, values in columns.items()}
-            writer.add(own | {"part": partition.key, "sex": partition.sex})
-            writer.flush()
+    with writing(folder, table, axes) as writer:
+        for block in rows:
+            writer.add(block | {"part": partition.key, "sex": partition.sex})
     return writer.rows
 
 
 def read_records(folder: Path, axes: Axes) -> list[Record]:
     """In order of period, age and mother's age."""
-
-    def columns(table: Table, names: Sequence[str]) -> dict[str, Any]:
-        rows = pq.ParquetFile(folder / f"{table.name}.parquet").read(names, use_threads=False)
-        return {name: rows[name].to_numpy() for name in names}
-
     stocks: tuple[str, ...] = (
         "opening",
         "births",
@@ -158,14 +138,16 @@ def read_records(folder: Path, axes: Axes) -> list[Record]:
     )
     stocks += ("gained", "lost")
     regions = len(axes.regions)
-    cells = columns(CELLS, [*_KEYS, "region", *stocks])
-    flows = columns(FLOWS, [*_KEYS, "origin", "destination", "migrants", "non_surviving"])
-    pairs_of = rows_by_key(flows, _KEYS)
+    cells = read_columns(folder / f"{CELLS.name}.parquet", *_KEYS, "region", *stocks)
+    figures = ("origin", "destination", "migrants", "non_surviving")
+    flows = read_columns(folder / f"{FLOWS.name}.parquet", *_KEYS, *figures)
+    pairs_of = blocks(flows, _KEYS)
+    no_pairs = {name: values[:0] for name, values in flows.items()}
     records = []
-    for keys, own in rows_by_key(cells, _KEYS).items():
+    for keys, own in blocks(cells, _KEYS).items():
         cell = np.full((len(stocks), regions), np.nan)
-        cell[:, cells["region"][own]] = [cells[name][own] for name in stocks]
-        pair = {name: values[pairs_of.get(keys, slice(0))] for name, values in flows.items()}
+        cell[:, own["region"]] = [own[name] for name in stocks]
+        pair = pairs_of.get(keys, no_pairs)
         ends = pair["origin"], pair["destination"]
         migrants = Flows(regions, *ends, pair["migrants"], len(axes.states))
         opening, births, deaths, shortfall, closing, target, unattributed, gained, lost = cell

@@ -1,18 +1,20 @@
 """The rules that follow from a table's declaration."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+import pandas as pd
 import pyarrow.parquet as pq
 
 from popaccounts.assets.storage.database import sql_file
-from popaccounts.assets.storage.scanning import Scan
+from popaccounts.assets.storage.keys import lengths_of
+from popaccounts.assets.storage.scanning import Scan, Sums
 from popaccounts.data_contracts.suites import rules
 from popaccounts.data_contracts.tables.table import Table
+from popaccounts.engine.arrays import Floats
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -40,12 +42,34 @@ def cells_of(table: Table, rows: int) -> dict[str, int]:
     }
 
 
-def flaw_queries(table: Table, files: Sequence[Path]) -> dict[str, str]:
-    """By rule, a query of the cells that break it. One scan finds which rules may have any."""
+class Suspicions:
+    """What one scan shows of a table: whether a figure is out of range, and whether two rows may
+    have the same keys. Other `sums` are taken in the same pass."""
+
+    def __init__(self, table: Table, files: Sequence[Path], sums: Mapping[str, Sums]) -> None:
+        scan = Scan(files, [*table.keys, *table.figures], sums)
+        by_pair = "origin" in table.keys and "destination" in table.keys
+        last = table.keys.index("destination") if by_pair else len(table.keys)
+        self.is_flawed = False
+        runs = []
+        for rows in scan:
+            self.is_flawed |= not all(_in_range(table, name, rows[name]) for name in table.figures)
+            runs += [_runs([rows[key] for key in table.keys], last)] if table.keys else []
+        self.is_flawed |= any(
+            scan.nulls[n] and not table.by_name[n].optional for n in table.figures
+        )
+        self.sums = scan.sums()
+        self.may_repeat = bool(runs) and _overlap(runs)
+        if self.may_repeat and by_pair:  # the pairs may only be out of order
+            every = ([rows[key] for key in table.keys] for rows in Scan(files, table.keys))
+            self.may_repeat = _overlap([_runs(keys, len(keys)) for keys in every])
+
+
+def flaw_queries(table: Table, found: Suspicions) -> dict[str, str]:
+    """For each rule that is in doubt, a query of the cells that break it."""
     keys = [f'"{key}"' for key in table.keys]
-    is_flawed, may_repeat = _suspicions(table, files)
     queries = {}
-    if is_flawed:
+    if found.is_flawed:
         not_finite = {
             name: f'coalesce(NOT isfinite("{name}"), {not table.by_name[name].optional})'
             for name in table.figures
@@ -53,35 +77,46 @@ def flaw_queries(table: Table, files: Sequence[Path]) -> dict[str, str]:
         negative = {name: f'"{name}" < 0' for name in table.counts}
         queries[rules.FINITE.name] = _cells_where(table, keys, not_finite)
         queries[rules.NON_NEGATIVE.name] = _cells_where(table, keys, negative)
-    if may_repeat:
+    if found.may_repeat:
         queries[rules.UNIQUE_KEYS.name] = sql_file(
             __file__, "unique_keys", table=table.name, keys=", ".join(keys)
         )
     return {rule: query for rule, query in queries.items() if query}
 
 
-def _suspicions(table: Table, files: Sequence[Path]) -> tuple[bool, bool]:
-    """Whether a figure is out of range, and whether two rows' keys have the same hash."""
-    scan = Scan(files, [*table.keys, *table.figures])
-    is_flawed = False
-    hashes = []
-    for rows in scan.tables():
-        is_flawed = is_flawed or not all(_in_range(table, n, rows[n]) for n in table.figures)
-        if table.keys:
-            hashes.append(_hashed([scan.array(rows, key) for key in table.keys]))
-    every = np.concatenate(hashes) if hashes else np.zeros(0)
-    every.sort()
-    return is_flawed, bool((every[1:] == every[:-1]).any())
+def _in_range(table: Table, name: str, values: Floats) -> bool:
+    least = values.min(initial=0)  # NaN if any is
+    is_finite = math.isfinite(least) and math.isfinite(values.max(initial=0))
+    return is_finite and (least == 0 or name not in table.counts)
 
 
-def _in_range(table: Table, name: str, values: pa.ChunkedArray) -> bool:
-    if values.null_count and not table.by_name[name].optional:
-        return False
-    present = (pc.drop_null(values) if values.null_count else values).to_numpy()
-    least = present.min(initial=0)  # NaN if any is
-    return bool(np.isfinite([least, present.max(initial=0)]).all()) and (
-        least == 0 or name not in table.counts
-    )
+def _runs(keys: Sequence[Any], last: int) -> tuple[Any, ...]:
+    """Rows that agree in the keys before `last`, while the others rise, have no repeat among them.
+    Gives each such run's hash, and the others' lowest and highest value."""
+    if last == len(keys):
+        return (_hashed(keys),)
+    rising = keys[last]
+    for values in keys[last + 1 :]:
+        rising = (rising.astype(np.int64) << 16) + values
+    is_new = np.ones(len(rising), bool)
+    is_new[1:] = rising[1:] <= rising[:-1]
+    for values in keys[:last]:
+        is_new[1:] |= values[1:] != values[:-1]
+    starts = np.flatnonzero(is_new)
+    ends = starts + lengths_of(starts, len(rising)) - 1
+    return _hashed([values[starts] for values in keys[:last]]), rising[starts], rising[ends]
+
+
+def _overlap(runs: Sequence[tuple[Any, ...]]) -> bool:
+    hashes, *ends = map(np.concatenate, zip(*runs, strict=True))
+    ordered = np.sort(hashes)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not ends or not len(repeated):
+        return bool(len(repeated))
+    twins = np.flatnonzero(pd.Index(hashes).isin(repeated))
+    twins = twins[np.lexsort([ends[0][twins], hashes[twins]])]
+    one, other = twins[:-1], twins[1:]
+    return bool(((hashes[one] == hashes[other]) & (ends[0][other] <= ends[1][one])).any())
 
 
 def _hashed(columns: Sequence[Any]) -> Any:

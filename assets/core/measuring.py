@@ -6,11 +6,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from popaccounts.assets.core.flaws import cells_of, flaw_queries
+import pyarrow as pa
+
+from popaccounts.assets.core.flaws import Suspicions, cells_of, flaw_queries
 from popaccounts.assets.core.gaps import Gaps, Measure
 from popaccounts.assets.core.stage import Stage, Workspace
 from popaccounts.assets.storage.database import Database
 from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.assets.storage.scanning import Scan
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.suites import rules
 from popaccounts.data_contracts.suites.request import WholeTable
@@ -40,10 +43,7 @@ def measure(workspace: Workspace, stage: Stage, batch: Batch) -> tuple[Batch, Me
     """The batch comes back with the files of those gaps, as it may be a worker's copy."""
     measuring = Measuring(workspace, stage, batch)
     reduced = [table for table in stage.suite.tables if table.name not in batch.whole]
-    work = [lambda: measuring.own(reduced), measuring.identities]
-    threads = 2 if batch.size > _ROWS_WORTH_A_THREAD else 1
-    own, identities = in_threads(lambda half: half(), work, most=threads)
-    return batch, own | identities
+    return batch, measuring.own(reduced) | measuring.identities()
 
 
 class Measuring:
@@ -54,6 +54,8 @@ class Measuring:
         self.parts = list(batch.rows)
         self.scratch = batch.scratch
         self.whole = batch.whole
+        self.threads = {} if batch.size > _ROWS_WORTH_A_THREAD else {"most": 1}
+        self.sums: dict[str, pa.Table] = {}
 
     def counted(self, tables: Sequence[Table]) -> Measures:
         """The cells that the tables' own rules cover. One that has none does not apply."""
@@ -75,9 +77,8 @@ class Measuring:
             for table in tables
             if not table.may_be_empty and not self.rows[part][table.name]
         ]
-        for table in tables:
-            files = [self._file(table, part) for part in self.parts]
-            for rule, query in flaw_queries(table, files).items():
+        for table, suspicions in self._scanned(tables):
+            for rule, query in flaw_queries(table, suspicions).items():
                 with self._database([table]) as database:
                     measured = Gaps(database, query).measure(self.parts)
                 flaws += [(part, rule, worst) for part, worst in measured.items()]
@@ -85,10 +86,34 @@ class Measuring:
             found[part, rule] = replace(worst, cells=found.get((part, rule), worst).cells)
         return found
 
+    def _scanned(self, tables: Sequence[Table]) -> Iterator[tuple[Table, Suspicions]]:
+        """One pass over each table, which also takes the sums that the identities need."""
+        wanted = self.stage.sums(self.workspace)
+        by_name = {table.name: table for table in tables}
+
+        def scanned(name: str) -> Suspicions | None:
+            files = [self.workspace.file(self.stage.name, name, part) for part in self.parts]
+            if name not in by_name:
+                self.sums.update(Scan(files, (), wanted[name]).sums())
+                return None
+            found = Suspicions(by_name[name], files, wanted.get(name, {}))
+            self.sums.update(found.sums)
+            return found
+
+        names = list({**wanted, **by_name})
+        for name, found in zip(
+            names, in_threads(scanned, names, len(names), **self.threads), strict=True
+        ):
+            if found:
+                yield by_name[name], found
+
     def identities(self) -> Measures:
+        """After `own`."""
         found: Measures = {}
         applies = {part: self.stage.applies(self.workspace, part) for part in self.parts}
         with self._database(self.stage.suite.tables) as database:
+            for name, sums in self.sums.items():
+                database.register(name, sums)
             queries = self.stage.gaps(self.workspace, database, self.parts)
             for rule in self.stage.suite.identities:
                 parts = [part for part in self.parts if not rule.when or applies[part][rule.name]]

@@ -14,6 +14,7 @@ from popaccounts.assets.edition.archive import ARCHIVE
 from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.hashes import digest_of, fingerprints
 from popaccounts.assets.storage.memory import at_once
+from popaccounts.assets.storage.scanning import Sums
 from popaccounts.assets.storage.threads import Item, Result, sharing_cores
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.axes.partitions import Partition, partitions
@@ -55,7 +56,8 @@ class Stage:
     besides `upstream` and the code.
 
     `gaps` gives a query for each of the suite's identities, on a database where the tables of the
-    parts being checked are views. `applies` says, for each rule that has a `when`, whether it does
+    parts being checked are views. So are its `sums`, which are taken in one pass over each large
+    table. `applies` says, for each rule that has a `when`, whether it does
     in a part.
 
     A stage is `partitioned` by sex and cohort, or has partition `keys` of its own, or neither.
@@ -71,6 +73,7 @@ class Stage:
     build: Callable[["Workspace", str, Path], Built]
     suite: Suite
     gaps: Callable[["Workspace", Database, Sequence[str]], Mapping[str, str]]
+    sums: Callable[["Workspace"], Mapping[str, Mapping[str, Sums]]] = lambda workspace: {}
     applies: Callable[["Workspace", str], Mapping[str, bool]] = lambda workspace, part: {}
     settings: Callable[["Workspace", str], Any] = lambda workspace, part: None
     partitioned: bool = False

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.core.source_names import asset_names
@@ -27,10 +26,9 @@ from popaccounts.assets.harmonise.saving import (
 from popaccounts.assets.harmonise.steps import harmonise
 from popaccounts.assets.reading.files import source_files
 from popaccounts.assets.storage.database import Database, sql_file
-from popaccounts.assets.storage.groups import Columns
 from popaccounts.assets.storage.hashes import digest_of
-from popaccounts.assets.storage.scanning import Scan, Sums
-from popaccounts.assets.storage.threads import in_threads
+from popaccounts.assets.storage.keys import Columns
+from popaccounts.assets.storage.scanning import Sums
 from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES
 from popaccounts.data_contracts.study.coverage import coverage_files
 from popaccounts.data_contracts.suites import identities
@@ -47,6 +45,7 @@ def cohort_inputs(sources: Sequence[Stage]) -> Stage:
         build=_build,
         suite=identities.COHORT_INPUTS,
         gaps=_gaps,
+        sums=_sums,
         settings=_settings,
         spreads=True,
     )
@@ -109,9 +108,6 @@ def _build(workspace: Workspace, part: str, folder: Path) -> Built:
 
 def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> dict[str, str]:
     database.view("ledger", workspace.file(COHORT_INPUTS, "ledger"))
-    for sums in in_threads(lambda scan: scan(workspace), [_lineage_by_place, _events_by_place]):
-        for name, table in sums.items():
-            database.register(name, table)
     totals = []
     for number, name in enumerate(asset_names(workspace.study)):
         database.view(f"read_{number}", workspace.file(name, "rows"))
@@ -131,26 +127,18 @@ def _gaps(workspace: Workspace, database: Database, _parts: Sequence[str]) -> di
     )
 
 
-def _count(rows: Columns) -> Columns:
-    return {"count": rows["count"]}
-
-
-def _lineage_by_place(workspace: Workspace) -> dict[str, pa.Table]:
+def _sums(_workspace: Workspace) -> dict[str, dict[str, Sums]]:
     def pieces(rows: Columns) -> Columns:
         return {"count": rows["count"], "pieces": np.ones(len(rows["count"]), np.int64)}
 
-    cohort = ("source", "period", "sex", "age")
-    columns = [*cohort, "series", "origin", "destination", "count"]
-    return Scan([workspace.file(COHORT_INPUTS, "lineage")], columns).sums(
-        leaving=Sums((*cohort, "series", "origin"), pieces),
-        arriving=Sums((*cohort, "destination"), _count),
-    )
-
-
-def _events_by_place(workspace: Workspace) -> dict[str, pa.Table]:
-    cohort = ("period", "sex", "age")
-    columns = [*cohort, "event", "origin", "destination", "count"]
-    return Scan([workspace.file(COHORT_INPUTS, "events")], columns).sums(
-        departed=Sums((*cohort, "event", "origin"), _count),
-        reached=Sums((*cohort, "destination"), _count),
-    )
+    count = ("count",)
+    return {
+        "lineage": {
+            "leaving": Sums(("source", "series", "period", "origin", "sex", "age"), count, pieces),
+            "arriving": Sums(("source", "period", "sex", "age", "destination"), count),
+        },
+        "events": {
+            "departed": Sums(("period", "sex", "age", "event", "origin"), count),
+            "reached": Sums(("period", "sex", "age", "destination"), count),
+        },
+    }

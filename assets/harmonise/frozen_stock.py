@@ -43,7 +43,7 @@ def take_frozen_stock(rows: Rows, release: Edition | None) -> None:
     rows.leave_out(is_frozen_stock(rows), "freeze", None)
     with rows.entry("freeze") as declared:
         sql = sql_file(__file__, "frozen_stock")
-        rows.db.run(sql, source=source, year=freeze.through, nowhere=NO_DESTINATION)
+        rows.table.insert_from(sql, source=source, year=freeze.through, nowhere=NO_DESTINATION)
         declared[source] = people
     detail = f'the stock of {freeze.through} is that of the release "{freeze.release}"'
     rows.note("info", source, "freeze", people, detail)

@@ -1,27 +1,27 @@
 """One partition's harmonised inputs, as the engine takes them."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.storage.keys import Columns, blocks
 from popaccounts.data_contracts.axes.axes import NONE, Axes, codes_of
 from popaccounts.data_contracts.axes.partitions import Partition
 from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS, EVENT_KINDS
 from popaccounts.engine.accounts.history import BORN, Events, History, Model, Stocks
-from popaccounts.engine.arrays import Floats, Ints, Mask, totals
+from popaccounts.engine.arrays import Floats, totals
 from popaccounts.engine.flows import Flows
 
-Columns = dict[str, NDArray[Any]]
-_MOST_ROWS_KEPT = 3_000_000
+Blocks = dict[tuple[int, ...], list[Columns]]
+_GROUPS_KEPT = 96
 
 
 def model_of(study: Study) -> Model:
@@ -48,8 +48,10 @@ class Histories:
         self.model = model_of(study)
         self.axes = axes
         self.layout = layout
-        self._stocks = _Partitions(folder / f"{prefix}stocks.parquet")
-        self._events = _Partitions(folder / f"{prefix}events.parquet")
+        self._stocks = _Partitions(folder / f"{prefix}stocks.parquet", ("date", "age"))
+        self._events = _Partitions(
+            folder / f"{prefix}events.parquet", ("period", "age", "mother_age", "event")
+        )
 
     def of(self, partition: Partition) -> History:
         layout = self.layout
@@ -60,10 +62,8 @@ class Histories:
             ages = [age for age in self._ages(partition, date) if age != BORN]
             if date in layout.split_open and last in ages:
                 ages.append(last + 1)
-            on_date = stocks["date"] == date
             counted[date] = {
-                age: self._by_region(stocks, "region", on_date & (stocks["age"] == age))
-                for age in ages
+                age: self._by_region(stocks.get((date, age), ()), "region") for age in ages
             }
         return History(self.model, list(self._cohorts(partition)), counted, layout.split_open)
 
@@ -75,33 +75,32 @@ class Histories:
         return list(range(max(youngest, BORN if self.axes.infants_apart else 0), oldest + 1))
 
     def _cohorts(self, partition: Partition) -> Iterator[Events]:
-        every = self._events.read(partition.key)
-        cohorts = rows_by_key(every, ("period", "age"))
+        cohorts: dict[tuple[int, int], Blocks] = {}
+        for (period, age, mother, kind), rows in self._events.read(partition.key).items():
+            is_apart = self.layout.by_mother and age == BORN
+            own = cohorts.setdefault((period, age), {})
+            own.setdefault((mother if is_apart else NONE, kind), []).extend(rows)
         for period in range(self.axes.frame.periods):
             for age in self._ages(partition, period):
-                own = cohorts.get((period, age), slice(0))
-                yield from self._by_mother(period, age, {n: v[own] for n, v in every.items()})
+                yield from self._by_mother(period, age, cohorts.get((period, age), {}))
 
-    def _by_mother(self, period: int, age: int, rows: Columns) -> Iterator[Events]:
-        is_of = {kind: rows["event"] == code for code, kind in enumerate(EVENT_KINDS)}
-        apart = self.layout.by_mother and age == BORN and len(rows["event"])
-        for mother in np.unique(rows["mother_age"]).tolist() if apart else [NONE]:
-            own = rows["mother_age"] == mother if apart else True
-            counts = {
-                kind: self._by_region(rows, "origin", own & chosen)
-                for kind, chosen in is_of.items()
-                if kind != "migration"
-            }
-            migrants = self._flows(rows, own & is_of["migration"], period)
+    def _by_mother(self, period: int, age: int, rows: Blocks) -> Iterator[Events]:
+        for mother in sorted({mother for mother, _ in rows}) or [NONE]:
+            own = {kind: rows.get((mother, code), ()) for code, kind in enumerate(EVENT_KINDS)}
+            migrants = self._flows(own.pop("migration"), period)
+            counts = {kind: self._by_region(found, "origin") for kind, found in own.items()}
             mother_age = None if mother == NONE else mother
             yield Events(period, age, migrants=migrants, mother_age=mother_age, **counts)
 
-    def _by_region(self, rows: Columns, column: str, keep: Mask) -> Floats:
-        return totals(rows[column][keep], rows["count"][keep], len(self.axes.regions))
+    def _by_region(self, rows: Sequence[Columns], column: str) -> Floats:
+        if not rows:
+            return np.zeros(len(self.axes.regions))
+        return totals(_column(rows, column), _column(rows, "count"), len(self.axes.regions))
 
-    def _flows(self, rows: Columns, keep: Mask, period: int) -> Flows:
+    def _flows(self, rows: Sequence[Columns], period: int) -> Flows:
         regions = len(self.axes.regions)
-        origin, destination, count = (rows[n][keep] for n in ("origin", "destination", "count"))
+        origin, destination = (_column(rows, end) for end in ("origin", "destination"))
+        count = _column(rows, "count").astype(float)
         # Balancing may turn a net flow round, so each is listed both ways.
         for end in self.layout.net_ends(self.axes, period):
             coming = np.setdiff1d(np.arange(regions), destination[origin == end])
@@ -112,40 +111,51 @@ class Histories:
         return Flows(regions, origin, destination, count, len(self.axes.states))
 
 
+def _column(rows: Sequence[Columns], name: str) -> Any:
+    if len(rows) == 1:
+        return rows[0][name]
+    return np.concatenate([np.zeros(0, np.int32), *(own[name] for own in rows)])
+
+
 class _Partitions:
     """The file keeps a partition's rows together, so only the row groups that hold it are read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, keys: tuple[str, ...]) -> None:
         self.path = path
+        self.keys = keys
         self.metadata = metadata = pq.read_metadata(path)
-        keys = (metadata.row_group(g).column(0).statistics for g in range(metadata.num_row_groups))
-        self.ranges = [(k.min, k.max) if k and k.has_min_max else None for k in keys]
-        self._names = metadata.schema.names
-        self._shared: dict[int | None, pa.Table] = {}
+        parts = (metadata.row_group(g).column(0).statistics for g in range(metadata.num_row_groups))
+        self.ranges = [(p.min, p.max) if p and p.has_min_max else None for p in parts]
+        self._names = [name for name in metadata.schema.names if name != "sex"]
+        # A row group that has several partitions is kept for the next of them.
+        self._shared = lru_cache(_GROUPS_KEPT)(self._read)
 
-    def read(self, key: str) -> Columns:
-        groups = [g for g, k in enumerate(self.ranges) if k is None or k[0] <= key <= k[1]]
-        own = [self._read(group, key) for group in groups] or [self._read(None, key)]
-        rows = pa.concat_tables(own).combine_chunks()
-        columns = {name: rows[name].to_numpy() for name in rows.column_names if name != "event"}
-        if "event" in rows.column_names:
-            columns["event"] = codes_of(rows["event"], EVENT_KINDS, 0)
-        return columns
+    def read(self, key: str) -> Blocks:
+        found: Blocks = {}
+        for group, ends in enumerate(self.ranges):
+            if ends is None or ends[0] <= key <= ends[1]:
+                parts = self._read(group, key) if ends == (key, key) else self._shared(group)
+                for keys, rows in parts.get(key, ()):
+                    found.setdefault(keys, []).append(rows)
+        return found
 
-    def _read(self, group: int | None, key: str) -> pa.Table:
-        """A row group that has several partitions is kept for the next of them."""
-        is_shared = group is not None and self.ranges[group] != (key, key)
-        rows = self._shared.get(group)
-        if rows is None:
-            names = [n for n in self._names if n != "sex" and (is_shared or n != "part")]
-            labels = [name for name in names if name in ("part", "event")]
-            file = pq.ParquetFile(self.path, metadata=self.metadata, read_dictionary=labels)
-            rows = file.read_row_groups([] if group is None else [group], names, use_threads=False)
-        if not is_shared:
-            return rows
-        if len(rows) * len(self._shared) < _MOST_ROWS_KEPT:
-            self._shared[group] = rows
-        return rows.filter(pc.is_in(rows["part"], pa.array([key]))).drop_columns("part")
+    def _read(self, group: int, only: str | None = None) -> dict[str, list[Any]]:
+        names = [name for name in self._names if not (only and name == "part")]
+        labels = [name for name in names if name in ("part", "event")]
+        file = pq.ParquetFile(self.path, metadata=self.metadata, read_dictionary=labels)
+        rows = file.read_row_group(group, names, use_threads=False)
+        columns = {name: rows[name].to_numpy() for name in names if name not in labels}
+        if "event" in labels:
+            columns["event"] = codes_of(rows["event"], EVENT_KINDS)
+        if only:
+            return {only: list(blocks(columns, self.keys).items())}
+        parts: pa.DictionaryArray = rows["part"].combine_chunks()
+        texts = parts.dictionary.to_pylist()
+        columns["part"] = parts.indices.to_numpy()
+        found: dict[str, list[Any]] = {}
+        for (part, *keys), own in blocks(columns, ("part", *self.keys)).items():
+            found.setdefault(texts[part], []).append((tuple(keys), own))
+        return found
 
 
 def history_of(workspace: Workspace, partition: Partition, prefix: str = "") -> History:
@@ -155,16 +165,3 @@ def history_of(workspace: Workspace, partition: Partition, prefix: str = "") -> 
         workspace.cache[Histories, prefix] = found
     history: History = workspace.cache[Histories, prefix].of(partition)
     return history
-
-
-def rows_by_key(
-    columns: dict[str, Any], keys: Sequence[str]
-) -> dict[tuple[int, ...], slice | Ints]:
-    """The rows of each set of keys, in the keys' order. Rows that lie together are not copied."""
-    length = len(columns[keys[0]])
-    changes = np.any([columns[key][1:] != columns[key][:-1] for key in keys], axis=0)
-    starts = [0, *(np.flatnonzero(changes) + 1)] if length else []
-    runs: dict[tuple[int, ...], list[slice]] = {}
-    for start, end in zip(starts, [*starts[1:], length], strict=False):
-        runs.setdefault(tuple(int(columns[k][start]) for k in keys), []).append(slice(start, end))
-    return {key: own[0] if len(own) == 1 else np.r_[*own] for key, own in sorted(runs.items())}

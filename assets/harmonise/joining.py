@@ -18,14 +18,14 @@ from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.progress import reporting
 from popaccounts.assets.core.stage import Workspace, progress
 from popaccounts.assets.core.store import WHOLE
-from popaccounts.assets.harmonise import tallies
+from popaccounts.assets.harmonise import tallies, triangles
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.saving import save_flows
 from popaccounts.assets.harmonise.steps import place_flows
-from popaccounts.assets.harmonise.stretches import Stretch, line_key
+from popaccounts.assets.harmonise.stretches import Stretch, line_key, lines_in
 from popaccounts.assets.storage.database import Database
 from popaccounts.assets.storage.hashes import digest_of
-from popaccounts.assets.storage.parquet import writing_batches
+from popaccounts.assets.storage.parquet import writing_file
 from popaccounts.assets.storage.replacing import link, rename
 from popaccounts.assets.storage.splicing import splice
 from popaccounts.data_contracts.axes.axes import Axes
@@ -35,7 +35,7 @@ from popaccounts.data_contracts.study.model import Study
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 _LISTING = "stretches.json"
-_BYTES_A_ROW = 600  # before it is split
+_BYTES_A_ROW = 500  # before it is split
 Pieces = list[tuple[Path, Sequence[int]]]  # files, each with some of its row groups
 
 
@@ -71,6 +71,8 @@ def join_stretches(
     results = workspace.each(work, list(new.values()), largest)
     found |= zip(new, reporting(COHORT_INPUTS, results, len(new)), strict=True)
 
+    for period in rows.periods:  # they were of the stocks alone
+        (folder / triangles.file_name(period)).unlink()
     pieces: dict[str, Pieces] = {}
     for table in found[keys[0]][1].groups:
         rename(folder / f"{table}.parquet", own := stretches[0].file.with_name(table))
@@ -86,6 +88,8 @@ def join_stretches(
         cells = f"cells_{stretch.periods.start}.npy"
         link(stretch.cells, folder / cells)
         placed = tallies.add_as_placed(folder, source, done.placed)
+        for name in map(triangles.file_name, stretch.periods):
+            link(source / name, folder / name)
         last_year = rows.frame.last_year
         listing[key] = replace(done, groups=groups, last_year=last_year, placed=placed, cells=cells)
         rows.ledger += map(tuple, done.ledger)
@@ -134,7 +138,7 @@ def _harmonise(
         rows.axes = axes
         stretch.fill(rows)
         place_flows(rows, stretch, layout, folder)
-        tables = save_flows(rows, layout, folder)
+        tables = save_flows(rows, layout, folder, without=("population",))
     link(stretch.cells, folder / "cells.npy")
     groups: dict[str, Sequence[int]] = {
         table: (0, pq.read_metadata(folder / f"{table}.parquet").num_row_groups) for table in tables
@@ -148,11 +152,10 @@ def _pieces(rows: Rows, stretch: Stretch, source: Path, done: Done, table: str) 
     file = source / f"{table}.parquet"
     groups = range(*done.groups[table])
     target = stretch.file.with_suffix(f".{table}")
-    if table == "lineage":
-        old = np.load(source / done.cells)
-        new = np.load(stretch.cells)
-        if not np.array_equal(old, new):
-            return list(_amended(file, groups, target, partial(_renumbered, old, new)))
+    if table == "lineage" and (source / done.cells).read_bytes() != stretch.cells.read_bytes():
+        old, new = lines_in(source / done.cells), lines_in(stretch.cells)
+        order = np.argsort(old, kind="stable")
+        return list(_amended(file, groups, target, partial(_renumbered, old[order], new[order])))
     if table == "events" and done.last_year != rows.frame.last_year:
         return list(_amended(file, groups, target, partial(_in_todays_partitions, rows.axes)))
     return [(file, groups)]
@@ -164,14 +167,15 @@ def _amended(
     """Only the row groups that change are written again."""
     texts = [field.name for field in pq.read_schema(file) if field.type == pa.string()]
     stored = pq.ParquetFile(file, read_dictionary=texts)
-    with writing_batches(target) as writer:
+    with writing_file(target, pq.read_schema(file)) as writer:
         for group in groups:
             rows = stored.read_row_group(group)
             if (amended := amend(rows)) is rows:
                 yield file, [group]
             else:
-                yield target, [writer.groups]
+                first = writer.groups
                 writer.write(amended)
+                yield target, range(first, writer.groups)
 
 
 def _renumbered(old: Any, new: Any, rows: pa.Table) -> pa.Table:

@@ -7,9 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from popaccounts.assets.harmonise.lines import Lines, Names, Part
 from popaccounts.assets.harmonise.measure import states
 from popaccounts.assets.harmonise.rows import ABSENT, NO_DESTINATION, UNKNOWN, Rows, step_bit
 from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.keys import order_of
 from popaccounts.data_contracts.axes.axes import BOTH_SEXES
 from popaccounts.data_contracts.axes.lookup import Boundaries, Mention, read_lookup
 from popaccounts.data_contracts.axes.names import (
@@ -41,12 +43,22 @@ def load(rows: Rows, parent_child: bool = False) -> None:
     lookup.refuse_unlisted(mentions, reserved_names(rows.frame))
     regions = _stock_regions(rows, mentions, lookup)
     rows.axes = replace(rows.axes, geography=regions, states=states.of_stocks(rows))
-    rows.create(states.columns(rows))
-    for number in range(len(rows.sources)):
-        _refuse_missing_roles(rows, number)
-        names = _names(rows, [m for m in mentions if m.source == number], lookup)
-        _load_source(rows, number, names, parent_child)
-    rows.db.run(sql_file(__file__, "classify"))
+    rows.describe()
+    numbers = range(len(rows.sources))
+    found = [_load_source(rows, n, mentions, lookup, parent_child) for n in numbers]
+    rows.table.insert(*(part for parts, _ in found for part in parts))
+    loaded = rows.totals()
+    for number, (_, changes) in zip(numbers, found, strict=True):
+        _account_for_years(rows, number, loaded.get(number, 0.0))
+        if changes:
+            _change_territory(rows, number, changes)
+    # An origin-destination table may hold several series.
+    rows.table.update(
+        "(origin >= outside() OR destination >= outside()) AND series = 'migration'",
+        series="CASE WHEN origin = destination THEN 'migration' "
+        "WHEN origin = outside() THEN 'immigration' WHEN destination = outside() THEN 'emigration' "
+        "WHEN origin = pool() THEN 'in_migration' ELSE 'out_migration' END",
+    )
     rows.refuse(
         "origin >= outside() AND destination >= outside() AND origin <> destination AND count > 0",
         "this flow neither starts nor ends in a region",
@@ -158,85 +170,72 @@ def _refuse_missing_roles(rows: Rows, number: int) -> None:
             raise rows.error(number, None, f'the source "{source.name}" has no {role}', remedy)
 
 
-def _load_source(rows: Rows, number: int, names: pd.DataFrame, parent_child: bool) -> None:
+def _load_source(
+    rows: Rows, number: int, mentions: list[Mention], lookup: Boundaries, parent_child: bool
+) -> tuple[list[Part], list[Part]]:
+    """Its rows, and those of any changes of territory."""
     source = rows.sources[number]
+    _refuse_missing_roles(rows, number)
+    meanings = _names(rows, [mention for mention in mentions if mention.source == number], lookup)
+    names = Names(meanings, ABSENT if len(rows.axes.geography) > 1 else 0)
     rows.db.view("read", rows.files[number], numbered=True)
-    # Where each name means one thing in all years, the join needs no year and takes half the time.
-    meanings = names.drop_duplicates([column for column in names if column != "year"])
-    timeless = meanings["name"].is_unique and not names.duplicated(["year", "name"]).any()
-    rows.db.register("names", meanings if timeless else names)
-    _insert(rows, number, SERIES[source.series], _in_frame(rows, number), timeless, parent_child)
-    _account_for_years(rows, number)
-    if source.is_measurement and rows.has_column(number, TERRITORY):
-        query = f"SELECT year, total({TERRITORY} * count) FROM read WHERE {_TERRITORY_CHANGES}"
-        changes = rows.db.records(f"{query} GROUP BY 1 ORDER BY 1")
-        with rows.entry("territory") as declared:
-            _insert(rows, number, SERIES["territory_change"], _TERRITORY_CHANGES, timeless)
-            declared[number] = sum(people for _, people in changes)
-        for year, people in changes:
-            detail = f"the territory changed between {year}- and {year}+: that is an other change"
-            rows.note("estimate", number, "territory", abs(people), detail)
+    own = _read(rows, number, SERIES[source.series], _in_frame(rows, number), names, parent_child)
+    if not (source.is_measurement and rows.has_column(number, TERRITORY)):
+        return own, []
+    return own, _read(rows, number, SERIES["territory_change"], _TERRITORY_CHANGES, names)
 
 
-def _insert(
-    rows: Rows, number: int, series: Series, where: str, timeless: bool, parent_child: bool = False
-) -> None:
+def _change_territory(rows: Rows, number: int, parts: list[Part]) -> None:
+    query = f"SELECT year, total({TERRITORY} * count) FROM read WHERE {_TERRITORY_CHANGES}"
+    changes = rows.db.records(f"{query} GROUP BY 1 ORDER BY 1")
+    with rows.entry("territory") as declared:
+        rows.table.insert(*parts)
+        declared[number] = sum(people for _, people in changes)
+    for year, people in changes:
+        detail = f"the territory changed between {year}- and {year}+: that is an other change"
+        rows.note("estimate", number, "territory", abs(people), detail)
+
+
+def _read(
+    rows: Rows, number: int, series: Series, where: str, names: Names, parent_child: bool = False
+) -> list[Part]:
     source = rows.sources[number]
     roles = rows.roles[number]
-    database = rows.db
-    # The two sides of a change of territory are a loss and a gain at the end of the year before.
-    is_territory = series.name == "territory_change"
-    timing = source.age_at or ("start" if source.kind == "stock" else "event")
-    # None is an end that the file names.
-    fixed = {
-        "region": None,
-        "outside": rows.axes.outside,
-        "pool": rows.axes.pool,
-        None: NO_DESTINATION,
+    fixed = {"outside": rows.axes.outside, "pool": rows.axes.pool, None: NO_DESTINATION}
+    ends: dict[str, str | int] = {
+        end: fixed.get(getattr(series, end), end if series.name == "migration" else "region")
+        for end in ("origin", "destination")
     }
-    ends = (fixed[series.origin], fixed[series.destination])
-    column = ("origin", "destination") if series.name == "migration" else ("region", "region")
     if source.series == "births" and parent_child:
-        ends = (None, None)
-        column = ("origin", "region")
-    sql = sql_file(
-        __file__,
-        "load",
-        age="mother" if source.series == "births" else "age",
-        origin=f"read.{column[0]}" if ends[0] is None else "NULL",
-        destination=f"read.{column[1]}" if ends[1] is None else "NULL",
-        in_frame=where,
-        timeless=timeless,
-        closes=int(is_territory),
-        sign=TERRITORY if is_territory else 1,
-        **states.loading(rows, number, where),
+        ends = {"origin": "origin", "destination": "region"}
+    only_sex = rows.sexes[0] if rows.sexes == [BOTH_SEXES] else None if "sex" in roles else ABSENT
+    age, role = ("mother", "mother_age") if source.series == "births" else ("age", "age")
+    is_territory = series.name == "territory_change"
+    lines = Lines(rows.files[number], names, ends, only_sex, age, role in roles, is_territory)
+    query = sql_file(__file__, "chosen", in_frame=where, **states.loading(rows, number, where))
+    chosen = rows.db.arrow(query)
+    more = {name: chosen[name].to_numpy() for name in chosen.column_names}
+    if (order := order_of([more["cell"]])) is not None:  # a join may leave them in any order
+        more = {name: values.take(order) for name, values in more.items()}
+    timing = (
+        "end" if is_territory else source.age_at or ("start" if source.kind == "stock" else "event")
     )
-    both_sexes = rows.sexes != [BOTH_SEXES]
-    database.run(
-        sql,
-        source=number,
-        series=series.name,
-        by_sex=both_sexes and "sex" in roles,
-        only_sex=ABSENT if both_sexes else rows.sexes[0],
-        fixed_origin=ends[0],
-        fixed_destination=ends[1],
-        no_region=ABSENT if len(rows.axes.geography) > 1 else 0,
-        timing="end" if is_territory else timing,
-        step=step_bit("territory") * is_territory,
-        by_age=("mother_age" if source.series == "births" else "age") in roles,
-        lookup_step=step_bit("lookup"),
+    cells = more.pop("cell")
+    return list(
+        lines.parts(cells, more | {"source": number, "series": series.name, "timing": timing})
     )
 
 
-def _account_for_years(rows: Rows, number: int) -> None:
+def _account_for_years(rows: Rows, number: int, loaded: float) -> None:
     """Open the source's ledger with its file's total, less the years that the frame lacks."""
     source = rows.sources[number]
+    rows.db.view("read", rows.files[number])
     whole, other_years, people, kept = rows.db.records(
         sql_file(
             __file__, "file_totals", in_frame=_in_frame(rows, number), used=_used(rows, number)
         )
     )[0]
-    rows.ledger.append(("load", number, whole, rows.totals().get(number, 0.0), -other_years))
+    rows.ledger.append(("load", number, whole, loaded, -other_years))
     if people:
         dates = (
             "on other dates than the frame's"

@@ -1,29 +1,30 @@
-"""The working table of harmonisation, and the things that a step can do to it.
+"""The rows of harmonisation, and the things that a step can do to them.
 
 A step splits, recounts, scales or leaves out rows. Each is entered in a ledger of totals, which the
-stage's suite checks, and in the notes that the user sees. A `where` is a condition on the columns
-of the table `rows` itself, so that it serves to read and to delete alike.
+stage's suite checks, and in the notes that the user sees. A `where` is a condition on `placed`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from popaccounts.assets.storage.database import BILLION, Database, in_billionths, sql_file
+from popaccounts.assets.harmonise.sharing import Sharing
+from popaccounts.assets.harmonise.working import WorkingTable
+from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.keys import Groups
 from popaccounts.assets.storage.labels import describe_axes, describe_frame
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.errors import InputError
 from popaccounts.data_contracts.notes import Kind, Note
-from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES, STOCKS
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, STOCKS
 from popaccounts.data_contracts.study.model import Study
+from popaccounts.engine.arrays import Floats, Ints
 
 UNKNOWN = -999
 ABSENT = -998
@@ -53,7 +54,6 @@ STEPS = (
     "territory",
     "special population",
 )
-_FEW_VALUES = {"source": "source", "period": "period_of(year)", "years": "years"}
 Shares: TypeAlias = pd.DataFrame | str  # a table, or a query
 
 
@@ -79,7 +79,7 @@ class Rows:
         self.files = files
         self.roles = roles
         self.periods = range(study.frame.periods)  # whose flows it holds
-        self._operation = 0
+        self.table = WorkingTable(database, bool(study.frame.attributes))
         self.notes: list[Note] = []
         self.ledger: list[tuple[str, int, float, float, float]] = []
         describe_frame(database, self.frame)
@@ -89,17 +89,21 @@ class Rows:
     def regions(self) -> list[str]:
         return self.axes.regions
 
-    def create(self, states: str) -> None:
-        """The empty table, with the columns that `states` declares."""
+    def describe(self) -> None:
+        """Give SQL the axes and the views of the table, once the regions are known."""
         describe_axes(self.db, self.axes)
-        kinds = {"series": tuple(SERIES), "moves": MOVES, "stocks": STOCKS, "other": OTHER_CHANGES}
-        self.db.run(sql_file(__file__, "create", states=states, **kinds))
+        self.db.run(sql_file(__file__, "views", moves=MOVES, stocks=STOCKS, other=OTHER_CHANGES))
 
     def series(self) -> set[str]:
-        return {name for (name,) in self.db.records("SELECT DISTINCT series FROM rows")}
+        return {kind.series for kind in self.table.kinds()}
 
-    def size(self) -> int:
-        return int(self.db.value("SELECT count(*) FROM rows"))
+    def period_of(self, year: Ints) -> Ints:
+        """As SQL's macro, for a year in the frame."""
+        return (year - self.frame.first_year) // self.frame.step
+
+    def position_of(self, age: Ints) -> Ints:
+        """As SQL's macro, for an age at a period's start."""
+        return np.minimum(age // self.frame.step, self.frame.open_group)
 
     def numbers(self, **wanted: Any) -> list[int]:
         """The positions of the sources whose keys have these values."""
@@ -120,7 +124,7 @@ class Rows:
         ]
 
     def parts(self, where: str) -> list[str | None]:
-        found = self.db.records(f"SELECT DISTINCT source FROM rows WHERE {where} ORDER BY 1")
+        found = self.db.records(f"SELECT DISTINCT source FROM placed WHERE {where} ORDER BY 1")
         return list(dict.fromkeys(self.sources[number].part for (number,) in found))
 
     def among(self, numbers: Sequence[int]) -> str:
@@ -130,7 +134,7 @@ class Rows:
         return name in pq.read_schema(self.files[source]).names
 
     def any(self, where: str) -> bool:
-        return self.db.first(f"SELECT 1 FROM rows WHERE {where} LIMIT 1") is not None
+        return self.db.first(f"SELECT 1 FROM placed WHERE {where} LIMIT 1") is not None
 
     def note(
         self, kind: Kind, source: int | None, step: str, people: float | None, detail: str
@@ -156,14 +160,12 @@ class Rows:
 
     def refuse(self, where: str, problem: str, remedy: str) -> None:
         """Stop at the first row that meets the condition, if there is one."""
-        query = f"SELECT source, line_of(cell) FROM rows WHERE {where} ORDER BY ALL LIMIT 1"
+        query = f"SELECT source, line_of(cell) FROM placed WHERE {where} ORDER BY ALL LIMIT 1"
         if found := self.db.first(query):
             raise self.error(found[0], found[1], problem, remedy)
 
     def totals(self) -> dict[int, float]:
-        return dict(
-            self.db.records("SELECT source, coalesce(total(count), 0) FROM rows GROUP BY 1")
-        )
+        return _by_source(self.table["source"], self.table["count"])
 
     @contextmanager
     def entry(self, step: str) -> Iterator[dict[int, float]]:
@@ -177,19 +179,14 @@ class Rows:
             self.ledger.append((step, source, *totals))
 
     def leave_out(self, where: str, step: str, detail: str | None) -> None:
-        query = f"SELECT source, total(count), total(abs(count)) FROM rows WHERE {where}"
-        found = self.db.records(f"{query} GROUP BY 1 ORDER BY 1")
-        if not found:
+        if not len(ids := self.table.ids(where)):
             return
+        sources, counts = self.table.taken(ids, "source", "count").values()
         with self.entry(step) as declared:
-            self._delete(where)
-            for source, count, people in found:
-                declared[source] = -(count or 0.0)
-                if detail and people:
-                    self.note("left_out", source, step, people, detail)
-
-    def _delete(self, where: str) -> None:
-        self.db.run(f"DELETE FROM rows WHERE {where}")
+            declared |= _by_source(sources, -counts)
+            if detail:
+                self._note_people("left_out", sources, counts, step, detail)
+            self.table.drop(ids)
 
     def split(
         self, shares: Shares, step: str, detail: str, where: str = "true", always: bool = False
@@ -199,112 +196,68 @@ class Rows:
         Its columns are `share`, a `new_x` for each column x that changes, and keys to join on.
         With `always`, a row that goes whole to one place still counts as an estimate.
         """
-        if self._take(shares):
+        if sharing := self._sharing(shares, where):
             with self.entry(step):
-                self._apply(step, where, always=always)
-            query = "SELECT source, total(abs(count)) FROM rows WHERE operation = $operation"
-            for source, people in self.db.records(
-                f"{query} GROUP BY 1 ORDER BY 1", operation=self._operation
-            ):
-                if people:
-                    self.note("estimate", source, step, people, detail)
+                estimated = sharing.apply(step_bit(step), False, always)
+            self._note_people("estimate", *estimated, step, detail)
 
     def scale(
         self, shares: Shares, step: str, detail: str, where: str = "true", copy: bool = False
     ) -> None:
         """As `split`, but totals change. With `copy` the pieces are added beside the rows."""
-        if not self._take(shares):
+        if not (sharing := self._sharing(shares, where)):
             return
-        sql = sql_file(__file__, "scaling", **self._joining(where))
+        sources, counts = self.table.taken(sharing.ids, "source", "count").values()
+        growth = counts * (sharing.wholes() - (not copy))
         with self.entry(step) as declared:
-            for source, change, moved in self.db.records(sql, copy=copy):
-                declared[source] = change or 0.0
-                if detail and (moved or 0.0) > 1e-6:
-                    self.note("estimate", source, step, moved, detail)
-            self._apply(step, where, copy, copy)
+            declared |= _by_source(sources, growth)
+            if detail:
+                self._note_people("estimate", sources, growth, step, detail, 1e-6)
+            sharing.apply(step_bit(step), copy, copy)
 
     def add(self, new: pd.DataFrame, step: str, detail: str) -> None:
         """Rows that no one line holds. Their ages are a position, `age`, at a period's start."""
         if new.empty:
             return
         self.db.register("added", new)
+        sources, counts = new["source"].to_numpy(), new["count"].to_numpy()
         with self.entry(step) as declared:
-            self.db.run(sql_file(__file__, "add"), step=step_bit(step))
-            query = (
-                "SELECT source, total(count), total(abs(count)) FROM added GROUP BY 1 ORDER BY 1"
-            )
-            for source, count, people in self.db.records(query):
-                declared[source] = count
-                self.note("estimate", source, step, people, detail)
+            self.table.insert_from(sql_file(__file__, "add"), step=step_bit(step))
+            declared |= _by_source(sources, counts)
+        self._note_people("estimate", sources, counts, step, detail, -1)
 
-    def recount(self, counts: pa.Table, step: str, detail: str) -> None:
-        """Give rows a new `count` by their `id`. `change` is the people that each stands for."""
-        if not len(counts):
+    def recount(self, ids: Ints, counts: Floats, step: str, detail: str, share: float = 1) -> None:
+        """Give rows new counts. The people whom that moves are a `share` of the changes."""
+        if not len(ids):
             return
-        # DuckDB updates rows that are out of order many times as slowly.
-        ids = counts["id"].to_numpy()
-        if (ids[1:] < ids[:-1]).any():
-            counts = counts.take(np.argsort(ids, kind="stable"))
-        self.db.register("counts", counts)
-        self.db.run(
-            "UPDATE rows SET count = counts.count, steps = steps | $step "
-            "FROM counts WHERE rows.rowid = counts.id",
-            step=step_bit(step),
-        )
-        sources = counts["source"].to_numpy()
-        changes = in_billionths(counts["change"].to_numpy())
-        for source in np.flatnonzero(np.bincount(sources)).tolist():
-            people = int(changes.sum(where=sources == source)) / BILLION
-            self.note("estimate", source, step, people, detail)
+        old = {name: self.table[name].take(ids) for name in ("source", "count", "steps")}
+        self.table.set(ids, {"count": counts, "steps": old["steps"] | step_bit(step)})
+        change = (counts - old["count"]) * share
+        self._note_people("estimate", old["source"], change, step, detail, -1)
 
-    def _take(self, shares: Shares) -> bool:
-        """Make the table `shares`, with the working table's types. False if it is empty."""
-        if not isinstance(shares, str):
-            if shares.empty:
-                return False
-            self.db.register("share_frame", shares)
-            series = "REPLACE (series::series AS series)" if "series" in shares else ""
-            shares = f"SELECT * {series} FROM share_frame"
-        return bool(self.db.value(f"CREATE OR REPLACE TEMP TABLE shares AS {shares}"))
+    def _note_people(
+        self, kind: Kind, sources: Ints, counts: Floats, step: str, detail: str, over: float = 0
+    ) -> None:
+        for source, people in _by_source(sources, np.abs(counts)).items():
+            if people > over:
+                self.note(kind, source, step, people, detail)
 
-    def _joining(self, where: str) -> dict[str, str]:
-        columns = [row[0] for row in self.db.records("DESCRIBE shares")]
-        changed = [column[4:] for column in columns if column.startswith("new_")]
-        keys = [c for c in columns if c != "share" and not c.startswith("new_")]
-        # Rows that cannot match are not even rewritten, and a key with one value needs no join.
-        for key in [key for key in keys if key in _FEW_VALUES]:
-            values = self.db.value(f"SELECT list(DISTINCT {key}) FROM shares")
-            where = f"({where}) AND {_FEW_VALUES[key]} IN {(-1, *values)}"
-            if len(values) == 1 and len(keys) > 1:
-                keys.remove(key)
-        return {
-            "where": f"({where})",
-            "columns": "".join(f"{key}, " for key in keys),
-            "keys": " AND ".join(f"placed.{key} = shares.{key}" for key in keys) or "true",
-            "changes": "".join(
-                f"if(share IS NULL, placed.{c}, new_{c}::{self._types[c]}) AS {c}, "
-                for c in changed
-            ),
-        }
+    def _sharing(self, shares: Shares, where: str) -> Sharing | None:
+        if isinstance(shares, str):
+            shares = self.db.frame(f"FROM ({shares}\n) ORDER BY ALL")
+        if shares.empty:
+            return None
+        sharing = Sharing.of(self.table, shares, where)
+        return sharing if len(sharing.ids) else None
 
-    @cached_property
-    def _types(self) -> dict[str, str]:
-        return {column: kind for column, kind, *_ in self.db.records("DESCRIBE rows")}
 
-    def _apply(self, step: str, where: str, copy: bool = False, always: bool = False) -> None:
-        self._operation += 1
-        joining = self._joining(where)
-        last = self.db.value("SELECT max(rowid) FROM rows")
-        with self.db.keeping_row_ids():
-            self.db.run(
-                sql_file(__file__, "split", **joining),
-                step=step_bit(step),
-                copy=copy,
-                always=always,
-                operation=self._operation,
-            )
-        if not copy:
-            self._delete(f"rowid <= {last or 0} AND {joining['where']}")
+def _by_source(sources: Ints, counts: Floats) -> dict[int, float]:
+    """A missing count adds nothing."""
+    groups = Groups({"source": sources}, ["source"])
+    sums = groups.sums(counts)
+    if np.isnan(sums).any():
+        sums = groups.sums(np.nan_to_num(counts))
+    return dict(zip(groups.keys["source"].tolist(), sums.round(9).tolist(), strict=True))
 
 
 def stacked(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

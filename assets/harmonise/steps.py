@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.edition.edition import Edition
 from popaccounts.assets.harmonise import tallies
-from popaccounts.assets.harmonise.fit.refit import refit_shares
+from popaccounts.assets.harmonise.fit.refit import Ties, refit_shares
 from popaccounts.assets.harmonise.frozen_stock import take_frozen_stock
 from popaccounts.assets.harmonise.load import load
 from popaccounts.assets.harmonise.measure import completeness, coverage, unknowns
@@ -32,6 +34,7 @@ from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.place.special import take_out_and_put_back
 from popaccounts.assets.harmonise.rows import Rows
 from popaccounts.assets.harmonise.stretches import Stretch, cut_out
+from popaccounts.assets.harmonise.working import NO_CELL
 from popaccounts.assets.storage.database import sql_file
 from popaccounts.data_contracts.series import NET_OF, OTHER_CHANGES
 
@@ -58,21 +61,11 @@ def harmonise(
     _to_period_ages(rows, reference)
     series = rows.series()
     stretches = [] if controlled else cut_out(rows, reference, series, scratch)
-    graduate(rows, reference)
-    split_between_cohorts(rows, reference)
-    take_out_and_put_back(rows, reference)
-    convert(rows, reference)
-    census_day.warn_of_unused_counts(rows, reference.counted)
-    if rolled := census_day.roll_counts(rows, reference):
-        reference = Reference(rows)
-    tallies.save_as_placed(rows, folder)
+    reference, rolled = _into_cohorts(rows, reference, folder)
     tallies.save_people(rows, reference, folder)
     split_open = [date for (date,) in rows.db.records(sql_file(__file__, "split_open"))]
     split_open = [date for date in split_open if date not in rolled]
-    if rows.study.balancing.refit:
-        refit_shares(rows, reference, split_open)
-    limit_deaths(rows, reference)
-    by_mother = place_mothers(rows)
+    by_mother = _close_cohorts(rows, reference, split_open)
     series = series if stretches else rows.series()
     layout = Layout(
         counted=[int(date) for date in reference.counted],
@@ -88,17 +81,35 @@ def harmonise(
 
 
 def place_flows(rows: Rows, stretch: Stretch, layout: Layout, folder: Path) -> None:
-    """The steps that a stretch has missed, but for those that have no work in such a study."""
-    reference = stretch.reference
+    """The steps that a stretch has missed. Its stocks are the whole study's to tally and save."""
+    _into_cohorts(rows, stretch.reference, folder, without=("population",))
+    _close_cohorts(rows, stretch.reference, layout.split_open, stretch.ties)
+
+
+def _into_cohorts(
+    rows: Rows, reference: Reference, folder: Path, without: tuple[str, ...] = ()
+) -> tuple[Reference, list[int]]:
+    """Afterwards a row lies in one cohort. Returns the stocks, and the dates of rolled ones."""
     graduate(rows, reference)
     split_between_cohorts(rows, reference)
+    take_out_and_put_back(rows, reference)
     convert(rows, reference)
-    tallies.save_as_placed(rows, folder, without=("population",))
+    if not without:
+        census_day.warn_of_unused_counts(rows, reference.counted)
+    if rolled := census_day.roll_counts(rows, reference):
+        reference = Reference(rows)
+    tallies.save_as_placed(rows, folder, without)
+    return reference, rolled
+
+
+def _close_cohorts(
+    rows: Rows, reference: Reference, split_open: list[int], ties: Ties | None = None
+) -> bool:
+    """Returns whether infants are told apart by their mothers' cohort."""
     if rows.study.balancing.refit:
-        refit_shares(rows, reference, layout.split_open, stretch.ties)
+        refit_shares(rows, reference, split_open, ties)
     limit_deaths(rows, reference)
-    place_mothers(rows)
-    rows.db.run("DELETE FROM rows WHERE series = 'population'")
+    return place_mothers(rows)
 
 
 def _is_held(rows: Rows, series: set[str], net: str) -> bool:
@@ -142,8 +153,9 @@ def _one_measurement(rows: Rows) -> tuple[NetPeriods, list[str], list[int]]:
 
 def _to_period_ages(rows: Rows, reference: Reference) -> None:
     # A fitted flow has no line, but the refit must know its pieces as one figure.
-    rows.db.run("UPDATE rows SET cell = -1 - rowid WHERE cell IS NULL")
+    if len(fitted := np.flatnonzero(rows.table["cell"] == NO_CELL)):
+        rows.table.set(fitted, {"cell": np.arange(-len(fitted), 0) + NO_CELL})
     cohorts.to_start_ages(rows)
     estimate_infant_migrants(rows, reference)
-    rows.db.run("DELETE FROM rows WHERE count = 0 AND NOT is_stock(series)")
+    rows.table.delete("count = 0 AND NOT is_stock(series)")
     cohorts.to_period_ages(rows)

@@ -8,25 +8,22 @@ import hashlib
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import feather
 
 from popaccounts.assets.harmonise.fit.refit import Ties
-from popaccounts.assets.harmonise.measure import states
 from popaccounts.assets.harmonise.place.graduate import WIDE
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.batches import in_one_order
-from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.storage.keys import lengths_of, order_of, run_starts
 from popaccounts.assets.storage.memory import at_once
 from popaccounts.assets.storage.threads import in_threads
-from popaccounts.data_contracts.series import SERIES
-from popaccounts.engine.arrays import Ints
+from popaccounts.engine.arrays import Ints, Mask
 
 _ROWS_WORTH_CUTTING = 1_000_000
-_BYTES_A_ROW = 300  # while it is cut out, beside the whole table
+_BYTES_A_ROW = 100  # while it is cut out, beside the whole table
+_ROWS_IN_A_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -50,42 +47,40 @@ class Stretch:
 
     def fill(self, rows: Rows) -> None:
         rows.periods = self.periods
-        rows.create(states.columns(rows))
-        rows.db.register("stretch", feather.read_table(self.file))
-        rows.db.run(sql_file(__file__, "fill", series=list(SERIES)))
-        rows.db.connection.unregister("stretch")
+        rows.describe()
+        with self.file.open("rb") as stream:
+            stored = {name: (np.load(stream), np.load(stream)) for name in rows.table.columns}
+        columns = {n: v.repeat(runs) if len(runs) else v for n, (v, runs) in stored.items()}
+        rows.table.replace(columns)
 
 
 def line_key(source: Ints, cell: Ints) -> Ints:
-    """One number, in the order of the sources and their rows."""
+    """One number for a source's row."""
     return (source.astype(np.int64) << 32) + cell
+
+
+def lines_in(file: Path) -> Ints:
+    """The key of each row of a stretch, from its `cells`."""
+    shifts, lengths = np.load(file)
+    return np.asarray(shifts.repeat(lengths) + np.arange(lengths.sum()))
 
 
 def cut_out(rows: Rows, reference: Reference, series: set[str], scratch: Path) -> list[Stretch]:
     """Only the stocks are left in `rows`, unless something ties the stretches together."""
     edges = sorted({0, *map(int, reference.counted), rows.frame.periods})
-    if len(edges) < 3 or rows.size() <= _ROWS_WORTH_CUTTING:
+    if len(edges) < 3 or len(rows.table) <= _ROWS_WORTH_CUTTING:
         return []
     ties = Ties.of(rows)
     if ties.dates or _are_tied(rows, series):
         return []
-    frame = rows.frame
-    found = (
-        (
-            range(first, end),
-            reference.of_periods(range(first, end)),
-            rows.db.arrow(
-                sql_file(__file__, "stretch"), first=frame.year(first), end=frame.year(end)
-            ),
-        )
-        for first, end in pairwise(edges)
+    spans = [range(*own) for own in pairwise(edges)]
+    work = [(own, reference.of_periods(own)) for own in spans]
+    most = at_once(_BYTES_A_ROW * len(rows.table) / len(spans))
+    is_stock = rows.table.is_of("population")
+    stretches = list(
+        in_threads(lambda own: _stretch(rows, is_stock, *own, ties, scratch), work, 0, most)
     )
-    most = at_once(_BYTES_A_ROW * rows.size() / (len(edges) - 1))
-    stretches = list(in_threads(lambda own: _stretch(*own, ties, scratch), found, 0, most))
-    rows.db.run(
-        "CREATE TEMP TABLE kept AS FROM rows WHERE series = 'population'; "
-        "CREATE OR REPLACE TABLE rows AS FROM kept; DROP TABLE kept"
-    )
+    rows.table.keep(is_stock)
     return stretches
 
 
@@ -96,24 +91,43 @@ def _are_tied(rows: Rows, series: set[str]) -> bool:
         or bool(rows.numbers(roll=True))
         or "special_population" in series
         or rows.any(f"series = 'population' AND {WIDE}")
-        or rows.any("series <> 'births' AND mother_from > absent()")
+        or rows.any("mother_from > absent() AND series <> 'births'")
     )
 
 
 def _stretch(
-    periods: range, reference: Reference, found: pa.Table, ties: Ties, scratch: Path
+    rows: Rows, is_stock: Mask, periods: range, reference: Reference, ties: Ties, scratch: Path
 ) -> Stretch:
-    found = found.combine_chunks()
-    key = line_key(found["source"].to_numpy(), found["cell"].to_numpy())
-    found = in_one_order(found, key, found.column_names)
-    key.sort(kind="stable")
-    is_first = np.append(True, key[1:] != key[:-1])[: len(key)]
+    year = rows.table["year"]
+    first, end = rows.frame.year(periods.start), rows.frame.year(periods.stop)
+    ids = np.flatnonzero((year >= first) & (year < end) | (year == end) & is_stock)
     digest = hashlib.sha256(repr([periods, reference.counted, ties]).encode())
-    figures = (found[name].to_numpy() for name in found.column_names if name != "cell")
-    for array in (is_first, found["cell"].to_numpy() < 0, *figures, *reference.arrays()):
+    file = scratch / f"{periods.start}.rows"
+    with file.open("wb") as stream:
+        for name, column in rows.table.columns.items():
+            for array in _in_runs(column.take(ids)):
+                np.save(stream, array)
+                if name != "cell":
+                    digest.update(repr(array.shape).encode())
+                    digest.update(array.data)
+    source, cell = rows.table.taken(ids, "source", "cell").values()
+    key = line_key(source, cell)
+    # The numbers do not matter, but which rows share a line does, and how the lines are ordered.
+    order = order_of([key])
+    ordered = key if order is None else key.take(order)
+    lines = np.packbits(ordered[1:] == ordered[:-1]), np.packbits(cell < 0)
+    for array in (*lines, *reference.arrays(), *(() if order is None else [order])):
         digest.update(np.ascontiguousarray(array).data)
-    file = scratch / f"{periods.start}.arrow"
-    feather.write_feather(found, file, "uncompressed")
-    stretch = Stretch(periods, file, len(found), reference, ties, digest.hexdigest())
-    np.save(stretch.cells, key[is_first])
+    stretch = Stretch(periods, file, len(ids), reference, ties, digest.hexdigest())
+    key -= np.arange(len(key))
+    starts = run_starts([key])
+    np.save(stretch.cells, [key[starts], lengths_of(starts, len(key))])
     return stretch
+
+
+def _in_runs(values: Any) -> tuple[Any, Ints]:
+    """With no lengths where runs would save nothing."""
+    starts = run_starts([values], len(values) // _ROWS_IN_A_RUN)
+    if starts is None:
+        return values, np.zeros(0, int)
+    return values[starts], lengths_of(starts, len(values))

@@ -142,7 +142,7 @@ def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
     """Every source's rows on the frame's regions. Harmonisation has already noted these steps."""
     load(rows, parent_child)
     aside = [*rows.numbers(prior=True), *rows.numbers(compare=True)]
-    rows.db.run(f"DELETE FROM rows WHERE {rows.among(aside)}")
+    rows.table.delete(rows.among(aside))
     coverages = [
         _coverage_of_cells(rows, number)
         for number, source in enumerate(rows.sources)
@@ -152,9 +152,7 @@ def _data(rows: Rows, parent_child: bool) -> pd.DataFrame:
     if len(rows.sexes) == 1:
         unknowns.spread_sexes(rows, "true")
     cohorts.age_stocks_by_cohort(rows)
-    data = rows.db.frame(
-        "SELECT * REPLACE (series::TEXT AS series, timing::TEXT AS timing) FROM rows ORDER BY ALL"
-    )
+    data = rows.db.frame("FROM rows ORDER BY ALL")
     data = data[(data["sex"] < 0) | data["sex"].isin(rows.sexes)]
     stated = [
         s.coverage if isinstance(s.coverage, float) else _uncorrected(s) for s in rows.sources

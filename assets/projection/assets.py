@@ -113,7 +113,7 @@ def _collect(workspace: Workspace, _part: str, folder: Path) -> Built:
                     workspace.file(SCENARIOS, table.name, key), read_dictionary=texts
                 )
                 for group in range(file.num_row_groups):
-                    collected.batches.write(file.read_row_group(group))
+                    collected.file.write(file.read_row_group(group))
                 rows += file.metadata.num_rows
     facts = {
         "files": file_hashes(study, scenario_sources(study)),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from popaccounts.assets.harmonise.triangles import upper_shares
 from popaccounts.assets.rates.accounts import AccountArrays
-from popaccounts.assets.rates.triangles import upper_shares
 from popaccounts.data_contracts.notes import Note
 from popaccounts.data_contracts.series import GROSS, SERIES
 from popaccounts.engine.ages import schedules

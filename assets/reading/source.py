@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from popaccounts.assets.reading.cells import LINES_IN_A_FILE
 from popaccounts.assets.reading.files import name_in_study, source_files
 from popaccounts.assets.reading.intake import Intake, take_in
 from popaccounts.assets.reading.roles.assigning import NO_YEAR
+from popaccounts.assets.storage.encoding import Labels, Values
+from popaccounts.assets.storage.parquet import values_of, writing_file
 from popaccounts.assets.storage.replacing import replacing
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.notes import Note
@@ -20,11 +21,6 @@ from popaccounts.data_contracts.study.source import Source
 from popaccounts.data_contracts.tables.source_rows import SOURCE_ROWS, is_extra
 
 _ROWS_IN_A_BATCH = 250_000
-_ENCODING = {
-    "column_encoding": {"line": "DELTA_BINARY_PACKED"},
-    "write_statistics": ["year"],
-    "write_batch_size": _ROWS_IN_A_BATCH,
-}
 
 
 @dataclass(frozen=True)
@@ -49,35 +45,24 @@ def _write(intake: Intake, target: Path) -> None:
     extract = intake.extract
     lookups = intake.lookups
     coded = {name: field for one in lookups.values() for name, field in one.coded(extract).items()}
-    # Text goes in as codes, which Parquet keeps, and is read back as text.
     extra = [pa.field(name, values.type) for name, (values, _) in coded.items() if is_extra(name)]
-    fields = [*SOURCE_ROWS, *extra]
-    texts = [field.name for field in fields if field.type == pa.string()]
-    schema = pa.schema(
-        field.with_type(pa.dictionary(pa.int32(), pa.string())) if field.name in texts else field
-        for field in fields
-    )
-    coded |= {
-        n: (values.dictionary_encode(), at) for n, (values, at) in coded.items() if n in texts
-    }
-    files = pa.array(extract.cells.files).dictionary_encode()
-    coded_names = [name for name in schema.names if name != "line"]
+    schema = pa.schema([*SOURCE_ROWS, *extra])
+    known = {name: values_of(pa.chunked_array([values])) for name, (values, _) in coded.items()}
+    files = Labels(extract.cells.files)
     target.parent.mkdir(parents=True, exist_ok=True)
 
-    def batch(start: int) -> pa.RecordBatch:
+    def group(start: int) -> tuple[dict[str, Values], int]:
         rows = start + np.flatnonzero(intake.parts[start : start + _ROWS_IN_A_BATCH])
-        file, line = np.divmod(extract.places[rows], LINES_IN_A_FILE)
-        counts = pa.array(extract.in_people(intake.counts[rows]), from_pandas=True)
-        found = {name: values.take(at[rows]) for name, (values, at) in coded.items()}
-        found |= {"file": files.take(file), "line": line, "count": counts}
-        columns = [found.get(f.name, pa.nulls(len(rows), f.type)) for f in schema]
-        return pa.record_batch(columns, schema=schema)
+        file = extract.places[rows] // LINES_IN_A_FILE
+        counts = extract.in_people(intake.counts[rows])
+        empty = Values(np.zeros(1, int), np.array([len(rows)]), np.zeros(1, bool))
+        found = dict.fromkeys(schema.names, empty)
+        found |= {name: known[name].take(at[rows]) for name, (_, at) in coded.items()}
+        found["file"] = Values(file, labels=files)
+        found["line"] = Values(extract.places[rows] - file * LINES_IN_A_FILE)
+        return found | {"count": Values(counts, present=~np.isnan(counts))}, len(rows)
 
-    with (
-        replacing(target) as aside,
-        pq.ParquetWriter(
-            aside, schema, store_schema=False, use_dictionary=coded_names, **_ENCODING
-        ) as writer,
-    ):
-        for rows in in_threads(batch, range(0, len(extract), _ROWS_IN_A_BATCH)):
-            writer.write_batch(rows)
+    with replacing(target) as aside, writing_file(aside, schema) as writer:
+        for columns, rows in in_threads(group, range(0, len(extract), _ROWS_IN_A_BATCH)):
+            if rows:
+                writer.write_group(columns, rows)

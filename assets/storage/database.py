@@ -1,9 +1,8 @@
 """DuckDB in memory, running the SQL files that lie beside each stage."""
 
 import glob
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from copy import copy
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, Self
@@ -17,12 +16,14 @@ from popaccounts.assets.storage.instances import CATALOGUE, lent_instance
 from popaccounts.engine.arrays import Floats, Ints
 
 BILLION = 1e9
-_ROWS_IN_A_BATCH = 250_000
 
 
 def in_billionths(count: Floats) -> Ints:
-    """As the macro `billionths`, for sums that are taken outside SQL."""
-    return np.rint(count * BILLION).astype(np.int64)
+    """As the macro `billionths`, for sums that are taken outside SQL. A missing count is none."""
+    scaled = count * BILLION
+    if np.isnan(scaled.sum()):
+        scaled = np.nan_to_num(scaled)
+    return np.rint(scaled, out=scaled).astype(np.int64)
 
 
 @cache
@@ -44,7 +45,9 @@ class Database:
 
     def __init__(self, spill: Path | None = None) -> None:
         self._open = ExitStack()
-        self._connect(self._open.enter_context(lent_instance(spill)))
+        instance = self._open.enter_context(lent_instance(spill))
+        self.connection = self._open.enter_context(instance.cursor())
+        self.connection.execute(f"USE {CATALOGUE}; SET enable_progress_bar = false")
         # Whole nanopersons add up the same in any order, which floats in parallel do not.
         self.connection.execute(f"CREATE MACRO billionths(x) AS (x * {BILLION:e})::BIGINT")
         self.connection.execute(f"CREATE MACRO total(x) AS sum(billionths(x)) / {BILLION:e}")
@@ -55,17 +58,6 @@ class Database:
 
     def __exit__(self, *error: Any) -> None:
         self._open.__exit__(*error)
-
-    def _connect(self, instance: duckdb.DuckDBPyConnection) -> None:
-        self.connection = self._open.enter_context(instance.cursor())
-        self.connection.execute(f"USE {CATALOGUE}; SET enable_progress_bar = false")
-
-    def second(self) -> Self:
-        """A connection for another thread. It shares tables and macros, but not `register`."""
-        second = copy(self)
-        second._open = ExitStack()
-        second._connect(self.connection)
-        return second
 
     def run(self, sql: str, **values: Any) -> duckdb.DuckDBPyConnection:
         """Run statements, giving each the `$name` values that it uses."""
@@ -82,22 +74,11 @@ class Database:
             self.connection.execute("RESET memory_limit")
             return work()
 
-    @contextmanager
-    def keeping_row_ids(self) -> Iterator[None]:
-        """A checkpoint may follow any write, and renumbers the rows if some were deleted."""
-        self.connection.execute("SET checkpoint_threshold = '1000TB'")
-        yield
-        self.connection.execute("RESET checkpoint_threshold")
-
     def frame(self, sql: str, **values: Any) -> pd.DataFrame:
         return self.run(sql, **values).df()
 
     def arrow(self, sql: str, **values: Any) -> pa.Table:
         return self._with_room(lambda: self.connection.sql(sql, params=values).to_arrow_table())
-
-    def batches(self, sql: str) -> Iterator[pa.RecordBatch]:
-        """For a query that needs no memory but that of a batch."""
-        yield from self.connection.sql(sql).to_arrow_reader(_ROWS_IN_A_BATCH)
 
     def records(self, sql: str, **values: Any) -> list[tuple[Any, ...]]:
         return self.run(sql, **values).fetchall()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pyarrow.parquet as pq
 
@@ -10,6 +11,11 @@ from popaccounts.data_contracts.axes.positions import Positions
 from popaccounts.engine.arrays import Floats
 
 _LABELS = ["sex", "age", "region"]
+
+
+def read_columns(file: Path, *names: str) -> dict[str, Any]:
+    rows = pq.ParquetFile(file).read(names, use_threads=False)
+    return {name: rows[name].to_numpy() for name in names}
 
 
 def read_arrays(

@@ -10,8 +10,9 @@ from typing import BinaryIO, NamedTuple
 
 import pyarrow.parquet as pq
 
-_MAGIC = b"PAR1"
-_BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _STRUCT = 3, 4, 5, 6, 7, 8, 9, 12
+from popaccounts.assets.storage.parquet import MAGIC
+from popaccounts.assets.storage.thrift import BINARY, BYTE, DOUBLE, I16, I64, LIST, STRUCT, varint
+
 # Fields by their numbers in the format's FileMetaData, and the positions within a RowGroup.
 _ROWS, _ROW_GROUPS = 3, 4
 _POSITIONS = {(5,), (1, 2), (1, 3, 9), (1, 3, 10), (1, 3, 11)}
@@ -55,7 +56,7 @@ class _Footer:
         size, _, at = self._list(at)
         for _ in range(size):
             numbers: list[_Number] = []
-            end = self._skip(at, _STRUCT, (), numbers)
+            end = self._skip(at, STRUCT, (), numbers)
             self.groups.append((at, end, numbers))
             at = end
         return at
@@ -83,14 +84,14 @@ class _Footer:
     def _skip(self, at: int, kind: int, path: tuple[int, ...] | None, found: list[_Number]) -> int:
         """Past one value, noting the numbers that must change."""
         data = self.data
-        if _I16 <= kind <= _I64:
+        if I16 <= kind <= I64:
             if path in _POSITIONS or path == _ORDINAL:
                 value, end = self._varint(at)
                 found.append(_Number(path, at, end, value >> 1))
             while data[at] > 127:
                 at += 1
             return at + 1
-        if kind == _STRUCT:
+        if kind == STRUCT:
             field = 0
             holder = path if path in _HOLDERS else None
             while data[at]:
@@ -98,16 +99,16 @@ class _Footer:
                 inner = None if holder is None else (*holder, field)
                 if inner in _ELSEWHERE:
                     raise ValueError("a row group that has an index cannot be moved")
-                at = self._skip(at, kind, inner, found) if kind >= _BYTE else at
+                at = self._skip(at, kind, inner, found) if kind >= BYTE else at
             return at + 1
-        if kind == _LIST:
+        if kind == LIST:
             size, kind, at = self._list(at)
             for _ in range(size):
                 at = self._skip(at, kind, path, found)
             return at
-        if kind == _BINARY:
+        if kind == BINARY:
             return sum(self._varint(at))
-        return at + {1: 1, 2: 1, _BYTE: 1, _DOUBLE: 8}[kind]
+        return at + {1: 1, 2: 1, BYTE: 1, DOUBLE: 8}[kind]
 
     def moved(self, group: int, by: int, ordinal: int) -> bytes:
         at, end, numbers = self.groups[group]
@@ -116,7 +117,7 @@ class _Footer:
             # A position of 0 stands for none.
             value = ordinal % 2**15 if number.path == _ORDINAL else number.value + by
             is_none = number.path != _ORDINAL and not number.value
-            pieces += [self.data[at : number.start], _varint(0 if is_none else 2 * value)]
+            pieces += [self.data[at : number.start], varint(0 if is_none else 2 * value)]
             at = number.end
         return b"".join([*pieces, self.data[at:end]])
 
@@ -129,14 +130,6 @@ class _Footer:
         return starts[0], starts[1] + last.total_compressed_size
 
 
-def _varint(value: int) -> bytes:
-    found = bytearray()
-    while value > 127:
-        found.append(value & 127 | 128)
-        value >>= 7
-    return bytes([*found, value])
-
-
 def splice(target: Path, pieces: Sequence[tuple[Path, Iterable[int] | None]]) -> int:
     """Each piece is a file, and its row groups or None for all. Returns the number of rows."""
     footer_of = lru_cache(None)(_Footer)
@@ -144,7 +137,7 @@ def splice(target: Path, pieces: Sequence[tuple[Path, Iterable[int] | None]]) ->
     groups: list[bytes] = []
     rows = 0
     with target.open("wb") as stream:
-        stream.write(_MAGIC)
+        stream.write(MAGIC)
         for file, chosen in pieces:
             footer = footer_of(file)
             if not footer.metadata.schema.equals(first.metadata.schema):
@@ -156,10 +149,10 @@ def splice(target: Path, pieces: Sequence[tuple[Path, Iterable[int] | None]]) ->
                     rows += footer.metadata.row_group(group).num_rows
                     _copy(source, start, end, stream)
         before, after = first.rows_at
-        listing = bytes([0xF0 | _STRUCT]) + _varint(len(groups))
-        head = first.head[:before] + _varint(2 * rows) + first.head[after:]
+        listing = bytes([0xF0 | STRUCT]) + varint(len(groups))
+        head = first.head[:before] + varint(2 * rows) + first.head[after:]
         length = stream.write(b"".join([head, listing, *groups, first.tail]))
-        stream.write(length.to_bytes(4, "little") + _MAGIC)
+        stream.write(length.to_bytes(4, "little") + MAGIC)
     return rows
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from popaccounts.assets.core.layout import Layout, balanced_input
 from popaccounts.assets.core.stage import Built, Stage, Workspace, gap_queries
@@ -9,9 +10,11 @@ from popaccounts.assets.storage.database import Database, sql_file
 from popaccounts.assets.storage.labels import describe_axes
 from popaccounts.assets.tables.gaps import (
     accounts_gaps,
+    accounts_sums,
     population_gaps,
     row_gaps,
     survivorship_gaps,
+    survivorship_sums,
 )
 from popaccounts.assets.tables.pairs import write_accounts, write_survivorship
 from popaccounts.assets.tables.parts import parts_gaps, write_parts
@@ -37,7 +40,7 @@ Measure = Callable[[Workspace, Database, Sequence[str]], dict[str, str]]
 
 
 def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage) -> list[Stage]:
-    def stage(suite: Suite, write: Write, gaps: Measure, spreads: bool = False) -> Stage:
+    def stage(suite: Suite, write: Write, gaps: Measure, **more: Any) -> Stage:
         [table] = suite.tables
 
         def build(workspace: Workspace, _part: str, folder: Path) -> Built:
@@ -54,14 +57,20 @@ def table_stages(study: Study, inputs: Stage, estimates: Stage, balanced: Stage)
             applies=_applies,
             settings=lambda workspace, _: [(s.name, s.part) for s in workspace.study.sources],
             published=True,
-            spreads=spreads,
+            **more,
         )
 
     stages = [
-        stage(identities.ACCOUNTS, write_accounts, accounts_gaps, spreads=True),
+        stage(identities.ACCOUNTS, write_accounts, accounts_gaps, sums=accounts_sums, spreads=True),
         stage(identities.COMPONENTS, _in_sql(_components), _components_gaps),
         stage(identities.POPULATION, _in_sql(_population), _population_gaps),
-        stage(identities.SURVIVORSHIP, write_survivorship, survivorship_gaps, spreads=True),
+        stage(
+            identities.SURVIVORSHIP,
+            write_survivorship,
+            survivorship_gaps,
+            sums=survivorship_sums,
+            spreads=True,
+        ),
     ]
     if study.has_parts:
         stages.append(stage(identities.PARTS, _in_sql(write_parts), parts_gaps))

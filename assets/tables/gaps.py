@@ -3,14 +3,12 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from popaccounts.assets.core.stage import Workspace, gap_queries
 from popaccounts.assets.storage.database import Database, sql_file
-from popaccounts.assets.storage.groups import Columns
-from popaccounts.assets.storage.scanning import Scan, Sums
+from popaccounts.assets.storage.keys import Columns
+from popaccounts.assets.storage.scanning import Sums
 from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF, signed_sum
-from popaccounts.data_contracts.tables.accounts import ACCOUNTS, SURVIVORSHIP
+from popaccounts.data_contracts.tables.accounts import ACCOUNTS, OUTCOMES, SURVIVORSHIP
 from popaccounts.data_contracts.tables.table import Table
 from popaccounts.data_contracts.tables.working import BALANCED
 
@@ -40,27 +38,29 @@ def population_gaps(database: Database, stocks: Path) -> dict[str, str]:
     return gap_queries(__file__, "complete", "counts_kept")
 
 
-def accounts_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
-    file = workspace.file(ACCOUNTS.name, ACCOUNTS.name)
-    scan = Scan([file], [*_COHORT, "origin", "destination", "outcome", "balanced"])
+def accounts_sums(_workspace: Workspace) -> dict[str, dict[str, Sums]]:
+    def leaving(rows: Columns) -> Columns:
+        return {"moved": rows["balanced"] * (rows["outcome"] == OUTCOMES.index("moved"))}
 
     def arriving(rows: Columns) -> Columns:
-        died = rows["outcome"] == scan.code("outcome", "died")
-        return {
-            "died": np.where(died, rows["balanced"], 0),
-            "alive": np.where(died, 0, rows["balanced"]),
+        died = rows["balanced"] * (rows["outcome"] == OUTCOMES.index("died"))
+        return {"died": died, "alive": rows["balanced"] - died}
+
+    read = ("outcome", "balanced")
+    return {
+        ACCOUNTS.name: {
+            "leaving": Sums((*_COHORT, "origin"), read, leaving, {"outcome": OUTCOMES}),
+            "arriving": Sums((*_COHORT, "destination"), read, arriving),
         }
+    }
 
-    def leaving(rows: Columns) -> Columns:
-        moved = rows["outcome"] == scan.code("outcome", "moved")
-        return {"moved": np.where(moved, rows["balanced"], 0)}
 
-    sums = scan.sums(
-        arriving=Sums((*_COHORT, "destination"), arriving),
-        leaving=Sums((*_COHORT, "origin"), leaving),
-    )
-    for name, table in sums.items():
-        database.register(name, table)
+def survivorship_sums(workspace: Workspace) -> dict[str, dict[str, Sums]]:
+    sums = {"origins": Sums((*_COHORT, "origin"), ("proportion",))}
+    return {SURVIVORSHIP.name: sums} if len(workspace.axes.states) == 1 else {}
+
+
+def accounts_gaps(workspace: Workspace, database: Database, _: Sequence[str]) -> dict[str, str]:
     database.view("cells", workspace.files(BALANCED, "cells"))
     database.run(sql_file(__file__, "gaps/columns"))
     return gap_queries(__file__, "deaths_column", "closing_column")
@@ -72,8 +72,4 @@ def survivorship_gaps(workspace: Workspace, database: Database, _: Sequence[str]
         rows = "survivorship LEFT JOIN place_codes ON label = destination"
         state = ", if(origin IN (place_name(outside()), place_name(pool())), code % states(), 0)"
         return gap_queries(__file__, "rows_at_most_one", rows=rows, state=state)
-    keys = (*_COHORT, "origin")
-    scan = Scan([workspace.file(SURVIVORSHIP.name, SURVIVORSHIP.name)], [*keys, "proportion"])
-    sums = scan.sums(origins=Sums(keys, lambda rows: {"proportion": rows["proportion"]}))
-    database.register("origins", sums["origins"])
     return gap_queries(__file__, "rows_at_most_one", rows="origins", state="")

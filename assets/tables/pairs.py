@@ -7,19 +7,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow.parquet as pq
 
 from popaccounts.assets.core.stage import Built, Workspace
-from popaccounts.assets.storage.batches import Keys, together
-from popaccounts.assets.storage.groups import Columns
+from popaccounts.assets.storage.batches import together
+from popaccounts.assets.storage.keys import Columns, blocks
+from popaccounts.assets.storage.reader import read_columns
 from popaccounts.assets.storage.splicing import splice
 from popaccounts.assets.storage.writer import Labelled, writing
-from popaccounts.data_contracts.axes.axes import NONE, Axes
+from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.tables.accounts import OUTCOMES
-from popaccounts.data_contracts.tables.table import Column, Table
+from popaccounts.data_contracts.tables.table import Table
 from popaccounts.data_contracts.tables.working import BALANCED
 
 Entries = Callable[[Axes, Path], Sequence[Columns]]  # of the partition in a folder
@@ -36,14 +35,9 @@ def write_survivorship(workspace: Workspace, table: Table, folder: Path) -> Buil
     return _write(workspace, table, _survivorship, folder)
 
 
-def _read(file: Path, *names: str) -> dict[str, Any]:
-    rows = pq.ParquetFile(file).read(names, use_threads=False)
-    return {name: rows[name].to_numpy() for name in names}
-
-
 def _survivorship(_axes: Axes, folder: Path) -> list[Columns]:
     columns = ("period", "age", "origin", "destination", "proportion")
-    return [_read(folder / "proportions.parquet", *columns)]
+    return [read_columns(folder / "proportions.parquet", *columns)]
 
 
 def _accounts(axes: Axes, folder: Path) -> list[Columns]:
@@ -57,9 +51,11 @@ def _accounts(axes: Axes, folder: Path) -> list[Columns]:
     def figures(names: dict[int, str]) -> list[str]:
         return [f"{when}{name}" for name in names.values() for when in ("", "estimated_")]
 
-    cells = _read(folder / "cells.parquet", *_COHORT, "region", *figures(staying))
+    cells = read_columns(folder / "cells.parquet", *_COHORT, "region", *figures(staying))
     cells["origin"] = cells["destination"] = cells.pop("region")
-    flows = _read(folder / "flows.parquet", *_COHORT, "origin", "destination", *figures(moving))
+    flows = read_columns(
+        folder / "flows.parquet", *_COHORT, "origin", "destination", *figures(moving)
+    )
     has_people = sum(flows[name] for name in figures(moving)) > 0
     if not np.all(has_people):
         flows = {name: values[has_people] for name, values in flows.items()}
@@ -102,35 +98,24 @@ def _write_batch(
 ) -> tuple[Path, list[range]]:
     """Returns the file, and each period's row groups."""
     sex, folders, target = task
-    ranges = {
-        n: _codes(axes, table.by_name[n]) for n in table.sorted_by if n not in ("year", "sex")
-    }
-    keys = Keys(period=(0, axes.frame.periods - 1), **ranges)
+    cohort = ["period", *(name for name in _COHORT[1:] if name in table.by_name)]
+    within = [name for name in table.sorted_by if name not in ("year", "sex", *cohort)]
     periods: list[list[Columns]] = [[] for _ in range(axes.frame.periods)]
     for folder in folders:
         found = entries(axes, folder)
-        rows = {name: np.concatenate([own[name] for own in found]) for name in found[0]}
-        order = np.argsort(keys.packed(rows), kind="stable")
-        ends = np.searchsorted(rows.pop("period").take(order), range(len(periods) + 1))
-        rows = {name: values.take(order) for name, values in rows.items()}
-        for own, (start, end) in zip(periods, pairwise(ends), strict=True):
-            own.append({name: values[start:end] for name, values in rows.items()})
+        rows = found[0]
+        if len(found) > 1:
+            rows = {name: np.concatenate([own[name] for own in found]) for name in rows}
+        for keys, own in blocks(rows, cohort, within).items():
+            if "outcome" in own:
+                own["outcome"] = Labelled(OUTCOMES, own["outcome"])
+            periods[keys[0]].append(own | dict(zip(cohort[1:], keys[1:], strict=True)))
     target.mkdir(exist_ok=True)
     groups = [0]
     with writing(target, table, axes) as writer:
-        for period, own in enumerate(periods):
-            columns = {name: np.concatenate([rows[name] for rows in own]) for name in own[0]}
-            own.clear()
-            labels: dict[str, Any] = {"year": axes.frame.year(period), "sex": axes.sex_code(sex)}
-            if "outcome" in columns:
-                labels["outcome"] = Labelled(OUTCOMES, columns["outcome"])
-            writer.add(columns | labels)
+        for period, cohorts in enumerate(periods):
+            for rows in cohorts:
+                writer.add({**rows, "year": axes.frame.year(period), "sex": axes.sex_code(sex)})
             writer.flush()
-            groups.append(writer.batches.groups)
+            groups.append(writer.file.groups)
     return target / f"{table.name}.parquet", [range(*ends) for ends in pairwise(groups)]
-
-
-def _codes(axes: Axes, column: Column) -> tuple[int, int]:
-    """The lowest and the highest."""
-    labels, first = axes.labels(column.axis) if column.axis else (OUTCOMES, 0)
-    return NONE if column.optional else first, first + len(labels) - 1

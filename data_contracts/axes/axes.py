@@ -34,13 +34,15 @@ def codes_of(column: pa.ChunkedArray, labels: Sequence[str], first: int = 0) -> 
     """Each value's position among the labels, counted from `first`, or else `NONE`."""
     known = pa.array(labels, pa.string())
 
-    def positions(chunk: pa.Array) -> pa.Array:
+    def positions(chunk: pa.Array) -> Codes:
         if pa.types.is_dictionary(chunk.type):
-            return positions(chunk.dictionary).take(chunk.indices)
-        return pc.index_in(chunk, known)
+            codes = np.append(positions(chunk.dictionary), NONE)
+            indices = chunk.indices.fill_null(len(codes) - 1) if chunk.null_count else chunk.indices
+            return codes.take(indices.to_numpy())
+        found = pc.index_in(chunk, known).fill_null(NONE - first)
+        return np.asarray(found.to_numpy().astype(np.int64) + first)
 
-    found = pa.chunked_array(map(positions, column.chunks), pa.int32())
-    return np.asarray(found.fill_null(NONE - first).to_numpy().astype(np.int64) + first)
+    return np.concatenate([np.zeros(0, np.int64), *map(positions, column.chunks)])
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.kernels import kernel
 
 _LARGEST_LOG = 30.0
+_LARGEST_TILT = 300.0
 
 
 @kernel
@@ -73,4 +74,38 @@ def curvature(
             moved = share[piece] * total[figure] * (looseness[figure] * change - mean)
             net[gains[piece]] += moved
             net[loses[piece]] -= moved
+    return net
+
+
+@kernel
+def tilted_pairs(
+    gains: Ints, loses: Ints, prior: Floats, counted: Floats, looseness: Floats, rises: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For `Neighbours`: each one's odds and curvature, and the net sums of each of the pieces."""
+    odds = np.empty(len(prior))
+    weight = np.empty(len(prior))
+    younger = np.zeros(len(rises))
+    older = np.zeros(len(rises))
+    for figure in range(len(prior)):
+        tilt = looseness[figure] * (rises[gains[figure]] - rises[loses[figure]])
+        odds[figure] = prior[figure] * np.exp(min(tilt, _LARGEST_TILT)) if tilt else prior[figure]
+    for figure in range(len(prior)):
+        share = 1 / (1 + odds[figure])
+        one = counted[figure] * share
+        other = one * odds[figure]
+        weight[figure] = looseness[figure] * other * share
+        younger[gains[figure]] += one
+        younger[loses[figure]] -= one
+        older[gains[figure]] += other
+        older[loses[figure]] -= other
+    return odds, weight, younger, older
+
+
+@kernel
+def laplacian(gains: Ints, loses: Ints, weight: Floats, values: Floats) -> Floats:
+    net = np.zeros(len(values))
+    for figure in range(len(weight)):
+        moved = weight[figure] * (values[gains[figure]] - values[loses[figure]])
+        net[gains[figure]] += moved
+        net[loses[figure]] -= moved
     return net

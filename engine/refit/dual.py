@@ -14,24 +14,31 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from popaccounts.engine.arrays import Floats, totals
+from popaccounts.engine.refit.neighbours import Neighbours, band
 from popaccounts.engine.refit.pieces import Figures
 
 _COMPILED_PIECES = 200_000
 _LARGEST_LOG = 30.0
 
 
+def is_large(figures: Figures) -> bool:
+    return len(figures.pieces.count) > _COMPILED_PIECES
+
+
 @dataclass(frozen=True)
 class Dual:
-    """`fixed` is what the counts that are not split add to each identity."""
+    """`fixed` is what the counts that are not split add to each identity. The `neighbours` are not
+    among the `figures`."""
 
     figures: Figures
     fixed: Floats
     variance: Floats
     kept: Floats
+    neighbours: Neighbours | None = None
 
     @property
     def is_large(self) -> bool:
-        return len(self.figures.pieces.count) > _COMPILED_PIECES
+        return is_large(self.figures)
 
     @cached_property
     def dispersion(self) -> Floats:
@@ -56,7 +63,11 @@ class Dual:
             total = figures.counted * np.exp(np.minimum(self.dispersion * level, _LARGEST_LOG))
             net = pieces.net(share * figures.each(total))
         gradient = net[: pieces.size] + self.fixed + self.kept * multipliers
-        return Point(self, multipliers, share, total, gradient)
+        odds = weight = np.zeros(0)
+        if self.neighbours:
+            odds, weight, net = self.neighbours.at(multipliers)
+            gradient += net
+        return Point(self, multipliers, share, total, gradient, odds, weight)
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
@@ -70,16 +81,24 @@ class Dual:
 
 @dataclass(frozen=True)
 class Point:
-    """`share` is each piece's part of its figure's fitted `total`."""
+    """`share` is each piece's part of its figure's fitted `total`. `odds` and `weight` are those of
+    the neighbours."""
 
     dual: Dual
     multipliers: Floats
     share: Floats
     total: Floats
     gradient: Floats
+    odds: Floats
+    weight: Floats
 
     def curvature(self, direction: Floats) -> Floats:
-        """The figures' part of the Hessian, times a direction."""
+        """The Hessian but for its diagonal of errors, times a direction."""
+        found = self._of_figures(direction)
+        neighbours = self.dual.neighbours
+        return found + neighbours.curvature(self.weight, direction) if neighbours else found
+
+    def _of_figures(self, direction: Floats) -> Floats:
         dual = self.dual
         figures = dual.figures
         if dual.is_large:
@@ -103,6 +122,10 @@ class Point:
         crossing &= ~self.dual.figures.is_stock
         national = self._hessian(~crossing, [(pieces.gains, 1.0), (pieces.loses, -1.0)])
         local = national + sum(self._at_one_end(crossing, e) for e in (pieces.gains, pieces.loses))
+        if self.dual.neighbours:
+            at_home, moving = self.dual.neighbours.bands(self.weight)
+            national = national + at_home
+            local = local + at_home + moving
         intervals, sexes, _, cohorts = pieces.shape
         size = intervals * sexes * cohorts
         cells = np.arange(size).reshape(intervals, sexes, 1, cohorts)
@@ -127,9 +150,7 @@ class Point:
         other = one + figures.lengths - 1
         is_pair = chosen & (figures.lengths == 2) & (np.abs(end[other] - end[one]) == 1)
         weight = self.total * figures.looseness * self.share[one] * self.share[other] * is_pair
-        band = totals(np.minimum(end[one], end[other]), weight, size - 1)
-        diagonal = np.append(band, 0) + np.append(0, band)
-        banded = sparse.diags_array([-band, diagonal, -band], offsets=[-1, 0, 1])
+        banded = band(totals(np.minimum(end[one], end[other]), weight, size - 1))
         return banded + self._hessian(chosen & ~is_pair, [(end, 1.0)])
 
     def _hessian(self, chosen: np.ndarray, ends: list[tuple[np.ndarray, float]]) -> sparse.sparray:

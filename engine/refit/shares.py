@@ -4,7 +4,8 @@ import numpy as np
 
 from popaccounts.engine.arrays import Floats, ratio, totals
 from popaccounts.engine.refit.descent import along, newton_step
-from popaccounts.engine.refit.dual import Dual, Point
+from popaccounts.engine.refit.dual import Dual, Point, is_large
+from popaccounts.engine.refit.neighbours import set_apart
 from popaccounts.engine.refit.noise import level_of_error
 from popaccounts.engine.refit.pieces import Figures, Pieces
 
@@ -30,10 +31,15 @@ def refit(
     the width of a cohort in years.
     """
     pieces = figures.pieces
+    joins_sexes = _joins_sexes(figures)
+    neighbours = None
+    is_left = np.ones(len(pieces.count), bool)
+    if is_large(figures):
+        neighbours, figures, is_left = set_apart(figures)
     of_stocks = np.flatnonzero(figures.each(figures.is_stock))
     stock_figures = np.searchsorted(figures.starts, of_stocks, "right") - 1
-    ends = pieces.gains[of_stocks], pieces.loses[of_stocks]
-    stocks = Pieces(pieces.shape, *ends, pieces.count[of_stocks])
+    ends = figures.pieces.gains[of_stocks], figures.pieces.loses[of_stocks]
+    stocks = Pieces(pieces.shape, *ends, figures.pieces.count[of_stocks])
     split_stocks = stocks.gross(stocks.count)
     people = (whole_stocks + split_stocks + 1).reshape(pieces.shape)
     own_people = whole_stocks + _OWN_ERROR * split_stocks + 1
@@ -43,13 +49,17 @@ def refit(
         padded = np.append(levels, np.inf)
         least = np.minimum(padded[stocks.gains], padded[stocks.loses])
         variance = totals(stock_figures, stocks.count * least, len(figures.starts))
-        dual = Dual(figures, fixed, variance, levels * own_people + chance)
-        count = _minimum(dual, people.ravel()).share * figures.each(figures.counted)
+        dual = Dual(figures, fixed, variance, levels * own_people + chance, neighbours)
+        point = _minimum(dual, people.ravel())
+        count = np.empty(len(is_left))
+        count[is_left] = point.share * figures.each(figures.counted)
+        if neighbours:
+            neighbours.fill(count, point.odds)
         return count, (fixed + pieces.net(count)).reshape(pieces.shape)
 
     residual = (fixed + pieces.net(pieces.count)).reshape(pieces.shape)
     by_chance = chance.reshape(pieces.shape)
-    level = level_of_error(residual, people, by_chance, step, _joins_sexes(figures))
+    level = level_of_error(residual, people, by_chance, step, joins_sexes)
     count, left = fitted(level)
     # Errors that cancel over the ages, as heaping does, show only in what is left.
     seen = (left**2).sum(-1, keepdims=True)
@@ -76,7 +86,7 @@ def _joins_sexes(figures: Figures) -> bool:
 def _minimum(dual: Dual, people: Floats) -> Point:
     """Steps are damped at first, so that an identity that cannot be met does not stall the rest."""
     point = dual.at(np.zeros(len(people)))
-    closed = _CLOSED_SHARE * people.sum() if dual.is_large else _CLOSED + 1e-13 * people.sum()
+    closed = _CLOSED_SHARE * people.sum() if dual.neighbours else _CLOSED + 1e-13 * people.sum()
     damping = _FIRST_DAMPING
     iterations = _SLOW_ITERATIONS
     for _ in range(_MOST_STEPS):

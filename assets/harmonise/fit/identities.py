@@ -6,24 +6,36 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
+from popaccounts.assets.harmonise import working
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import BILLION, in_billionths, sql_file
+from popaccounts.assets.storage.database import BILLION, in_billionths
+from popaccounts.assets.storage.keys import Groups, run_starts
 from popaccounts.data_contracts.labels.words import BORN
-from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES, SERIES
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES
 from popaccounts.engine.accounts import transition
 from popaccounts.engine.accounts.dead_migrants import variance_of_dead
 from popaccounts.engine.arrays import Floats, Ints, Mask, totals
 from popaccounts.engine.flows import Flows
 
 Entries = dict[str, Any]  # columns of the working table, with each row's `gains` and `loses`
+_READ = (
+    "source",
+    "cell",
+    "series",
+    "year",
+    "sex",
+    "age_from",
+    "origin",
+    "destination",
+    "steps",
+    "count",
+)
 
 
 def is_of(entries: Entries, *series: str) -> Mask:
-    return np.array([name in series for name in SERIES]).take(entries["series"])
+    return working.is_of(entries["series"], *series)
 
 
 @dataclass(frozen=True)
@@ -44,22 +56,20 @@ class Identities:
     def size(self) -> int:
         return int(np.prod(self.shape))
 
-    def read(self, chosen: str) -> pa.Table:
-        """Their rows, in which `is_chosen` is a condition's value."""
+    def entries(self) -> Entries:
+        """Their rows. Each enters the identities of its cohort at the next count, at both ends."""
         rows = self.rows
-        stocks = rows.among(rows.numbers(series="population"))
-        return rows.db.arrow(
-            sql_file(__file__, "entries", chosen=f"coalesce({chosen}, false)", stocks=stocks),
-            first_sex=self.sexes[0],
-            last_sex=self.sexes[-1],
-            first_year=rows.frame.year(self.dates[0]),
-            last_year=rows.frame.year(self.dates[-1]),
-        )
-
-    def entries(self, read: pa.Table) -> Entries:
-        """A row enters the identities of its cohort at the next count, at both its ends."""
-        frame = self.rows.frame
-        found = {name: read[name].to_numpy() for name in read.column_names}
+        frame = rows.frame
+        table = rows.table
+        first, last = (frame.year(int(self.dates[end])) for end in (0, -1))
+        closing = np.flatnonzero(table["year"] == last)
+        is_own = (table["year"] >= first) & (table["year"] < last)
+        is_own[closing] = np.isin(table["source"][closing], rows.numbers(series="population"))
+        is_own &= (table["sex"] >= self.sexes[0]) & (table["sex"] <= self.sexes[-1])
+        ids = np.flatnonzero(is_own & (np.abs(table["count"]) > 0))
+        found = table.taken(ids, *_READ) | {"id": ids}
+        found["period"] = rows.period_of(found["year"])
+        found["age"] = rows.position_of(found["age_from"])
         period, sex, origin = (found[name] for name in ("period", "sex", "origin"))
         cohort = self._cohort(period, sex, found["age"])
         gains = self._identity(cohort, found["destination"], origin)
@@ -109,13 +119,14 @@ class Identities:
     def sums(self, entries: Entries, where: Mask) -> tuple[Floats, Floats]:
         """What some rows add to each identity, and the people of the stocks among them."""
 
-        def total(end: str, chosen: Mask) -> Floats:
+        def total(end: str, chosen: Ints) -> Floats:
             sums = np.zeros(self.size + 1, np.int64)
             np.add.at(sums, entries[end][chosen], in_billionths(entries["count"][chosen]))
             return sums[:-1] / BILLION
 
-        stocks = where & is_of(entries, "population")
-        net = total("gains", where) - total("loses", where)
+        stocks = np.flatnonzero(where & is_of(entries, "population"))
+        every = np.flatnonzero(where)
+        net = total("gains", every) - total("loses", every)
         return net, total("gains", stocks) + total("loses", stocks)
 
     def migrants_who_died(self, entries: Entries, reference: Reference) -> tuple[Floats, Floats]:
@@ -148,10 +159,10 @@ class Identities:
 def _by_cohort(entries: Entries, where: Mask) -> dict[Any, list[Any]]:
     """For each period, sex and age: origins, destinations and their counts."""
     keys = ["period", "sex", "age", "origin", "destination"]
-    own = pd.DataFrame({key: entries[key][where].astype(np.int32) for key in keys})
-    own["count"] = in_billionths(entries["count"][where])
-    sums = (own.groupby(keys)["count"].sum() / BILLION).reset_index()
+    groups = Groups({key: entries[key][where] for key in keys}, keys)
+    pairs = [*groups.keys.values(), groups.sums(in_billionths(entries["count"][where])) / BILLION]
+    edges = [*run_starts(pairs[:3]).tolist(), len(pairs[0])]
     return {
-        tuple(map(int, cohort)): [pairs[name].to_numpy() for name in (*keys[3:], "count")]
-        for cohort, pairs in sums.groupby(keys[:3])
+        tuple(int(key[start]) for key in pairs[:3]): [own[start:end] for own in pairs[3:]]
+        for start, end in pairwise(edges)
     }

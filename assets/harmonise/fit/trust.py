@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from popaccounts.assets.harmonise.fit.identities import Entries, Identities, is_of
 from popaccounts.assets.harmonise.frozen_stock import is_frozen_stock
@@ -30,7 +29,8 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
         return
     identities = Identities(rows, reference.counted, rows.sexes, split_open)
     movable = f"{rows.among(list(errors))} AND NOT {is_frozen_stock(rows)}"
-    entries = identities.entries(identities.read(movable))
+    entries = identities.entries()
+    entries["is_chosen"] = np.isin(entries["id"], rows.table.ids(movable))
     found = _uncertain(entries, identities.size)
     if found.empty:
         return
@@ -52,8 +52,7 @@ def move_by_trust(rows: Rows, reference: Reference, split_open: Sequence[int]) -
     fixed += identities.migrants_who_died(entries, reference)[0]
     people = identities.sums(entries, is_of(entries, "population"))[1]
     new = weighted_counts(pieces, fixed, people, deviation**2 * share, least, centre + reach)
-    columns = {"id": found["id"], "source": found["source"], "count": new}
-    rows.recount(pa.table(columns | {"change": np.abs(new - count)}), "weighted", _DETAIL)
+    rows.recount(found["id"].to_numpy(), new, "weighted", _DETAIL)
 
 
 def _uncertain(entries: Entries, size: int) -> pd.DataFrame:

@@ -83,8 +83,7 @@ def _open_last_group(rows: Rows, number: int, bands: list[tuple[int, int, int, f
     if max(band[1] for band in bands) == OPEN:
         return
     if lower >= rows.frame.open_age:
-        query = "UPDATE rows SET age_to = $open WHERE source = $source AND age_from = $lower"
-        rows.db.run(query, open=OPEN, source=number, lower=lower)
+        rows.table.update(f"source = {number:d} AND age_from = {lower:d}", age_to=OPEN)
         if rows.frame.open_age and lower <= rows.frame.open_age + rows.frame.step:
             rows.note("info", number, "ages", None, f"its last age group is read as {lower}+")
     elif rows.sources[number].series == "population":

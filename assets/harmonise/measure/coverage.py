@@ -26,7 +26,7 @@ def measurements(rows: Rows) -> list[int]:
 
 def coverage(rows: Rows) -> Coverage:
     """A source covers a year in all its series, even where a sparse one has no row that year."""
-    found = rows.db.records("SELECT DISTINCT source, series, year, years FROM rows")
+    found = [kind[:-1] for kind in rows.table.kinds()]
     measured = measurements(rows)
     series = {(source, name) for source, name, _, _ in found if source in measured}
     years: dict[tuple[int, bool], set[int]] = {}

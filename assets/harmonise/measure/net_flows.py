@@ -55,7 +55,7 @@ def _hold_beside_gross(rows: Rows, net: str, gross: tuple[str, ...]) -> None:
     counted = rows.among(rows.numbers(is_measurement=True))
     unnamed = f"series = '{net}' AND {rows.among(rows.numbers(part=None))}"
     if rows.any(f"series = '{net}' AND NOT ({unnamed})"):
-        rows.db.run(
+        rows.table.update_from(
             sql_file(__file__, "hold", net=net, gross=gross, counted=counted, unnamed=unnamed)
         )
 
@@ -82,7 +82,7 @@ def _derive_other(rows: Rows, net: str, known: str, year: int, among: str) -> bo
     origin, destination = ("home", end) if other == leaving else (end, "home")
     with rows.entry("net") as declared:
         declared[source] = rows.db.value("SELECT total(greatest(count, 0)) FROM implied")
-        rows.db.run(
+        rows.table.insert_from(
             sql_file(__file__, "insert_implied", cell=cell, origin=origin, destination=destination),
             source=source,
             series=other,

@@ -151,8 +151,7 @@ def _fit(rows: Rows, margins: str, pairs: str, prior: Flows | None, state: int) 
         "timing": timing,
     }
     with rows.entry("pairs") as declared:
-        rows.db.register("fitted", cells.assign(**fixed, steps=step_bit("pairs")))
-        rows.db.run("INSERT INTO rows BY NAME FROM fitted")
+        rows.table.insert(dict(cells.items()) | fixed | {"steps": step_bit("pairs")})
         declared[source] = float(fitted.count.sum())
     rows.note(
         "estimate", source, "pairs", declared[source], "flows between regions fitted to the totals"

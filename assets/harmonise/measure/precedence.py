@@ -52,7 +52,7 @@ def write_absent_cells(rows: Rows, source: int, count: float | None) -> None:
         ages=", ".join(cells.AGE_COLUMNS),
         cell=", ".join(cells.CELL_COLUMNS),
     )
-    rows.db.run(sql, source=source, count=count, sexes=rows.sexes)
+    rows.table.insert_from(sql, source=source, count=count, sexes=rows.sexes)
 
 
 def _fill(rows: Rows, covered: Coverage, series: str, earlier: list[int], source: int) -> None:
@@ -75,7 +75,8 @@ def _fill(rows: Rows, covered: Coverage, series: str, earlier: list[int], source
             write_absent_cells(rows, source, 0.0)
         _meet(rows, series, earlier, source, shared)
         _fill_gaps(rows, source, signed=rows.sources[source].is_net)
-        unused += " AND rowid NOT IN (SELECT later FROM fillers)"
+        filled = "id IN (SELECT earlier FROM meetings JOIN fillers USING (later))"
+        unused = f"({unused} AND id NOT IN (SELECT later FROM fillers)) OR {filled}"
     rows.leave_out(unused, "second source", "cells that an earlier source of the series counts")
 
 
@@ -149,4 +150,6 @@ def _fill_gaps(rows: Rows, source: int, signed: bool) -> None:
                     f'known cells exceed the wider cell of "{name}", so the missing ones are zero'
                 )
                 rows.note("warning", number, "second source", excess, detail)
-        rows.db.run(sql_file(__file__, "fill", remainder=floor), step=bit)
+        query = f"SELECT id, {floor} AS count, steps | {bit} AS steps FROM placed"
+        rows.table.update_from(f"{query} JOIN remainders ON id = earlier")
+        rows.table.update("id IN (SELECT later FROM fillers)", steps=f"steps | {bit}")

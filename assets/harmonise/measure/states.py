@@ -72,11 +72,6 @@ def _labels(rows: Rows, number: int, field: str, where: str) -> list[tuple[str, 
     return rows.db.records(f"{query} AND ({where}) GROUP BY 1 ORDER BY 2")
 
 
-def columns(rows: Rows) -> str:
-    own = "state SMALLINT, shift SMALLINT, lacking INTEGER, given INTEGER,"
-    return own * bool(rows.frame.attributes)
-
-
 def loading(rows: Rows, number: int, where: str) -> dict[str, str]:
     """The SQL that gives a source's rows those columns. Movers keep what only one end gives."""
     states = rows.axes.states
@@ -106,7 +101,8 @@ def loading(rows: Rows, number: int, where: str) -> dict[str, str]:
         ends = [attribute_role(rows.frame.attributes[0], end) for end in PLACE_ROLES[1:]]
         remedy = f"Give it the roles {ends[0]} and {ends[1]}, in columns or in constants."
         raise rows.error(number, None, "these changes do not say from what, and to what", remedy)
-    values = "".join(f"{' + '.join(term)}, " for term in terms)
+    named = zip(terms, ("state", "shift", "lacking", "given"), strict=True)
+    values = "".join(f"{' + '.join(term)} AS {name}, " for term, name in named)
     return {"states": values * bool(states.values), "state_labels": "\n".join(joins)}
 
 
@@ -158,7 +154,7 @@ def into_states(rows: Rows) -> None:
     for end in ("origin", "destination"):
         unknowns.spread_label(rows, end, "state", "shift", "lacking", "given")
         unknowns.spread_label(rows, end)
-    rows.db.run(sql_file(__file__, "unknown_regions_as_absent"))
+    unknowns.as_absent(rows, "origin", "destination")
     unknowns.spread_regions_like_stocks(rows, counted)
     rows.refuse(
         "series = 'change' AND shift = 0 AND lacking > 0 AND count > 0 AND "
@@ -175,7 +171,18 @@ def into_states(rows: Rows) -> None:
         )
     _share_out(rows, f"{counted} AND lacking > 0 AND NOT {_FROM_POOL}")
     _share_out(rows, f"{counted} AND lacking > 0 AND {_FROM_POOL}", f"{counted} AND {_TO_POOL}")
-    rows.db.run(sql_file(__file__, "into_states", controls=rows.among(rows.numbers(control=True))))
+    # A control of states in the whole country goes to the first region. See `as_coarse_as`.
+    first = {end: f"if({end} = absent(), 0, {end})" for end in ("origin", "destination")}
+    rows.table.update(rows.among(rows.numbers(control=True)), **first)
+    # A birth is in the child's place, unless it has a destination for that.
+    child = "if(series = 'births' AND destination < 0, shift, 0)"
+    rows.table.update(
+        "state <> 0 OR shift <> 0",
+        origin=f"origin + if(origin BETWEEN 0 AND outside() - 1, state + {child}, 0)",
+        destination="destination + if(destination BETWEEN 0 AND outside() - 1, state + shift, 0)",
+    )
+    within = "origin <> destination AND origin // states() = destination // states()"
+    rows.table.update(f"series = 'migration' AND {within}", series="'change'")
 
 
 def _share_out(rows: Rows, lacking: str, like: str | None = None) -> None:

@@ -32,8 +32,17 @@ def spread_within_sources(rows: Rows) -> None:
     """Spread unknowns like the same source's known rows. The rest are left as absent."""
     for label in _DONORS:
         spread_label(rows, label)
-    rows.db.run(sql_file(__file__, "unknown_as_absent"))
-    rows.db.run(sql_file(__file__, "unknown_regions_as_absent"))
+    as_absent(rows, "age_from", "sex", *_ENDS)
+
+
+def as_absent(rows: Rows, *columns: str) -> None:
+    """A row of nobody needs no label."""
+    if not rows.any(unknown := " OR ".join(f"{column} = unknown()" for column in columns)):
+        return
+    rows.table.delete(f"count = 0 AND ({unknown})")
+    for column in columns:
+        more = {"age_to": "-absent()"} if column == "age_from" else {}
+        rows.table.update(f"{column} = unknown()", **{column: "absent()"}, **more)
 
 
 def spread_label(rows: Rows, label: str, *alike: str) -> None:
@@ -74,9 +83,7 @@ def spread_regions_like_stocks(rows: Rows, where: str) -> None:
         _refuse_without_stocks(rows, lacking, "origin", "region")
         sql = _like_stocks(rows, "origin", end, lacking, by_age=False)
         rows.split(sql, "unknowns", "no region: spread like the population", lacking, always=True)
-        rows.db.run(
-            "UPDATE rows SET destination = origin WHERE series = 'change' AND destination < 0"
-        )
+        rows.table.update("series = 'change' AND destination < 0", destination="origin")
 
 
 def refuse_idle_sex_ratio(rows: Rows) -> None:

@@ -1,35 +1,55 @@
 """The working table summed into arrays by cohort."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import BILLION
+from popaccounts.assets.harmonise.working import is_of
+from popaccounts.assets.storage.database import BILLION, in_billionths
 from popaccounts.data_contracts.axes.axes import SEXES
-from popaccounts.engine.arrays import Floats
+from popaccounts.data_contracts.labels.words import BORN
+from popaccounts.data_contracts.series import MOVES
+from popaccounts.engine.arrays import Floats, Ints
+
+_ROWS_IN_THE_CACHE = 65_536
 
 
-def cohort_totals(rows: Rows, where: str, region: str = "home", people: str = "count") -> Floats:
-    """Totals by period, sex, region and cohort, with those born in the period first."""
-    return _at_ends(rows, where, [region], people)[0]
+def cohort_totals(rows: Rows, where: str) -> Floats:
+    """Totals by period, sex, region and cohort, with those born in the period first. A loss is
+    below zero."""
+    return _at_ends(rows, rows.table.ids(where), "origin")[0]
 
 
 def net_gains(rows: Rows, other: str = "true") -> Floats:
     """By moves, and by the other changes that meet a condition."""
-    arrivals, departures = _at_ends(rows, "is_move(series)", ["destination", "origin"], "count")
-    gains = cohort_totals(rows, f"is_other(series) AND {other}", people="gain(series, count)")
-    return arrivals - departures + gains
+    moves = np.flatnonzero(rows.table.is_of(*MOVES))
+    arrivals, departures = _at_ends(rows, moves, "destination", "origin")
+    return arrivals - departures + cohort_totals(rows, f"is_other(series) AND {other}")
 
 
-def _at_ends(rows: Rows, where: str, ends: list[str], people: str) -> list[Floats]:
+def in_pieces(rows: Rows, ids: Ints, *names: str) -> Iterator[dict[str, Any]]:
+    """Some columns of some rows, a few at a time. `people` is what each adds, in billionths."""
+    for start in range(0, len(ids), _ROWS_IN_THE_CACHE):
+        piece = rows.table.taken(ids[start : start + _ROWS_IN_THE_CACHE], "series", "count", *names)
+        people = in_billionths(piece["count"])
+        np.negative(people, out=people, where=is_of(piece["series"], "other_loss"))
+        yield piece | {"people": people}
+
+
+def _at_ends(rows: Rows, ids: Ints, *ends: str) -> list[Floats]:
     regions = len(rows.regions)
     cohorts = rows.frame.open_group + 2
-    shape = (rows.frame.periods, len(SEXES), regions + 1, cohorts)  # the last place is all others
+    shape = (rows.frame.periods, len(SEXES), regions + 2, cohorts)  # with the outside and the pool
     sums = np.zeros((len(ends), np.prod(shape)), np.int64)
-    slab = f"(period::BIGINT * {len(SEXES)} + sex) * {regions + 1}"
-    cells = ", ".join(f"({slab} + least({end}, {regions})) * {cohorts} + age + 1" for end in ends)
-    query = f"SELECT coalesce(billionths({people}), 0), {cells} FROM placed WHERE {where}"
-    for batch in rows.db.batches(query):
-        counts, *positions = (column.to_numpy() for column in batch.columns)
-        for own, position in zip(sums, positions, strict=True):
-            np.add.at(own, position, counts)
-    return [own.reshape(shape)[:, :, :-1] / BILLION for own in sums]
+    for piece in in_pieces(rows, ids, "year", "sex", "age_from", *ends):
+        slab = (rows.period_of(piece["year"]) * len(SEXES) + piece["sex"]).astype(np.intp)
+        slab *= (regions + 2) * cohorts
+        slab += rows.position_of(piece["age_from"]) - BORN
+        for own, end in zip(sums, ends, strict=True):
+            np.add.at(own, slab + piece[end] * cohorts, piece["people"])
+    found = np.zeros((len(ends), *shape[:2], regions, cohorts))
+    own = slice(rows.periods.start, rows.periods.stop)  # no other page of memory is touched
+    found[:, own] = sums.reshape(-1, *shape)[:, own, :, :regions] / BILLION
+    return list(found)

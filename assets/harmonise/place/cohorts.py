@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.harmonise.rows import LOWER, Rows
 from popaccounts.data_contracts.labels.words import OPEN
+
+_WIDTH = "(SELECT width FROM widths WHERE widths.source = placed.source)"
 
 
 def age_stocks_by_cohort(rows: Rows) -> None:
@@ -16,7 +17,11 @@ def age_stocks_by_cohort(rows: Rows) -> None:
         "this cohort is born after the stock's date",
         "Check the cohort column, and year_offset.",
     )
-    rows.db.run(sql_file(__file__, "stock_cohorts"), open=OPEN)
+    rows.table.update(
+        "cohort > absent() AND age_from = absent() AND is_stock(series)",
+        age_from=f"least(greatest(year - cohort - {_WIDTH}, 0), {OPEN - 1})",
+        age_to=f"least(year - cohort, {OPEN})",
+    )
 
 
 def to_start_ages(rows: Rows) -> None:
@@ -41,23 +46,63 @@ def to_start_ages(rows: Rows) -> None:
     )
     rows.refuse(
         f"{flows} AND timing = 'event' AND age_from >= 0 AND cohort > absent() AND "
-        "(year + years - cohort <= age_from OR year - cohort - "
-        "(SELECT width FROM widths WHERE widths.source = rows.source) >= age_to)",
+        f"(year + years - cohort <= age_from OR year - cohort - {_WIDTH} >= age_to)",
         "nobody of this cohort is of this age in these years",
         "Check the cohort and age columns, and year_offset.",
     )
-    rows.db.run(sql_file(__file__, "start_ages"), open=OPEN)
+    _fix_cohorts(rows)
+
+
+def _fix_cohorts(rows: Rows) -> None:
+    update = rows.table.update
+    start = "'start'"
+    none = "absent()"
+    update("age_from = absent()", age_from=0, age_to=OPEN, triangle=none)
+    update(f"age_to > {OPEN}", age_to=OPEN)
+    # Infants' mothers can be placed only by their age at the start or the end.
+    with_mother = "mother_from <> absent() AND timing ="
+    update(f"{with_mother} 'event'", mother_from=none, mother_to="-absent()")
+    update(f"{with_mother} 'end'", mother_from="mother_from - years", mother_to="mother_to - years")
+    update("age_to = 0", timing=start, age_from="-years", cohort=none, triangle=none)
+    update(
+        "cohort > absent() AND NOT is_stock(series)",
+        timing=start,
+        age_from=f"greatest(year - cohort - {_WIDTH}, -years)",
+        age_to="year - cohort",
+    )
+    update(
+        "triangle > 0 AND timing = 'event'",
+        timing=start,
+        age_from=f"if(triangle = {LOWER}, age_from - years, age_from)",
+        age_to=f"if(triangle = {LOWER}, age_from, age_to)",
+    )
+    update("timing = 'end'", timing=start, age_from="age_from - years", age_to=_younger("years"))
+    update(
+        f"cohort > absent() AND (age_to > {OPEN} OR age_from >= {OPEN})",
+        age_from=f"least(age_from, {OPEN - 1})",
+        age_to=f"least(age_to, {OPEN})",
+    )
+
+
+def _younger(years: str) -> str:
+    return f"if(age_to = {OPEN}, age_to, age_to - {years})"
 
 
 def to_period_ages(rows: Rows) -> None:
     """Before, a cohort's ages are at the start of its row's interval. After, they are at the start
     of the period. Ages at the event stay as they are."""
-    rows.db.run(sql_file(__file__, "period_ages"), open=OPEN)
+    if rows.frame.step > 1:
+        mothers = ("mother_from", "mother_to")
+        rows.table.update(
+            "years_in > 0 AND timing = 'start'",
+            age_from="age_from - years_in",
+            age_to=_younger("years_in"),
+            **{end: f"if(mother_from = absent(), {end}, {end} - years_in)" for end in mothers},
+        )
     if rows.frame.open_age == 0:
         # Only the transition model tells migrants born in the period from the rest.
         apart = "is_move(series)" if rows.study.kind == "transition" else "false"
-        query = f"UPDATE rows SET timing = 'start', age_from = 0, age_to = {OPEN} WHERE NOT {apart}"
-        rows.db.run(query)
+        rows.table.update(f"NOT {apart}", timing="'start'", age_from=0, age_to=OPEN)
 
 
 def _cohort_widths(rows: Rows) -> pd.DataFrame:

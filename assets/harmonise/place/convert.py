@@ -6,7 +6,7 @@ import pandas as pd
 from popaccounts.assets.harmonise.place.cohort_totals import cohort_totals, net_gains
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows, stacked
-from popaccounts.data_contracts.series import NET_OF
+from popaccounts.data_contracts.series import MOVES, NET_OF
 from popaccounts.engine.accounts import conversion
 from popaccounts.engine.arrays import Floats, ratio
 from popaccounts.engine.flows import Flows
@@ -46,9 +46,8 @@ def convert(rows: Rows, reference: Reference) -> None:
 def _spans(rows: Rows) -> pd.DataFrame:
     """By source and interval, the periods between the addresses compared; 0 for moves."""
     spans = []
-    for number, years in rows.db.records(
-        "SELECT DISTINCT source, years FROM rows WHERE is_move(series) ORDER BY ALL"
-    ):
+    moves = {(kind.source, kind.years) for kind in rows.table.kinds() if kind.series in MOVES}
+    for number, years in sorted(moves):
         source = rows.sources[number]
         span = years / rows.frame.step
         if source.conversion_ratio is not None:

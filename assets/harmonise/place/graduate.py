@@ -29,6 +29,9 @@ def graduate(rows: Rows, reference: Reference) -> None:
 
     They are still at the period's start or at the event, as they were.
     """
+    lower, upper = rows.table["age_from"], rows.table["age_to"]
+    if np.array_equal(rows.position_of(lower), rows.position_of(upper - 1)):
+        return
     bands = rows.db.frame(sql_file(__file__, "wide_bands", keys=", ".join(_KEYS), wide=WIDE))
     shares = []
     for values, group in bands.groupby(_KEYS, observed=True):

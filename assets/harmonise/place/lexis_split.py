@@ -7,12 +7,14 @@ import pandas as pd
 
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import LOWER, UPPER, Rows, stacked
+from popaccounts.assets.harmonise.working import LABELS
+from popaccounts.assets.storage.database import BILLION, in_billionths
+from popaccounts.assets.storage.keys import Groups
 from popaccounts.data_contracts.series import SERIES
 from popaccounts.engine.ages import lexis
 from popaccounts.engine.ages.schedules import OLDEST
 from popaccounts.engine.arrays import Floats, Ints
 
-_MOST_SHARES = 200_000
 _KEYS = ["source", "series", "year", "years", "sex"]
 # Arrivals come from cohorts elsewhere, so the nation's sizes are the better guide.
 _FROM_ELSEWHERE = [name for name, series in SERIES.items() if series.origin != "region"]
@@ -20,32 +22,28 @@ _FROM_ELSEWHERE = [name for name, series in SERIES.items() if series.origin != "
 
 def split_between_cohorts(rows: Rows, reference: Reference) -> None:
     """Before, some ages are at the event. After, all are at the period's start."""
-    query = (
-        f"SELECT {', '.join(_KEYS)}, period, years_in, age_from, age_to, total(abs(count)) AS count"
-    )
-    bands = rows.db.frame(f"{query} FROM placed WHERE timing = 'event' GROUP BY ALL ORDER BY ALL")
+    ids = np.flatnonzero(rows.table["timing"] == LABELS["timing"].index("event"))
+    found = rows.table.taken(ids, *_KEYS, "age_from", "age_to", "count")
+    groups = Groups(found, [*_KEYS, "age_from", "age_to"])
+    bands = pd.DataFrame(groups.keys)
+    bands["series"] = np.take(LABELS["series"], bands["series"])
+    bands["count"] = groups.sums(in_billionths(np.abs(found["count"]))) / BILLION
+    shares = [
+        part for _, own in bands.groupby(_KEYS, sort=False) for part in _shares(reference, own)
+    ]
     detail = "ages at the event split between cohorts by their sizes and the age gradient"
-    # A large table of shares is slow to join, so a large study goes source by source.
-    large = len(bands) * len(rows.regions) > _MOST_SHARES
-    for _, own in bands.groupby(bands["source"] * large):
-        shares = stacked(
-            [
-                part
-                for _, group in own.groupby(_KEYS, observed=True)
-                for part in _shares(reference, group)
-            ]
-        )
-        rows.split(shares[shares["share"] > 0], "Lexis split", detail, "timing = 'event'")
+    rows.split(stacked(shares), "Lexis split", detail, "timing = 'event'")
 
 
 def _shares(reference: Reference, bands: pd.DataFrame) -> Iterator[dict[str, object]]:
     step = reference.frame.step
     last = reference.frame.open_group
-    age = np.minimum(bands["age_from"].to_numpy() // step, last)
+    age = np.minimum(bands["age_from"].to_numpy(int) // step, last)
     lower = _lower_shares(reference, bands, age)
     home, band = np.indices(lower.shape, np.int32).reshape(2, -1)
-    keys = {key: bands[key].iloc[0] for key in _KEYS} | {"home": home, "new_timing": "start"}
+    keys = {key: bands[key].iloc[0] for key in _KEYS}
     keys |= {end: bands[end].to_numpy()[band] for end in ("age_from", "age_to")}
+    keys |= {"home": home, "new_timing": "start"}
     for triangle, start, share in ((LOWER, age - 1, lower), (UPPER, age, 1 - lower)):
         end = np.where(start == last, OLDEST, (start + 1) * step)
         new = {"new_age_from": start[band] * step, "new_age_to": end[band]}
@@ -56,7 +54,8 @@ def _lower_shares(reference: Reference, bands: pd.DataFrame, age: Ints) -> Float
     """By region and band, the younger cohort's share."""
     frame = reference.frame
     first = bands.iloc[0]
-    period, years, years_in = (int(first[key]) for key in ("period", "years", "years_in"))
+    years = int(first["years"])
+    period, years_in = divmod(int(first["year"]) - frame.first_year, frame.step)
     sex = reference.at_risk_of(first["series"], int(first["sex"]))
     edges = np.unique(bands[["age_from", "age_to"]].to_numpy(int))
     position = np.searchsorted(edges, bands["age_from"])

@@ -1,6 +1,8 @@
 """Infants by their mothers' cohort, where the sources tell them apart."""
 
-from popaccounts.assets.harmonise.rows import Rows
+import numpy as np
+
+from popaccounts.assets.harmonise.rows import ABSENT, Rows
 from popaccounts.assets.storage.database import sql_file
 
 _INFANTS = "series <> 'births' AND age_from < 0"
@@ -14,16 +16,16 @@ def place_mothers(rows: Rows) -> bool:
     Returns whether the accounts keep the infants of each mothers' cohort apart.
     """
     all_ages = rows.frame.open_age == 0
+    table = rows.table
+    births = np.flatnonzero(table.is_of("births"))
     if all_ages:
-        rows.db.run("UPDATE rows SET mother_from = absent(), mother_to = -absent()")
+        table.set(slice(None), {"mother_from": ABSENT, "mother_to": -ABSENT})
     else:
-        rows.db.run(
-            "UPDATE rows SET mother_from = greatest(age_from, 0), mother_to = greatest(age_to, 1) "
-            "WHERE series = 'births'"
-        )
+        lower, upper = table.taken(births, "age_from", "age_to").values()
+        table.set(births, {"mother_from": lower.clip(min=0), "mother_to": upper.clip(min=1)})
     if not (all_ages and rows.study.kind == "movement"):
-        rows.db.run("UPDATE rows SET age_from = -step(), age_to = 0 WHERE series = 'births'")
-    if not rows.any(f"{_INFANTS} AND mother_from > absent()"):
+        table.set(births, {"age_from": -rows.frame.step, "age_to": 0})
+    if not rows.any(f"mother_from > absent() AND {_INFANTS}"):
         return False
     for keys in ("period, sex, home", "period"):
         shares = sql_file(__file__, "mother_shares", keys=keys, unplaced=_UNPLACED)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.batches import Keys, spans
-from popaccounts.assets.storage.database import BILLION, sql_file
-from popaccounts.data_contracts.axes.axes import SEXES
+from popaccounts.assets.harmonise.working import LABELS
+from popaccounts.assets.storage.database import BILLION, in_billionths
+from popaccounts.assets.storage.keys import Groups
 from popaccounts.engine.ages import graduation, schedules
 from popaccounts.engine.ages.schedules import OLDEST
 from popaccounts.engine.arrays import Floats, ratio
@@ -43,25 +43,28 @@ def single_years(bands: pd.DataFrame, pattern: Floats, youngest: int = 0) -> Flo
 
 def _bands(rows: Rows) -> Iterator[tuple[tuple[str, int, int], pd.DataFrame]]:
     """By series, period and sex, the counts of each region's age groups."""
-    frame = rows.frame
-    keys = Keys(
-        period=(0, frame.periods),
-        sex=(0, len(SEXES) - 1),
-        home=(0, len(rows.regions) - 1),
-        age_from=(0, OLDEST),
-        age_to=(0, OLDEST),
-    )
-    sql = sql_file(__file__, "reference_bands")
     for series in ("population", "births", "deaths"):
-        size = rows.db.value(
-            "SELECT count(*) FROM rows WHERE series = $series::series", series=series
-        )
-        for first, last in spans(frame.periods + 1, size):
-            years = {"first": frame.year(first), "end": frame.year(last + 1)}
-            sums = keys.summed(rows.db.arrow(sql, series=series, open=OLDEST, **years), "people")
-            bands = pd.DataFrame(sums).assign(count=sums["people"] / BILLION)
-            for (period, sex), own in bands.groupby(["period", "sex"]):
-                yield (series, period, sex), own[["home", "age_from", "age_to", "count"]]
+        ids = np.flatnonzero(rows.table.is_of(series))
+        names = ("year", "years", "sex", "origin", "timing", "age_from", "age_to", "count")
+        found = rows.table.taken(ids, *names)
+        older = 0
+        if series == "deaths":  # which are given their rough age at death
+            found = {name: values[found["age_from"] >= 0] for name, values in found.items()}
+            is_at = (found["timing"] == LABELS["timing"].index(end) for end in ("start", "end"))
+            older = found["years"] // 2 * np.select(list(is_at), [1, -1]).astype(np.int16)
+        upper = found["age_to"]
+        keys = {
+            "period": rows.period_of(found["year"]),
+            "sex": found["sex"],
+            "home": found["origin"],
+            "age_from": (found["age_from"] + older).clip(0, OLDEST - 1),
+            "age_to": np.where(upper >= OLDEST, OLDEST, (upper + older).clip(1, OLDEST)),
+        }
+        groups = Groups(keys, list(keys))
+        bands = pd.DataFrame(groups.keys, dtype=np.int32)
+        bands["count"] = groups.sums(in_billionths(found["count"])) / BILLION
+        for (period, sex), own in bands.groupby(["period", "sex"]):
+            yield (series, period, sex), own[["home", "age_from", "age_to", "count"]]
 
 
 class Reference:

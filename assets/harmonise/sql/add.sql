@@ -1,4 +1,3 @@
-INSERT INTO rows BY NAME
 SELECT source, series, year_of(date) AS year, if(is_stock(series), 0, step()) AS years, sex,
     region AS origin, -1 AS destination, 'start' AS timing,
     age * step() AS age_from, (age + 1) * step() AS age_to,

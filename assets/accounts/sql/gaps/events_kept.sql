@@ -1,5 +1,5 @@
 WITH sides AS (
-    SELECT part, period, sex, age, origin AS region, event, -count AS count FROM own_events WHERE is_move = 0
+    SELECT part, period, sex, age, origin AS region, event, -count AS count FROM own_events
     UNION ALL SELECT part, period, sex, age, region, 'births', births FROM totals
     UNION ALL SELECT part, period, sex, age, region, 'deaths', deaths FROM totals
     UNION ALL SELECT part, period, sex, age, region, 'gained', {gained} FROM totals WHERE {gained} <> 0

@@ -5,10 +5,10 @@ WITH sides AS (
     UNION ALL
     SELECT part, period, sex, age, region, out_migration, emigration, 0, 'departures' FROM totals
     UNION ALL
-    SELECT part, period, sex, age, destination, immigrated - moved, -immigrated, -died, 'arrivals'
+    SELECT part, period, sex, age, destination, if(is_abroad, 0, -moved), if(is_abroad, -moved, 0), -died, 'arrivals'
     FROM arriving WHERE destination < outside()
     UNION ALL
-    SELECT part, period, sex, age, origin, emigrated - moved, -emigrated, 0, 'departures'
+    SELECT part, period, sex, age, origin, if(is_abroad, 0, -moved), if(is_abroad, -moved, 0), 0, 'departures'
     FROM leaving WHERE origin < outside()
 )
 SELECT side, part, period, sex, age, region,

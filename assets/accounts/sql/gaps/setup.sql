@@ -1,6 +1,6 @@
 CREATE TABLE others AS SELECT unnest($others::VARCHAR[]) AS part;
 CREATE TABLE own_stocks AS FROM stocks ANTI JOIN others USING (part);
-CREATE VIEW own_events AS FROM events ANTI JOIN others USING (part);
+CREATE VIEW own_events AS FROM events ANTI JOIN others USING (part) WHERE destination < 0;
 
 -- The solver's precision follows the size of the whole cohort, not only of the cell.
 CREATE TABLE totals AS

@@ -1,5 +1,4 @@
 -- Write out the cells that a source has no row for, in the years that it covers.
-INSERT INTO rows BY NAME
 WITH own AS (FROM rows WHERE source = $source),
 regions AS (SELECT unnest(range(outside())) AS code),
 ends AS (
@@ -42,5 +41,5 @@ grid AS (
         END
     )
 )
-SELECT grid.*, $source AS source, $count AS count, 0 AS steps
+SELECT grid.*, $source AS source, $count::DOUBLE AS count, 0 AS steps
 FROM grid ANTI JOIN own USING ({cell})
