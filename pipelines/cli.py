@@ -1,11 +1,7 @@
 """The command line: results on standard output, all else on standard error."""
 
-import atexit
-import ctypes
-import gc
 import io
 import logging
-import os
 import sys
 import time
 from typing import Any
@@ -21,18 +17,10 @@ from popaccounts.pipelines.commands.read import read
 from popaccounts.pipelines.commands.run import demo, run
 from popaccounts.pipelines.commands.simulate import simulate
 from popaccounts.pipelines.commands.ui import ui
+from popaccounts.pipelines.tuning import tune_process
 
 FAILED_CHECK = 1
 BAD_INPUT = 2
-# In megabytes, by glibc's numbers for M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD.
-_MALLOC = {-1: 256, -2: 64, -3: 32}
-
-
-def _reuse_freed_memory() -> None:
-    """Or glibc gives each large array back to the system, and must have its pages mapped again."""
-    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
-        for option, megabytes in _MALLOC.items():
-            library.mallopt(option, megabytes << 20)
 
 
 def _escape_what_cannot_be_shown() -> None:
@@ -54,12 +42,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         logger = logging.getLogger("popaccounts")
         handler = _Progress()
-        gc.set_threshold(50_000)  # the default spends a fifth of a small run on collection
-        atexit.register(gc.freeze)  # or Python goes through every library's objects on its way out
-        _reuse_freed_memory()
+        tune_process()
         _escape_what_cannot_be_shown()
-        # Partitions have threads of their own, and BLAS would only fight them for the cores.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         logger.setLevel(logger.level or logging.INFO)
         logger.addHandler(handler)
         try:

@@ -7,12 +7,9 @@ from popaccounts.assets.core.measuring import Batch, Measures
 from popaccounts.assets.core.progress import at_work_on, reporting
 from popaccounts.assets.core.stage import Stage, Workspace, progress
 from popaccounts.assets.core.store import Stamp
-from popaccounts.assets.storage.threads import in_threads
 
 OpenWorkspace = Callable[[], Workspace]
 Ensured = dict[str, tuple[Stamp, bool]]  # each part's stamp, and whether it was built now
-# With fewer, the work is mostly Python's own, and threads only get in each other's way.
-_REGIONS_WORTH_THREADS = 50
 
 
 class Workers:
@@ -32,10 +29,7 @@ class Workers:
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
     ) -> Iterator[tuple[Stamp, bool]]:
         workspace = open_workspace()
-        if not stage.partitioned or len(workspace.axes.regions) < _REGIONS_WORTH_THREADS:
-            yield from (workspace.ensure(stage, part) for part in parts)
-            return
-        yield from in_threads(lambda part: workspace.ensure(stage, part), parts, len(parts))
+        yield from (workspace.ensure(stage, part) for part in parts)
 
     def measure(
         self, workspace: Workspace, stage: Stage, batches: Sequence[Batch]

@@ -47,6 +47,7 @@ def _write(intake: Intake, target: Path) -> None:
     coded = {name: field for one in lookups.values() for name, field in one.coded(extract).items()}
     extra = [pa.field(name, values.type) for name, (values, _) in coded.items() if is_extra(name)]
     schema = pa.schema([*SOURCE_ROWS, *extra])
+    coded = {name: own for name, own in coded.items() if name in schema.names}
     known = {name: values_of(pa.chunked_array([values])) for name, (values, _) in coded.items()}
     files = Labels(extract.cells.files)
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -20,6 +21,17 @@ def all_cores() -> int:
 def cores() -> int:
     """Those that this thread may keep busy."""
     return getattr(_share, "cores", 0) or all_cores()
+
+
+@contextmanager
+def keep_to(share: int) -> Iterator[None]:
+    """This thread's share of the cores, for a time."""
+    before = getattr(_share, "cores", 0)
+    _share.cores = share
+    try:
+        yield
+    finally:
+        _share.cores = before
 
 
 def in_threads(
@@ -54,7 +66,7 @@ def sharing_cores(
     share = cores() // size
 
     def within_share(item: Item) -> Result:
-        _share.cores = share
-        return function(item)
+        with keep_to(share):
+            return function(item)
 
     return in_threads(within_share if size > 1 else function, items, len(items), size)

@@ -3,28 +3,25 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from popaccounts.assets.core.measuring import Batch, Measures, measure
-from popaccounts.assets.core.stage import Stage, Workspace
-from popaccounts.assets.core.store import Stamp
 from popaccounts.assets.core.versions import software_version
-from popaccounts.assets.core.workers import OpenWorkspace, Workers
+from popaccounts.assets.core.workers import Workers
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.pipelines.planning.stages import stages_of
+from popaccounts.pipelines.planning.helpers import helped
+from popaccounts.pipelines.planning.spreading import Spreading
 
-_TASKS_A_THREAD = 8
 _SECONDS_TO_CONNECT = 4
 _SECONDS_WITHOUT_WORKERS = 20
 
 
 @contextmanager
 def open_workers(address: str | None, folders: Sequence[Path]) -> Iterator[Workers]:
-    """The cluster at an address, once it is found fit to use. With no address, this process."""
+    """The cluster at an address, once it is found fit to use. With no address, this machine."""
     if not address:
-        yield Workers()
+        with helped() as workers:
+            yield workers
         return
     try:
         import distributed
@@ -43,34 +40,12 @@ def open_workers(address: str | None, folders: Sequence[Path]) -> Iterator[Worke
         yield cluster
 
 
-class Cluster(Workers):
+class Cluster(Spreading):
     def __init__(self, client: Any, address: str) -> None:
         self.client = client
         self.address = address
 
-    def build(
-        self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
-    ) -> Iterator[tuple[Stamp, bool]]:
-        if not stage.spreads:
-            # A task opens a workspace and reads stamps, so it takes several parts.
-            size = -(-len(parts) // (_TASKS_A_THREAD * self._threads())) or 1
-            shares = [parts[start : start + size] for start in range(0, len(parts), size)]
-            for built in self.map(partial(_build_parts, open_workspace, stage.name), shares):
-                yield from built
-            return
-        workspace = open_workspace()
-        workspace.spread = self.map
-        yield from (workspace.ensure(stage, part) for part in parts)
-
-    def measure(
-        self, workspace: Workspace, stage: Stage, batches: Sequence[Batch]
-    ) -> Iterator[tuple[Batch, Measures]]:
-        opening = partial(
-            Workspace, workspace.study, workspace.out, workspace.sexes, workspace.accepted
-        )
-        return self.map(partial(_measure_batch, opening, stage.name), batches)
-
-    def _threads(self) -> int:
+    def threads(self) -> int:
         with suppress(OSError):
             return sum(self.client.nthreads().values()) or 1
         return 1
@@ -125,21 +100,3 @@ class Cluster(Workers):
 
 def _inspect(folders: Sequence[Path]) -> tuple[str, list[Path]]:
     return software_version(), [folder for folder in folders if not folder.exists()]
-
-
-def _opened(open_workspace: OpenWorkspace, name: str) -> tuple[Workspace, Stage]:
-    workspace = open_workspace()
-    return workspace, next(stage for stage in stages_of(workspace.study) if stage.name == name)
-
-
-def _build_parts(
-    open_workspace: OpenWorkspace, name: str, parts: Sequence[str]
-) -> list[tuple[Stamp, bool]]:
-    workspace, stage = _opened(open_workspace, name)
-    return [workspace.ensure(stage, part) for part in parts]
-
-
-def _measure_batch(
-    open_workspace: OpenWorkspace, name: str, batch: Batch
-) -> tuple[Batch, Measures]:
-    return measure(*_opened(open_workspace, name), batch)
