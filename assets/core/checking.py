@@ -24,6 +24,8 @@ def check(
     for part, verdicts in judge(workspace, stage, waiting, measure_all).items():
         stamps[part].verdicts = [asdict(verdict) for verdict in verdicts]
         workspace.store.restamp(stage.name, part, stamps[part])
+    if again:
+        workspace.forget()
     return worst_verdicts(list(stamps.values()))
 
 

@@ -46,7 +46,8 @@ def judge(
     if not rows:
         return verdicts
     with workspace.store.aside() as scratch, at_work_on(f"{stage.name}, checking"):
-        sizes = {part: sum(own.values()) for part, own in rows.items()}
+        # A scan holds only its sums, so a batch can be larger than one that is written.
+        sizes = {part: max(own.values()) / 2 for part, own in rows.items()}
         keys = together(sizes) if stage.partitioned else [[part] for part in rows]
         groups = [{part: rows[part] for part in own} for own in keys]
         batches = [Batch(own, _read_whole(workspace, stage, own), scratch) for own in groups]

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -94,6 +94,24 @@ def gap_queries(module: str, *rules: str, **fragments: object) -> dict[str, str]
     return {rule: sql_file(module, f"gaps/{rule}", **fragments) for rule in rules}
 
 
+@dataclass(frozen=True)
+class Known:
+    """By asset and part: the stamps that have been found current and passed, and digests of the
+    settings. A run's workspaces share these, as nothing else writes while it holds the lock."""
+
+    run: str = field(default_factory=lambda: uuid4().hex)
+    passed: dict[tuple[str, str], Stamp] = field(default_factory=dict)
+    settings: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Known"], tuple[str]]:
+        return _known_here, (self.run,)  # another process finds them for itself, once
+
+
+@lru_cache(maxsize=1)
+def _known_here(run: str) -> Known:
+    return Known(run)
+
+
 class Workspace:
     """A study's working data. An instance remembers what it has found current, so make a new one
     for each piece of work.
@@ -111,6 +129,7 @@ class Workspace:
         accepted: Mapping[str, Sequence[Any]] | None = None,
         archive: Path | None = None,
         trial: Path | None = None,
+        known: Known | None = None,
     ) -> None:
         self.accepted = accepted
         self.archive = archive or out / ARCHIVE
@@ -124,8 +143,11 @@ class Workspace:
         # A cluster's `map`, for a stage that has independent pieces of work inside it.
         self.spread: Callable[..., Iterator[Any]] | None = None
         self.cache: dict[Any, Any] = {}
-        self._current: dict[tuple[str, str], Stamp] = {}
-        self._settings: dict[tuple[str, str], str] = {}
+        self.known = known or Known()
+
+    def forget(self) -> None:
+        """From here on, trust nothing that others have found."""
+        self.known = Known()
 
     @cached_property
     def axes(self) -> Axes:
@@ -170,6 +192,8 @@ class Workspace:
 
         Its files must be as they were written, unless they may be `damaged`.
         """
+        if not damaged and (stage.name, part) in self.known.passed:
+            return self.known.passed[stage.name, part]
         recipe = self._recipe(stage, part)
         stamp = self.store.stamp(stage.name, part)
         if stamp is None or stamp.recipe != recipe:
@@ -185,15 +209,15 @@ class Workspace:
 
     def require(self, stage: Stage, part: str) -> Stamp:
         """The stamp of a part that is current and has passed its suite, as all before it have."""
-        if (stage.name, part) not in self._current:
+        if (stage.name, part) not in self.known.passed:
             stamp = self.current(stage, part)
             name = stage.name if part == WHOLE else f"{stage.name} ({part})"
             if stamp is None:
                 raise CheckError(f"{name} is missing or out of date. Materialise it first.")
             if not stamp.passed:
                 raise CheckError(f"{name} has not passed its checks, so nothing is built on it.")
-            self._current[stage.name, part] = stamp
-        return self._current[stage.name, part]
+            self.known.passed[stage.name, part] = stamp
+        return self.known.passed[stage.name, part]
 
     def ensure(self, stage: Stage, part: str) -> tuple[Stamp, bool]:
         """Build a part unless it is current. Returns its stamp, and whether it was built now."""
@@ -217,10 +241,10 @@ class Workspace:
         return digest_of([self.frame.model_dump(), self.sexes])
 
     def _recipe(self, stage: Stage, part: str) -> str:
-        if (stage.name, part) not in self._settings:
+        if (stage.name, part) not in self.known.settings:
             settings = [stage.code_version, self._common, stage.settings(self, part)]
-            self._settings[stage.name, part] = digest_of(settings)
-        inputs = [self._settings[stage.name, part], part]
+            self.known.settings[stage.name, part] = digest_of(settings)
+        inputs = [self.known.settings[stage.name, part], part]
         for upstream in stage.upstream:
             same_part = (upstream.partitioned, upstream.keys) == (stage.partitioned, stage.keys)
             for upstream_part in [part] if same_part else self.parts(upstream):

@@ -28,6 +28,7 @@ from popaccounts.assets.storage.hashes import digest_of
 from popaccounts.assets.storage.parquet import writing_file
 from popaccounts.assets.storage.replacing import link, rename
 from popaccounts.assets.storage.splicing import splice
+from popaccounts.assets.storage.threads import in_threads
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.axes.partitions import partitions
 from popaccounts.data_contracts.notes import Note
@@ -95,8 +96,7 @@ def join_stretches(
         rows.ledger += map(tuple, done.ledger)
         for note in done.notes:
             rows.take_note(Note(**note))
-    for table, taken in pieces.items():
-        splice(folder / f"{table}.parquet", taken)
+    list(in_threads(lambda table: splice(folder / f"{table}.parquet", pieces[table]), pieces))
     listed = {key: asdict(done) for key, done in listing.items()}
     (folder / _LISTING).write_text(json.dumps(listed), encoding="utf-8")
 

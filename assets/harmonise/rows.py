@@ -128,7 +128,7 @@ class Rows:
         return list(dict.fromkeys(self.sources[number].part for (number,) in found))
 
     def among(self, numbers: Sequence[int]) -> str:
-        return f"source IN ({', '.join(map(str, [-1, *numbers]))})"
+        return f"source IN ({', '.join(map(str, numbers))})" if len(numbers) else "false"
 
     def has_column(self, source: int, name: str) -> bool:
         return name in pq.read_schema(self.files[source]).names

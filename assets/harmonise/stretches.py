@@ -74,7 +74,7 @@ def cut_out(rows: Rows, reference: Reference, series: set[str], scratch: Path) -
     if ties.dates or _are_tied(rows, series):
         return []
     spans = [range(*own) for own in pairwise(edges)]
-    work = [(own, reference.of_periods(own)) for own in spans]
+    work = ((own, reference.of_periods(own)) for own in spans)
     most = at_once(_BYTES_A_ROW * len(rows.table) / len(spans))
     is_stock = rows.table.is_of("population")
     stretches = list(

@@ -18,6 +18,7 @@ def published_asset(stages: Sequence[Stage]) -> dg.AssetsDefinition:
         """The checked tables, put in the output folder together with their manifest."""
         progress.info("publishing")
         workspace = open_workspace()
+        workspace.forget()  # an input or a working file may have changed meanwhile
         pass_gates(workspace, stages)
         with at_work_on("publishing"):
             manifest = publish(workspace, stages)

@@ -28,6 +28,7 @@ from popaccounts.data_contracts.tables.records import CHECKS, NOTES
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 
 FAILURE_REPORT = "failed.html"
+_BYTES_WORTH_AN_EARLY_SYNC = 20_000_000
 
 
 def published_stages(stages: Sequence[Stage]) -> list[Stage]:
@@ -52,19 +53,28 @@ def publish(workspace: Workspace, stages: Sequence[Stage], for_readers: bool = T
     """
     stamps = _stamps(workspace, stages)
     manifest = describe(workspace, stages, stamps)
-    for files in versions_of(manifest):
-        keep(workspace.archive, workspace.study.folder, files)
-    if not is_published(workspace, stages):
+
+    def archive() -> None:
+        for files in versions_of(manifest):
+            keep(workspace.archive, workspace.study.folder, files)
+
+    if is_published(workspace, stages):
+        archive()
+    else:
         target = _free_folder(workspace.out / EDITIONS, manifest["edition"])
         if for_readers:
             _add_circumstances(workspace, manifest)
         with workspace.store.aside() as folder:
             _gather(workspace, stages, stamps, folder, manifest)
-            with ThreadPoolExecutor(1) as thread:
-                syncing = thread.submit(_sync, list(folder.rglob("*.*")))
+            with ThreadPoolExecutor(2) as threads:
+                meanwhile = (
+                    threads.submit(archive),
+                    threads.submit(_sync, list(folder.rglob("*.*"))),
+                )
                 if for_readers:
                     _report(folder, manifest, workspace.archive.parent)
-                syncing.result()
+                for work in meanwhile:
+                    work.result()
             write_json(folder / MANIFEST, manifest)
             _sync(list(folder.glob(REPORT)))
             rename(folder, target)
@@ -170,6 +180,14 @@ def _changing_the_report(workspace: Workspace, folder: Path) -> Iterator[None]:
 def _has_its_report(edition: Edition) -> bool:
     own, shown = (folder / REPORT for folder in (edition.folder, edition.out))
     return not own.exists() or (shown.exists() and file_digest(shown) == file_digest(own))
+
+
+def sync_early(workspace: Workspace, stage: Stage) -> None:
+    """The disk can take a stage's large tables while later stages are made."""
+    names = [table.name for table in stage.suite.tables] if stage.published else ["lineage"]
+    with suppress(OSError):
+        files = (workspace.file(stage.name, name) for name in names)
+        _sync([file for file in files if file.stat().st_size > _BYTES_WORTH_AN_EARLY_SYNC])
 
 
 def _sync(files: Sequence[Path]) -> None:

@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from scipy import sparse
 
 from popaccounts.assets.core.layout import Layout
 from popaccounts.assets.core.stage import Workspace
-from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.database import BILLION, Database, in_billionths, sql_file
+from popaccounts.assets.storage.keys import Columns
 from popaccounts.assets.storage.labels import describe_axes
 from popaccounts.assets.storage.reader import read_arrays
+from popaccounts.assets.storage.scanning import Scan, Sums
+from popaccounts.data_contracts.axes.positions import Positions
 from popaccounts.data_contracts.series import NET_OF, OTHER, REGIONAL_FLOWS
 from popaccounts.data_contracts.tables.working import COHORT_INPUTS
 from popaccounts.engine.arrays import Floats, ratio
@@ -150,12 +155,40 @@ class AccountArrays:
         """Migrants who died, by where they arrived and by where they left."""
         if self.workspace.study.kind == "movement":
             return np.zeros(self.shape), np.zeros(self.shape)
-        found = self.arrays("non_surviving", **self._ends)
-        return found["arrived"], found["left"]
+
+        def died(rows: Columns) -> Columns:
+            is_migrant = (rows["outcome"] == 0) & (rows["origin"] != rows["destination"])
+            return {"people": in_billionths(rows[figure] * is_migrant)}
+
+        figure = "estimate" if self.counted else "balanced"
+        labels = {"outcome": ["died"], **dict.fromkeys(("destination", "origin"), self.axes.places)}
+        sums = {
+            end: Sums(("year", "sex", "age", end), (*labels, figure), died, labels)
+            for end in list(labels)[1:]
+        }
+        found = Scan(
+            [self.workspace.file("accounts", "accounts")], (), sums, self._has_years
+        ).sums()
+        arrived, left = (self._at(end, table) / BILLION for end, table in found.items())
+        return arrived, left
+
+    def _has_years(self, group: pq.RowGroupMetaData) -> bool:
+        years = group.column(0).statistics
+        if not (years and years.has_min_max):
+            return True
+        return any(years.min <= year <= years.max for year in self.years)
+
+    def _at(self, end: str, sums: pa.Table) -> Floats:
+        """The `people` of a table by one end of the flows."""
+        sums = sums.rename_columns({end: "region"})
+        sums = sums.filter(Positions(sums, self.axes).region() >= 0)
+        return np.nan_to_num(Positions(sums, self.axes).arrays(["people"], self.periods)["people"])
 
     def pairs(self) -> sparse.csr_array:
         """Moves between regions and between their states, with a column for each destination."""
-        return self._sparse(self._columns("pairs"), len(self.axes.regions))
+        billionths = self._sparse(self._columns("pairs"), len(self.axes.regions))
+        entries = billionths.data / BILLION, billionths.indices, billionths.indptr
+        return sparse.csr_array(entries, billionths.shape)
 
     def pooled_pairs(self) -> sparse.csr_array:
         """The same for all the periods together."""

@@ -3,7 +3,7 @@
 Every dataset has a `place`: a region's position in the study's list, or `ALL` for their total.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from popaccounts.assets.storage.database import Database, sql_file
+from popaccounts.assets.storage.keys import Columns
 from popaccounts.assets.storage.labels import describe_axes
+from popaccounts.assets.storage.scanning import Scan, Sums
 from popaccounts.data_contracts.axes.axes import Axes
 from popaccounts.data_contracts.series import CLOSING_TERMS, NET_OF
 
@@ -63,6 +65,7 @@ class Datasets(Database):
         self.register("ages", _ages(axes, _BAND if self.banded else 1))
         self.by_region = len(axes.regions) <= MOST_IN_MATRIX
         self.constants({"all_regions": ALL, "by_region": self.by_region})
+        self.pairs: Callable[[], pa.Table] = lambda: over_ages(tables["accounts"], axes)
         self._has_pairs = False
 
     def has(self, name: str) -> bool:
@@ -70,11 +73,33 @@ class Datasets(Database):
 
     def query(self, name: str) -> pa.Table:
         if "accounts" in NEEDS.get(name, ()) and not self._has_pairs:
-            self.run(sql_file(__file__, "pairs"))  # the one pass over the largest table
+            self.register("summed", self.pairs())
+            self.run(sql_file(__file__, "pairs"))
             self._has_pairs = True
         return self.connection.sql(
             sql_file(__file__, name, terms=[*CLOSING_TERMS, "closing", "residual"], nets=_NETS)
         ).to_arrow_table()
+
+
+def over_ages(file: Path, axes: Axes) -> pa.Table:
+    """The one pass over the largest table."""
+    labels = {
+        "age": ["born"],
+        "outcome": ["died"],
+        "origin": axes.places,
+        "destination": axes.places,
+    }
+    figures = ("estimate", "balanced")
+
+    def coded(rows: Columns) -> Columns:
+        flags = {"born": rows["age"] == 0, "died": rows["outcome"] == 0}
+        ends = {"leaves": rows["origin"], "reaches": rows["destination"]}
+        return flags | ends | {name: rows[name] for name in figures}
+
+    sums = Sums(
+        ("year", "sex", "born", "died", "leaves", "reaches"), (*labels, *figures), coded, labels
+    )
+    return Scan([file], (), {"pairs": sums}).sums()["pairs"]
 
 
 def _ages(axes: Axes, band: int) -> pa.Table:

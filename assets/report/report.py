@@ -1,6 +1,7 @@
 """The report of a run: one HTML file that holds its data, its charts and their scripts."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from popaccounts.assets.report.charts import CHARTS, specification
-from popaccounts.assets.report.datasets import NEEDS, Datasets
+from popaccounts.assets.report.datasets import NEEDS, Datasets, over_ages
 from popaccounts.assets.report.packing import pack
 from popaccounts.assets.report.pages import records, write_page
 from popaccounts.assets.report.record import file_versions, release_before, released_tables
@@ -41,8 +42,14 @@ def write_report(
     tables = {**tables, **released_tables(description, release)}
     regions = Axes.of_manifest(description).regions
     frame = description["frame"]
-    with Datasets(tables, Axes.of_manifest(description)) as data:
-        found = {name: data.query(name) for name in NEEDS if data.has(name)}
+    axes = Axes.of_manifest(description)
+    with Datasets(tables, axes) as data, ThreadPoolExecutor(1) as thread:
+        if data.has("account"):
+            data.pairs = thread.submit(over_ages, tables["accounts"], axes).result
+        # Those that need the pairs come last, so that the pass over them is made meanwhile.
+        wanted = [name for name in NEEDS if data.has(name)]
+        answers = {n: data.query(n) for n in sorted(wanted, key=lambda n: "accounts" in NEEDS[n])}
+        found = {name: answers[name] for name in wanted}
         findings = {
             name: records(data.query(name)) if table in data.tables else []
             for name, table in _FINDINGS.items()

@@ -6,6 +6,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from popaccounts.assets.storage.threads import in_threads
+
+_BYTES_WORTH_A_THREAD = 20_000_000
+
 
 def digest_of(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
@@ -23,9 +27,10 @@ def _file_digest(file: Path, *_version: int) -> str:
 
 
 def fingerprints(folder: Path) -> dict[str, tuple[str, int, int]]:
-    files = {file.relative_to(folder).as_posix(): file for file in sorted(folder.rglob("*"))}
+    files = {file: file.stat() for file in sorted(folder.rglob("*")) if file.is_file()}
+    is_large = sorted(status.st_size for status in files.values())[-2:-1] > [_BYTES_WORTH_A_THREAD]
+    digests = in_threads(file_digest, files, len(files)) if is_large else map(file_digest, files)
     return {
-        name: (file_digest(file), file.stat().st_size, file.stat().st_mtime_ns)
-        for name, file in files.items()
-        if file.is_file()
+        file.relative_to(folder).as_posix(): (digest, status.st_size, status.st_mtime_ns)
+        for (file, status), digest in zip(files.items(), digests, strict=True)
     }

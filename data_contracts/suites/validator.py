@@ -47,12 +47,29 @@ def validating_alongside() -> Iterator[None]:
         helper.communicate()
 
 
+def _put_off_imports() -> None:
+    """A third of the import is for charts, statistical tests and databases. An office's own suite
+    may yet need the first two. This process only ever has data frames."""
+    from importlib import import_module, util
+
+    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]
+    for name in ("altair", "scipy.stats"):
+        if (spec := util.find_spec(name)) and spec.loader:
+            spec.loader = util.LazyLoader(spec.loader)
+            sys.modules[name] = util.module_from_spec(spec)
+            spec.loader.exec_module(sys.modules[name])
+            if "." in name:
+                package, _, own = name.rpartition(".")
+                setattr(import_module(package), own, sys.modules[name])
+
+
 def _serve() -> None:
     import gc
 
     gc.disable()  # collecting during the import takes a quarter of its time
     answers = sys.stdout
     sys.stdout = sys.stderr
+    _put_off_imports()
     from popaccounts.data_contracts.suites.expectations import failures
 
     gc.freeze()

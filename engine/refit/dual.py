@@ -6,11 +6,13 @@ identity may keep an error of variance `kept`. The gradient is what each identit
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.linalg import splu
 
 from popaccounts.engine.arrays import Floats, totals
@@ -19,6 +21,8 @@ from popaccounts.engine.refit.pieces import Figures
 
 _COMPILED_PIECES = 200_000
 _LARGEST_LOG = 30.0
+_UNKNOWNS_WORTH_BANDS = 5_000
+_MOST_BANDS = 16
 
 
 def is_large(figures: Figures) -> bool:
@@ -181,5 +185,14 @@ class Point:
 def _solver(matrix: sparse.sparray, diagonal: Floats) -> Callable[[Floats], Floats]:
     # The last term outweighs the rounding that could make the matrix indefinite.
     whole = matrix + sparse.diags_array(diagonal + 1e-12 * np.abs(matrix.diagonal()))
+    if len(diagonal) > _UNKNOWNS_WORTH_BANDS:
+        entries = whole.tocoo()
+        below = entries.row - entries.col
+        if below.max() < _MOST_BANDS:
+            bands = np.zeros((below.max() + 1, len(diagonal)))
+            bands[below[below >= 0], entries.col[below >= 0]] = entries.data[below >= 0]
+            with suppress(np.linalg.LinAlgError):
+                factor = cholesky_banded(bands, lower=True, check_finite=False)
+                return partial(cho_solve_banded, (factor, True), check_finite=False)
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     return splu(whole.tocsc(), permc_spec="MMD_AT_PLUS_A", **options).solve

@@ -10,6 +10,7 @@ import click
 
 from popaccounts.data_contracts.suites.validator import validating_alongside
 from popaccounts.pipelines.commands import options
+from popaccounts.pipelines.planning.processes import forking_helpers
 
 if TYPE_CHECKING:
     from popaccounts.pipelines.running.runs import Outcome
@@ -35,7 +36,7 @@ def run(
     out: str | None,
 ) -> None:
     """Bring a study's outputs up to date, and print a summary."""
-    with validating_alongside():  # before the imports below, which take a second themselves
+    with validating_alongside(), forking_helpers():  # the first is at work during the imports
         from popaccounts.assets.storage.memory import limited_to
         from popaccounts.pipelines.running import runs as running
 
@@ -49,7 +50,7 @@ def run(
 @options.out
 def demo(folder: str, out: str | None) -> None:
     """Copy the bundled study of Britain in 1966-71, and run it."""
-    with validating_alongside():
+    with validating_alongside(), forking_helpers():
         from popaccounts.pipelines.running import runs as running
 
         outcome = running.run_with_notice(running.copy_example(Path(folder)), out, (), ())

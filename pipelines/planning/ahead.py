@@ -1,11 +1,13 @@
 """Building and checking a phase's stages without waiting for Dagster, which follows."""
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 
 from popaccounts.assets.core.checking import check
 from popaccounts.assets.core.stage import Stage
 from popaccounts.assets.core.workers import Ensured, OpenWorkspace, Workers
+from popaccounts.assets.publish.publishing import sync_early
 from popaccounts.assets.storage import memory
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.pipelines.planning.phases import Phase
@@ -41,6 +43,7 @@ class Ahead(Workers):
                 self._done[stage.name].set_exception(error)
                 return False
             self._done[stage.name].set_result(found)
+            threading.Thread(target=sync_early, args=[open_workspace(), stage]).start()
             return all(verdict.passed for verdict in verdicts)
 
         for wave in _waves([stage for stage in phase.stages if stage.name in phase.stale]):

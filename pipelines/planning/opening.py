@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from popaccounts.assets.core.stage import Workspace
+from popaccounts.assets.core.stage import Known, Workspace
 from popaccounts.assets.core.versions import software_version
 from popaccounts.assets.edition.edition import MANIFEST, Edition, changed_settings
 from popaccounts.assets.sources.accepted import todays_files
@@ -20,16 +20,17 @@ from popaccounts.pipelines.planning.partial import accept_within, scope_of
 
 @dataclass(frozen=True)
 class RunPlan:
-    """What one run works on. Calling it opens a fresh workspace."""
+    """What one run works on. Calling it opens a workspace."""
 
     study: Study
     out: Path
     sexes: tuple[str, ...]
     scope: Scope = field(default_factory=Scope)
     accepted: Accepted | None = None
+    known: Known | None = None
 
     def __call__(self) -> Workspace:
-        return Workspace(self.study, self.out, self.sexes, self.accepted)
+        return Workspace(self.study, self.out, self.sexes, self.accepted, known=self.known)
 
 
 def plan_run(

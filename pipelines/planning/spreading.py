@@ -27,21 +27,31 @@ class Spreading(Workers, ABC):
         self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str]
     ) -> Iterator[tuple[Stamp, bool]]:
         if not stage.spreads:
-            # A task opens a workspace and reads stamps, so it takes several parts.
             size = -(-len(parts) // (_TASKS_A_THREAD * self.threads())) or 1
-            shares = [parts[start : start + size] for start in range(0, len(parts), size)]
-            for built in self.map(partial(_build_parts, open_workspace, stage.name), shares):
-                yield from built
+            yield from self.in_shares(open_workspace, stage, parts, size)
             return
         workspace = open_workspace()
         workspace.spread = self.map
         yield from (workspace.ensure(stage, part) for part in parts)
 
+    def in_shares(
+        self, open_workspace: OpenWorkspace, stage: Stage, parts: Sequence[str], size: int
+    ) -> Iterator[tuple[Stamp, bool]]:
+        """A task opens a workspace and reads stamps, so it takes several parts."""
+        shares = [parts[start : start + size] for start in range(0, len(parts), size)]
+        for built in self.map(partial(_build_parts, open_workspace, stage.name), shares):
+            yield from built
+
     def measure(
         self, workspace: Workspace, stage: Stage, batches: Sequence[Batch]
     ) -> Iterator[tuple[Batch, Measures]]:
         opening = partial(
-            Workspace, workspace.study, workspace.out, workspace.sexes, workspace.accepted
+            Workspace,
+            workspace.study,
+            workspace.out,
+            workspace.sexes,
+            workspace.accepted,
+            known=workspace.known,
         )
         return self.map(partial(_measure_batch, opening, stage.name), batches)
 

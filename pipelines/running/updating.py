@@ -6,9 +6,10 @@ Dagster takes seconds to start, and milliseconds for each partition. Neither hol
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from popaccounts.assets.core.stage import Stage
+from popaccounts.assets.core.stage import Known, Stage
 from popaccounts.assets.core.workers import Workers
 from popaccounts.data_contracts.errors import CheckError
 from popaccounts.pipelines.planning.ahead import Ahead
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 def update(
     plan: RunPlan, stages: Sequence[Stage], workers: Workers, history: "History | bool"
 ) -> None:
+    plan = replace(plan, known=Known())
     ahead = Ahead(workers)
     opened = ExitStack()
     recorded: list[Future[None]] = []

@@ -37,6 +37,8 @@ def set_aside_stock_controls(rows: Rows) -> list[int]:
 
 def scale_to_controls(rows: Rows) -> None:
     """Controls of flows between regions wait for the pairs to be fitted, if margins are counted."""
+    if not rows.numbers(control=True):
+        return
     controls = rows.among(rows.numbers(control=True))
     counted = rows.among(measurements(rows))
     fitted = f"year IN (SELECT year FROM rows WHERE {counted} AND series IN {_INTERNAL[1:]})"

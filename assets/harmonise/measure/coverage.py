@@ -53,6 +53,9 @@ def years_of(covered: Coverage, *series: str) -> set[int]:
 def cut_to_periods(rows: Rows) -> None:
     """Share rows that run over the end of a period evenly between their years."""
     frame = rows.frame
+    spans = {(kind.year - frame.first_year, kind.years) for kind in rows.table.kinds()}
+    if all(start >= 0 and start % frame.step + years <= frame.step for start, years in spans):
+        return
     counted = f"NOT is_stock(series) AND NOT {rows.among(rows.numbers(prior=True))}"
     crossing = f"{counted} AND (year < first_year() OR years_into_period(year) + years > step())"
     rows.refuse(

@@ -13,14 +13,15 @@ NetPeriods = dict[str, list[int]]
 
 def settle_net_flows(rows: Rows, covered: Coverage) -> NetPeriods:
     """Returns, for each net series, the periods in which only the net flow is known."""
-    periods = {}
-    for net, gross in NET_OF.items():
+    periods: NetPeriods = {net: [] for net in NET_OF}
+    counted = rows.series()
+    for net, gross in ((net, gross) for net, gross in NET_OF.items() if net in counted):
         for part in rows.parts(f"series = '{net}'"):
             _settle_part(rows, covered, net, rows.of_part(part, net))
         _hold_beside_gross(rows, net, (*gross, *["migration"] * (net == "net_migration")))
         query = "SELECT DISTINCT period FROM placed WHERE series = $net ORDER BY 1"
         periods[net] = [period for (period,) in rows.db.records(query, net=net)]
-    for part in rows.parts("series = 'net_other'"):
+    for part in rows.parts("series = 'net_other'") if "net_other" in counted else ():
         _settle_part(rows, covered, "net_other", rows.numbers(part=part))
     if rows.study.kind == "transition" and periods["net_migration"]:
         _as_least_gross_flows(rows)

@@ -101,9 +101,10 @@ def _extent(rows: Rows, covered: Coverage, series: str, earlier: int, later: int
 
 
 def warn_of_unused_sources(rows: Rows) -> None:
-    query = "SELECT source FROM rows WHERE count <> 0 UNION SELECT source FROM fitted_from"
-    used = {number for (number,) in rows.db.records(query)}
-    for number in (n for n in measurements(rows) if n not in used):
+    used = {number for (number,) in rows.db.records("SELECT DISTINCT source FROM fitted_from")}
+    for number in measurements(rows):
+        if number in used or rows.any(f"source = {number} AND count <> 0"):
+            continue
         notes = [note for note in rows.notes if note.source == rows.sources[number].name]
         reasons = [note for note in notes if note.kind == "left_out" and note.step != "years"]
         # One that filled another's gaps, or gave a gross flow with it, has done its work.

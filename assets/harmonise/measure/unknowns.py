@@ -77,7 +77,7 @@ def _pro_rata(keys: Sequence[str], columns: Sequence[str], lacking: str, having:
 
 def spread_regions_like_stocks(rows: Rows, where: str) -> None:
     for end in _ENDS:
-        lacking = f"{where} AND {end} = absent()"
+        lacking = f"{end} = absent() AND {where}"
         if not rows.any(lacking):
             continue
         _refuse_without_stocks(rows, lacking, "origin", "region")
@@ -103,7 +103,7 @@ def refuse_idle_sex_ratio(rows: Rows) -> None:
 
 def spread_sexes(rows: Rows, where: str) -> None:
     """Births by the sex ratio at birth, and all else like the stocks of the same ages."""
-    lacking = f"{where} AND sex = absent()"
+    lacking = f"sex = absent() AND {where}"
     if not rows.any(lacking):
         return
     boys_per_girl = rows.frame.sex_ratio_at_birth or BOYS_PER_GIRL

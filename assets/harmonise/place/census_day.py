@@ -41,9 +41,7 @@ def roll_counts(rows: Rows, reference: Reference) -> list[int]:
             rows.note("warning", number, _STEP, None, detail)
     if all(found.empty for found in stocks):
         return []
-    gains = net_gains(rows, "series <> 'territory_change'") - cohort_totals(
-        rows, "series = 'deaths'"
-    )
+    gains = net_gains(rows, "territory_change") - cohort_totals(rows, rows.table.is_of("deaths"))
     moved = pd.concat(stocks)
     if freeze := rows.study.freeze:  # the release's stock is already on its day
         moved = moved[moved["date"] != rows.frame.date(freeze.through)]

@@ -10,23 +10,24 @@ from popaccounts.assets.harmonise.working import is_of
 from popaccounts.assets.storage.database import BILLION, in_billionths
 from popaccounts.data_contracts.axes.axes import SEXES
 from popaccounts.data_contracts.labels.words import BORN
-from popaccounts.data_contracts.series import MOVES
-from popaccounts.engine.arrays import Floats, Ints
+from popaccounts.data_contracts.series import MOVES, OTHER_CHANGES
+from popaccounts.engine.arrays import Floats, Ints, Mask
 
 _ROWS_IN_THE_CACHE = 65_536
 
 
-def cohort_totals(rows: Rows, where: str) -> Floats:
+def cohort_totals(rows: Rows, chosen: Mask) -> Floats:
     """Totals by period, sex, region and cohort, with those born in the period first. A loss is
     below zero."""
-    return _at_ends(rows, rows.table.ids(where), "origin")[0]
+    return _at_ends(rows, np.flatnonzero(chosen), "origin")[0]
 
 
-def net_gains(rows: Rows, other: str = "true") -> Floats:
-    """By moves, and by the other changes that meet a condition."""
+def net_gains(rows: Rows, without: str = "") -> Floats:
+    """By moves and other changes, perhaps without one series of those."""
     moves = np.flatnonzero(rows.table.is_of(*MOVES))
     arrivals, departures = _at_ends(rows, moves, "destination", "origin")
-    return arrivals - departures + cohort_totals(rows, f"is_other(series) AND {other}")
+    other = rows.table.is_of(*set(OTHER_CHANGES) - {without})
+    return arrivals - departures + cohort_totals(rows, other)
 
 
 def in_pieces(rows: Rows, ids: Ints, *names: str) -> Iterator[dict[str, Any]]:

@@ -28,7 +28,7 @@ def convert(rows: Rows, reference: Reference) -> None:
     flows = rows.db.frame(
         f"{query} JOIN spans USING (source, years) WHERE {_GROSS} GROUP BY ALL ORDER BY ALL"
     )
-    deaths = cohort_totals(rows, "series = 'deaths'")
+    deaths = cohort_totals(rows, rows.table.is_of("deaths"))
     net = net_gains(rows)
     shares = []
     for (period, sex, age), pairs in flows.groupby(_COHORT):

@@ -18,14 +18,19 @@ def limit_deaths(rows: Rows, reference: Reference) -> None:
 
     Periods before the first stock need no limit: a back-cast adds the people who died.
     """
-    if not rows.any(_SPLIT):
+    table = rows.table
+    is_death = table.is_of("deaths")
+    is_split = is_death & (table["steps"] & step_bit("Lexis split") > 0)
+    if not is_split.any():
         return
-    lower = cohort_totals(rows, f"{_SPLIT} AND triangle = {LOWER}")[..., :-1]
-    upper = cohort_totals(rows, f"{_SPLIT} AND triangle = {UPPER}")[..., 1:]
-    change = net_gains(rows) - cohort_totals(rows, f"series = 'deaths' AND NOT ({_SPLIT})")
-    refitted = rows.any(f"series = 'population' AND steps & {step_bit('refit')} > 0")
-    moved_stocks = f"series = 'population' AND period < periods() AND {refitted}"
-    stocks = cohort_totals(rows, moved_stocks)[..., 1:]
+    lower = cohort_totals(rows, is_split & (table["triangle"] == LOWER))[..., :-1]
+    upper = cohort_totals(rows, is_split & (table["triangle"] == UPPER))[..., 1:]
+    change = net_gains(rows) - cohort_totals(rows, is_death & ~is_split)
+    is_stock = table.is_of("population")
+    refitted = (table["steps"][is_stock] & step_bit("refit")).any()
+    stocks = cohort_totals(rows, is_stock & (table["year"] < rows.frame.last_year) & refitted)[
+        ..., 1:
+    ]
     shares = []
     for sex in rows.sexes:
         for period in range(reference.counted[0], rows.periods.stop):

@@ -5,12 +5,14 @@ import pandas as pd
 
 from popaccounts.assets.harmonise.place.reference import Reference, single_years
 from popaccounts.assets.harmonise.rows import Rows, stacked
-from popaccounts.assets.storage.database import sql_file
+from popaccounts.assets.harmonise.working import LABELS
+from popaccounts.assets.storage.database import BILLION, in_billionths
+from popaccounts.assets.storage.keys import Columns, Groups
 from popaccounts.data_contracts.series import STOCKS
 from popaccounts.data_contracts.study.model import Frame
 from popaccounts.engine.ages import schedules
 from popaccounts.engine.ages.schedules import OLDEST
-from popaccounts.engine.arrays import Floats
+from popaccounts.engine.arrays import Floats, Mask
 from popaccounts.engine.mortality.model import RISING_FROM
 from popaccounts.engine.mortality.tail import rates_in_open_group
 
@@ -29,10 +31,7 @@ def graduate(rows: Rows, reference: Reference) -> None:
 
     They are still at the period's start or at the event, as they were.
     """
-    lower, upper = rows.table["age_from"], rows.table["age_to"]
-    if np.array_equal(rows.position_of(lower), rows.position_of(upper - 1)):
-        return
-    bands = rows.db.frame(sql_file(__file__, "wide_bands", keys=", ".join(_KEYS), wide=WIDE))
+    bands = _bands(rows)
     shares = []
     for values, group in bands.groupby(_KEYS, observed=True):
         keys = dict(zip(_KEYS, values, strict=True))
@@ -43,6 +42,28 @@ def graduate(rows: Rows, reference: Reference) -> None:
     table = stacked(shares)
     for where, detail in _DETAILS.items() if shares else ():
         rows.split(table, "graduation", detail, f"{where} AND {WIDE}", always=True)
+
+
+def _bands(rows: Rows) -> pd.DataFrame:
+    """All the age groups of each year and sex that has a wide one: its neighbours shape it."""
+    table = rows.table
+
+    def is_wide(found: Columns) -> Mask:
+        return np.asarray(
+            rows.position_of(found["age_from"]) != rows.position_of(found["age_to"] - 1)
+        )
+
+    if not is_wide(table.columns).any():
+        return pd.DataFrame(columns=_KEYS)
+    home = np.where(table["origin"] < rows.axes.outside, table["origin"], table["destination"])
+    stored = [key for key in _KEYS if key in table.columns]
+    groups = Groups(table.columns | {"home": home}, [*stored, "home", "age_from", "age_to"])
+    bands = pd.DataFrame(groups.keys).assign(wide=is_wide(groups.keys))
+    bands["count"] = groups.sums(in_billionths(np.abs(table["count"]))) / BILLION
+    bands = bands[bands.groupby(stored)["wide"].transform("any")]
+    period, years_in = np.divmod(bands["year"] - rows.frame.first_year, rows.frame.step)
+    labels = {name: pd.Categorical.from_codes(bands[name], own) for name, own in LABELS.items()}
+    return bands.assign(period=period, years_in=years_in, **labels)
 
 
 def _curve(

@@ -16,10 +16,11 @@ _STEP = "special population"
 def take_out_and_put_back(rows: Rows, reference: Reference) -> None:
     """Before, they are stocks, each row within one age group. After, they are each cohort's loss
     as a period opens and its gain as it closes. The stocks are kept in the table `special`."""
-    for part in rows.parts(_SPECIAL):
+    has_any = "special_population" in rows.series()
+    for part in rows.parts(_SPECIAL) if has_any else ():
         _hold_between_dates(rows, f"{_SPECIAL} AND {rows.among(rows.numbers(part=part))}")
-    rows.db.run(sql_file(__file__, "special"))
-    if not rows.any(_SPECIAL):
+    rows.db.run(sql_file(__file__, "special", has_any=has_any))
+    if not has_any:
         return
     if found := rows.db.first(sql_file(__file__, "too_special")):
         source, cell, row, special, people = found

@@ -1,17 +1,13 @@
 -- Accounts over all ages, with the page's numbers for places: regions' codes, the outside -2 and the pool -3.
-CREATE TABLE ends AS
-SELECT CASE code WHEN outside() THEN -2 WHEN pool() THEN -3 ELSE code END AS code, label AS name FROM place_codes;
+CREATE MACRO on_page(code) AS CASE code WHEN outside() THEN -2 WHEN pool() THEN -3 ELSE code END;
+CREATE TABLE ends AS SELECT on_page(place_codes.code) AS code, label AS name FROM place_codes;
 
-CREATE TABLE pairs AS
-SELECT year, sex = 'male' AS male, age = 'born' AS born, outcome = 'died' AS died,
-    origins.code AS origin, destinations.code AS destination,
-    sum(estimate) AS estimate, sum(balanced) AS balanced
-FROM accounts
-JOIN ends AS origins ON origins.name = accounts.origin
-JOIN ends AS destinations ON destinations.name = accounts.destination
-GROUP BY 1, 2, 3, 4, 5, 6;
+CREATE VIEW pairs AS
+SELECT year, sex = 'male' AS male, born, died, on_page(leaves) AS origin, on_page(reaches) AS destination,
+    estimate, balanced
+FROM summed;
 
-CREATE TABLE sexes AS SELECT sex, sex = 'male' AS male FROM (SELECT DISTINCT sex FROM accounts);
+CREATE TABLE sexes AS SELECT sex, sex = 'male' AS male FROM (SELECT DISTINCT sex FROM summed);
 CREATE TABLE regions AS SELECT place, code FROM places JOIN ends ON name = region WHERE place >= 0;
 
 -- Each region's own view: the other end is itself (0), elsewhere in the country (1) or outside (2).
