@@ -4,11 +4,10 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
 
 from popaccounts.assets.core.stage import progress
+from popaccounts.assets.storage.threads import Result
 
-Result = TypeVar("Result")
 _SECONDS_BETWEEN_REPORTS = 5
 _SECONDS_OF_SILENCE = 20.0
 

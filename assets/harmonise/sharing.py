@@ -8,7 +8,7 @@ import pandas as pd
 
 from popaccounts.assets.harmonise.working import WorkingTable
 from popaccounts.assets.storage.keys import matches
-from popaccounts.engine.arrays import Floats, Ints, Mask
+from popaccounts.engine.arrays import Floats, Ints, Mask, totals
 
 _NEW = "new_"
 
@@ -57,7 +57,7 @@ class Sharing:
     def wholes(self) -> Floats:
         """For each of the rows, the sum of its shares."""
         rows = np.arange(len(self.ids)).repeat(self.counts)
-        return np.bincount(rows, self.share.take(counting(self.first, self.counts)), len(self.ids))
+        return totals(rows, self.share.take(counting(self.first, self.counts)), len(self.ids))
 
     def apply(self, step: int, copy: bool, always: bool) -> tuple[Ints, Floats]:
         """Returns the sources and the counts of the pieces that have had the bit `step` set.

@@ -164,7 +164,7 @@ def _figures(bits: Ints) -> Pages:
 
 def _whole_numbers(values: Ints, low: int, high: int, dtype: np.dtype[Any]) -> Pages:
     if len(values) > _BLOCK and dtype.kind == "i" and 2**12 < high - low < 2**31:
-        steps = np.diff(values.astype(np.int64, copy=False))
+        steps: Any = np.diff(values.astype(np.int64, copy=False))
         if steps.min() >= 0 and steps.max() < 2**8:
             return Pages(STEPS, _in_steps(int(values[0]), steps))
     if high - low >= len(values) // 2:

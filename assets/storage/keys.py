@@ -171,7 +171,7 @@ class Groups:
                 )
                 self._runs = None
         if size <= _SLOTS_A_ROW * len(index):
-            samples = np.full(size, -1, np.int32)
+            samples: Any = np.full(size, -1, np.int32)
             samples[index] = np.arange(len(index), dtype=np.int32)
             self._slots = index, size
             self._used = (samples >= 0).nonzero()[0]

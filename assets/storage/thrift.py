@@ -42,7 +42,7 @@ def listed(kind: int, values: Sequence[Value]) -> Value:
 
 def struct(fields: Mapping[int, Value | None]) -> Value:
     """By their numbers, which rise in steps of less than 16."""
-    pieces = []
+    pieces: list[bytes] = []
     last = 0
     for number, value in fields.items():
         if value:

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import util
 from typing import Any
 
 from popaccounts.data_contracts.suites.request import Failures, OfficeRequest, Request
@@ -48,19 +49,14 @@ def validating_alongside() -> Iterator[None]:
 
 
 def _put_off_imports() -> None:
-    """A third of the import is for charts, statistical tests and databases. An office's own suite
-    may yet need the first two. This process only ever has data frames."""
-    from importlib import import_module, util
-
+    """A third of the import is for databases, and this process only ever has data frames; and for
+    statistical tests, which only an office's own suite may need."""
     sys.modules["sqlalchemy"] = None  # type: ignore[assignment]
-    for name in ("altair", "scipy.stats"):
-        if (spec := util.find_spec(name)) and spec.loader:
-            spec.loader = util.LazyLoader(spec.loader)
-            sys.modules[name] = util.module_from_spec(spec)
-            spec.loader.exec_module(sys.modules[name])
-            if "." in name:
-                package, _, own = name.rpartition(".")
-                setattr(import_module(package), own, sys.modules[name])
+    if (spec := util.find_spec("scipy.stats")) and spec.loader:
+        spec.loader = util.LazyLoader(spec.loader)
+        stats = sys.modules[spec.name] = util.module_from_spec(spec)
+        spec.loader.exec_module(stats)
+        vars(sys.modules["scipy"])["stats"] = stats
 
 
 def _serve() -> None:

@@ -67,7 +67,8 @@ class Dual:
             total = figures.counted * np.exp(np.minimum(self.dispersion * level, _LARGEST_LOG))
             net = pieces.net(share * figures.each(total))
         gradient = net[: pieces.size] + self.fixed + self.kept * multipliers
-        odds = weight = np.zeros(0)
+        odds: Floats = np.zeros(0)
+        weight = odds
         if self.neighbours:
             odds, weight, net = self.neighbours.at(multipliers)
             gradient += net

@@ -75,8 +75,8 @@ def set_apart(figures: Figures) -> tuple[Neighbours, Figures, Mask]:
     second = figures.starts + (figures.lengths > 1)
     ends = [end.take(figures.starts) for end in (pieces.gains, pieces.loses)]
     for end, own in zip((pieces.gains, pieces.loses), ends, strict=True):
-        older = end.take(second)
-        is_pair &= np.where(own == size, older == size, (older == own + 1) & (older < size))
+        other = end.take(second)
+        is_pair &= np.where(own == size, other == size, (other == own + 1) & (other < size))
     pairs = np.flatnonzero(is_pair)
     first = figures.starts.take(pairs)
     younger, older = pieces.count.take(first), pieces.count.take(first + 1)
@@ -86,6 +86,6 @@ def set_apart(figures: Figures) -> tuple[Neighbours, Figures, Mask]:
     rest = np.flatnonzero(~is_pair)
     is_left = np.ones(len(pieces.count), bool)
     is_left[first] = is_left[first + 1] = False
-    left = Pieces(pieces.shape, *(v[is_left] for v in (pieces.gains, pieces.loses, pieces.count)))
+    left = Pieces(pieces.shape, pieces.gains[is_left], pieces.loses[is_left], pieces.count[is_left])
     starts = np.append(0, figures.lengths[rest].cumsum()[:-1])
     return found, Figures(left, starts, figures.is_stock[rest], figures.unevenness[rest]), is_left

@@ -62,7 +62,12 @@ def started() -> Helper:
     command = [sys.executable, "-P", "-m", __name__]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     assert process.stdin and process.stdout
-    return Helper(process.stdin, process.stdout, lambda: (process.kill(), process.wait()))
+
+    def kill() -> None:
+        process.kill()
+        process.wait()
+
+    return Helper(process.stdin, process.stdout, kill)
 
 
 @contextmanager

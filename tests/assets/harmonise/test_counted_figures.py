@@ -11,7 +11,8 @@ from shared_data import shared
 from studies import edit, harmonised, results, source, stock, without_checks, write_study
 
 from popaccounts.data_contracts.errors import InputError
-from popaccounts.engine.refit import dual
+from popaccounts.engine.refit import dual, shares
+from popaccounts.engine.refit.neighbours import set_apart
 from popaccounts.pipelines import explain, simulate
 
 PLACE = ["year", "region", "sex"]
@@ -103,6 +104,18 @@ def test_the_compiled_fit_gives_the_same_shares(grouped, tmp_path, monkeypatch):
     plain = harmonised(grouped).stocks["count"]
     monkeypatch.setattr(dual, "_COMPILED_PIECES", 0)
     assert np.abs(harmonised(grouped, tmp_path).stocks["count"] - plain).max() < 0.05
+
+
+def test_pairs_of_triangles_are_fitted_as_other_figures_are(tmp_path, monkeypatch):
+    study = simulate(tmp_path / "study", regions=3, people=30_000, step=1, years=2, open_age=20)
+    plain = harmonised(study).events["count"]
+    found = []
+    monkeypatch.setattr(shares, "set_apart", lambda f: found.append(set_apart(f)) or found[-1])
+    monkeypatch.setattr(shares, "_CLOSED_SHARE", 1e-12)
+    for name in ("_COMPILED_PIECES", "_UNKNOWNS_WORTH_BANDS"):
+        monkeypatch.setattr(dual, name, 0)
+    assert np.abs(harmonised(study, tmp_path / "out").events["count"] - plain).max() < 1e-3
+    assert all(len(pairs.first) > len(others.starts) for pairs, others, _ in found) and found
 
 
 def test_a_short_count_is_not_hidden_in_the_shares(grouped, tmp_path):

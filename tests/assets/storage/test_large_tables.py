@@ -6,12 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from studies import build
 
-from popaccounts.assets.rates.triangles import upper_shares
-from popaccounts.assets.storage.batches import Keys
 from popaccounts.assets.storage.database import Database
 from popaccounts.assets.storage.replacing import replacing
 from popaccounts.assets.storage.threads import in_threads
@@ -20,29 +16,6 @@ from popaccounts.data_contracts.axes.axes import NONE, Axes
 from popaccounts.data_contracts.study.model import Frame
 from popaccounts.data_contracts.tables.rates import RATES
 from popaccounts.pipelines import simulate
-
-RANGES = {"period": (0, 0), "age": (-9, 90), "origin": (0, 35_001), "destination": (-1, 35_001)}
-ROWS = st.lists(st.tuples(*(st.integers(*ends) for ends in RANGES.values())), max_size=30)
-
-
-def keyed(rows):
-    columns = np.array(rows, np.int32).reshape(-1, len(RANGES)).T
-    return Keys(**RANGES).packed(dict(zip(RANGES, columns, strict=True)))
-
-
-@settings(max_examples=30, deadline=None, derandomize=True)
-@given(ROWS)
-def test_packed_keys_sort_as_tuples_and_unpack_whole(rows):
-    found = keyed(rows)
-    unpacked = Keys(**RANGES).unpacked(np.sort(found))
-    assert list(zip(*(unpacked[name].tolist() for name in RANGES), strict=True)) == sorted(rows)
-    assert [rows[row] for row in np.argsort(found)] == sorted(rows)
-
-
-@pytest.mark.parametrize("row", [(1, 0, 0, 0), (0, 91, 0, 0), (0, 0, -1, 0), (0, 0, 0, -2)])
-def test_a_key_outside_its_range_is_not_taken_for_a_neighbour(row):
-    with pytest.raises(ValueError, match="outside the frame"):
-        keyed([(0, 5, 5, 5), row])
 
 
 @pytest.mark.parametrize("size", [1, 127, 128, 129, 40_000])
@@ -107,25 +80,13 @@ def test_small_batches_give_the_same_tables(tmp_path, monkeypatch, counts):
     whole, stages = build(study, tmp_path / "whole")
     for name in ("storage.batches._ROWS_IN_A_BATCH", "harmonise.saving._ROWS_WORTH_A_GROUP"):
         monkeypatch.setattr(f"popaccounts.assets.{name}", 500)
-    for name in ("storage.parquet", "storage.writer"):
-        monkeypatch.setattr(f"popaccounts.assets.{name}.ROWS_IN_A_GROUP", 200)
+    monkeypatch.setattr("popaccounts.assets.storage.parquet.ROWS_IN_A_GROUP", 200)
     batched, _ = build(study, tmp_path / "batched")
     assert pq.read_metadata(batched.file("accounts", "accounts")).num_row_groups > 2
     for stage in (stage for stage in stages if stage.published):
         for table in stage.suite.tables:
             one, other = (pq.read_table(w.file(stage.name, table.name)) for w in (whole, batched))
             assert one.equals(other), table.name
-
-
-def test_rates_do_not_depend_on_the_order_of_the_pieces(tmp_path):
-    workspace, _ = build(simulate(tmp_path / "study", regions=4), until="cohort_inputs")
-    before = upper_shares(workspace)
-    file = workspace.file("cohort_inputs", "lineage")
-    pieces = pq.read_table(file)
-    order = np.random.default_rng(0).permutation(len(pieces))
-    pq.write_table(pieces.take(order), file, row_group_size=100)
-    assert np.isfinite(before["out_migration"]).any()
-    np.testing.assert_equal(upper_shares(workspace), before)
 
 
 def test_a_database_leaves_nothing_to_the_next(tmp_path):
@@ -139,16 +100,3 @@ def test_a_database_leaves_nothing_to_the_next(tmp_path):
             database.register("given", pa.table({"x": [1]}))
             database.run("CREATE TABLE made AS FROM rows; SET VARIABLE kept = 1")
             assert database.value("SELECT count(*) FROM rows WHERE x = $x", x=value) == 3
-
-
-def test_row_ids_can_be_kept_through_large_writes(tmp_path):
-    with Database(tmp_path / "spill") as database:
-        with database.keeping_row_ids():
-            database.run("CREATE TABLE t AS SELECT range AS n, random() AS x FROM range(900000)")
-            database.run("DELETE FROM t WHERE n % 4 > 0")
-            for n in range(3):
-                database.run(
-                    f"CREATE TABLE u{n} AS SELECT range, random(), random() FROM range(1000000)"
-                )
-                database.run("UPDATE t SET x = x + 1")
-        assert database.value("SELECT count(*) FROM t WHERE rowid <> n") == 0

@@ -5,17 +5,17 @@ from pathlib import Path
 from unittest.mock import patch
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from popaccounts.assets.core.flaws import Suspicions
 from popaccounts.assets.storage import scanning
-from popaccounts.assets.storage.batches import in_one_order
 from popaccounts.assets.storage.scanning import EMPTY, Scan, Sums
 from popaccounts.assets.storage.splicing import splice
+from popaccounts.data_contracts.tables.table import Table, key
 
 SCHEMA = pa.schema({"region": pa.string(), "age": pa.int32(), "count": pa.float64()})
 ROW = st.tuples(
@@ -45,11 +45,11 @@ def written(folder, files):
 def test_sums_are_those_of_sql(files):
     with (
         tempfile.TemporaryDirectory() as folder,
-        patch.multiple(scanning, _ROWS_IN_THE_CACHE=5, _SUMS_KEPT_APART=4),
+        patch.multiple(scanning, _FEWEST_ROWS=3, _MOST_ROWS=5, _SUMS_KEPT_APART=4),
     ):
         paths = written(folder, files)
-        wanted = Sums(("region", "age"), lambda rows: {"count": rows["count"]})
-        found = Scan(paths, SCHEMA.names).sums(own=wanted)["own"]
+        wanted = Sums(("region", "age"), ("count",))
+        found = Scan(paths, (), {"own": wanted}).sums()["own"]
         query = (
             f"SELECT region, coalesce(age, {EMPTY}), coalesce(sum(count), 0) FROM read_parquet(?)"
         )
@@ -88,9 +88,18 @@ def test_what_cannot_be_spliced_is_refused(tmp_path, other, options, message):
         splice(tmp_path / "both", [(tmp_path / "a", None), (tmp_path / "b", None)])
 
 
-@QUICK
-@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3), st.floats(0, 2)), max_size=20))
-def test_the_order_of_rows_leaves_no_trace(rows):
-    columns = dict(zip("abc", np.array(rows).reshape(-1, 3).T, strict=True))
-    found = in_one_order(pa.table(columns), columns["a"].astype(int), ["b", "c"])
-    assert [tuple(row.values()) for row in found.to_pylist()] == sorted(rows)
+@settings(QUICK, max_examples=60)
+@given(st.lists(st.tuples(*[st.integers(0, 3)] * 3), max_size=12), st.booleans())
+def test_a_repeated_pair_is_found_in_any_order_and_only_then(rows, in_order):
+    rows = sorted(rows) if in_order else rows
+    names = ("age", "origin", "destination")
+    pairs = Table(
+        name="t", title="", grain="", columns=tuple(key(n, pa.int32(), "") for n in names)
+    )
+    stored = pa.Table.from_pylist([dict(zip(names, r, strict=True)) for r in rows], pairs.schema)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.multiple(scanning, _FEWEST_ROWS=1, _MOST_ROWS=3),
+    ):
+        pq.write_table(stored, file := Path(folder, "t"), row_group_size=3)
+        assert Suspicions(pairs, [file], {}).may_repeat == (len(set(rows)) < len(rows))
