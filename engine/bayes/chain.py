@@ -11,6 +11,7 @@ import numpy as np
 
 from popaccounts.engine.arrays import Floats, Ints
 from popaccounts.engine.bayes import density, regression, sweeps
+from popaccounts.engine.bayes.compiling import Calls
 from popaccounts.engine.bayes.constants import WALL
 from popaccounts.engine.bayes.coverage import Conditional, SourceParameters
 from popaccounts.engine.bayes.density import State
@@ -45,6 +46,7 @@ class Sampler:
     """A chain at work, with the sums that its moves keep up to date."""
 
     def __init__(self, model: BayesModel, chain: Chain) -> None:
+        self.call = Calls()
         self.model = model
         self.chain = chain
         self.plan = model.plan._replace(data=model.data_given(chain.sources))
@@ -72,7 +74,7 @@ class Sampler:
 
     def totals(self) -> list[tuple[Floats, Floats]]:
         """For each system model, its rates' events and exposures."""
-        sweeps.gather(self.plan, self.state, self.events, self.at_risk)
+        self.call(sweeps.gather, self.plan, self.state, self.events, self.at_risk)
         return [(self.events[own], self.at_risk[own]) for own in self.model.rates]
 
     def update_systems(self, gain: float = 0.0) -> None:
@@ -84,13 +86,13 @@ class Sampler:
             model = systems[number].regression
             own = self.chain.parameters[number]
             if gain:
-                regression.approach_mode(model, events, at_risk, own, gain)
+                self.call(regression.approach_mode, model, events, at_risk, own, gain)
             if gain or (self.chain.sweeps + number + 1) % _ROUND:
-                regression.update(model, events, at_risk, own, gain, random)
+                self.call(regression.update, model, events, at_risk, own, gain, random)
             shape = np.exp(-2 * own.log_scales[-1])
             gammas = events if model.is_net else random.standard_gamma(events + shape)
             first = self.model.rates[number].start
-            sweeps.set_rates(self.plan, self.state, model, own, first, at_risk, gammas)
+            self.call(sweeps.set_rates, self.plan, self.state, model, own, first, at_risk, gammas)
 
     def update_sources(self) -> None:
         chain = self.chain
@@ -169,7 +171,7 @@ class Sampler:
         with np.errstate(divide="ignore"):
             noise[0] /= 1 - noise[0]
             np.log(noise, out=noise)
-        return sweeps.sweep(self.plan, self.state, moves, noise, heat, wall, aimed)
+        return int(self.call(sweeps.sweep, self.plan, self.state, moves, noise, heat, wall, aimed))
 
     def update_zeros(self) -> None:
         zeros = self.model.zeros
@@ -180,7 +182,14 @@ class Sampler:
         random = self.chain.random
         counts = self.state.counts["value"][self.split_counts]
         gammas = random.standard_gamma(self.split_shapes + counts)
-        sweeps.update_tilts(self.plan, self.state, self.split, gammas, random.random(len(gammas)))
+        self.call(
+            sweeps.update_tilts,
+            self.plan,
+            self.state,
+            self.split,
+            gammas,
+            random.random(len(gammas)),
+        )
 
     def sweep(self, warm_up: int = 0) -> None:
         """Tuning ends with the warm-up, and from then on every step keeps the posterior."""
@@ -244,7 +253,7 @@ def start_chain(model: BayesModel, seed: int, number: int) -> Chain:
         raise obstacle
     for _ in range(_HEATED_SWEEPS):
         sampler.update_systems(0.5)
-        sampler.update_counts(np.flatnonzero(~model.breaks_exact), heat=_HEAT)
+        sampler.update_counts(np.flatnonzero(model.heated), heat=_HEAT)
     sampler.chain.cells = sampler.cells
     return sampler.chain
 

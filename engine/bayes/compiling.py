@@ -5,10 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, typeof
 
 _KERNELS = ("compiling", "constants", "density", "likelihoods", "regression", "special")
 _SOURCE = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in _KERNELS)
+_QUICKER = {"fastmath": {"contract", "arcp", "nsz"}}  # infinities and NaN keep their meaning
 
 
 def _compiler(**options: Any) -> Callable[[Any], Any]:
@@ -16,7 +17,7 @@ def _compiler(**options: Any) -> Callable[[Any], Any]:
         # Numba's cache watches only a function's own file, and kernels call each other across
         # files. It files them by name, so the name carries a hash of those that others call.
         function.__qualname__ += f"_{hashlib.sha256(_SOURCE).hexdigest()[:8]}"
-        return njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        return njit(error_model="numpy", no_cfunc_wrapper=True, **(_QUICKER | options))(function)
 
     return compile_
 
@@ -28,3 +29,16 @@ lean_kernel = _compiler(cache=True, nogil=True, _nrt=False)
 inlined = _compiler(_nrt=False, no_cpython_wrapper=True, forceinline=True)
 inner = _compiler(_nrt=False, no_cpython_wrapper=True)
 summing = _compiler(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+
+
+class Calls:
+    """Calls of kernels whose arguments keep their types, as those of one chain do. Numba would
+    find the types anew each time, which takes longer than a small account's update."""
+
+    def __init__(self) -> None:
+        self._compiled: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, function: Any, *arguments: Any) -> Any:
+        if function not in self._compiled:
+            self._compiled[function] = function.compile(tuple(map(typeof, arguments)))
+        return self._compiled[function](*arguments)

@@ -34,13 +34,15 @@ _EVERY = {
     "square": (6, 6),
     "cancelling": (24, 2),
     "cohort": (24, 2),
-    "one_stock": (12, 3),
+    "one_stock": (24, 3),
     "backward": (2, 6),
     "coarse": (3, 3),
 }
 KINDS = tuple(_EVERY)
 CYCLE = 24  # sweeps in which every move has a turn
 _FEW_PEOPLE = 4
+_DYING_OUT = 10
+_MOST_HEATED = 6  # sweeps between turns
 _FEW_EVENTS = 40  # in a square, whose split then adds little to the doubt about a stock
 _SMALL_COHORT = 30
 _TIGHT = 0.15  # a stock's variance over that of its flows
@@ -109,12 +111,21 @@ class Moves:
         variances.pop("births", None)
         tight = stocks <= _TIGHT * sum(variances.values())
         usual = np.array([choices[int(tight)] for choices in _EVERY.values()])[kind]
-        few = abs(self.account.gains).T @ (self.account.ends @ self.start < _FEW_PEOPLE)
         large = (kind == KINDS.index("square")) & (abs(directions) @ abs(self.start) > _FEW_EVENTS)
         usual = np.where(loose | (large & (not tight)), np.minimum(usual, 2), usual)
         first = np.arange(self.account.size) < self.account.cells["population"].size
         first_alone = (kind == KINDS.index("single")) & (directions @ first != 0)
-        return np.where(first_alone | (abs(directions) @ few > 0), 1, usual)
+        return np.where(first_alone | self._reach(directions, _FEW_PEOPLE), 1, usual)
+
+    def to_heat(self, directions: sparse.csr_array, intervals: Ints) -> Mask:
+        """The moves that spread the chains' starts. A cohort that dies out is left cool: heat can
+        send its last people there and back, and with exact deaths no one step undoes that."""
+        return (intervals <= _MOST_HEATED) & ~self._reach(directions, _DYING_OUT)
+
+    def _reach(self, directions: sparse.csr_array, people: int) -> Mask:
+        """Whether each changes a cohort that comes to have fewer people than these."""
+        few = abs(self.account.gains).T @ (self.account.ends @ self.start < people)
+        return np.asarray(abs(directions) @ few > 0)
 
     def directions(self, kind: str) -> tuple[sparse.csr_array, Ints]:
         """A row for each move of a kind, and its turn. Neighbouring triangles have different turns,

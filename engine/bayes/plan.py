@@ -55,6 +55,7 @@ class BayesModel(JointModel):
     kind: Ints  # by move, its position in KINDS
     turn: Ints  # by move, which of the sweeps it runs in
     intervals: Ints  # by move, the sweeps between its turns
+    heated: np.ndarray  # by move, whether it spreads the chains' starts
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
     zeros: Zeros
@@ -94,12 +95,14 @@ def build_model(
     bounds, terms = _terms(stacked, [counts, triangles, measures, loose @ counts])
     breaks_exact = np.diff(exact.indptr) > 0
     singles = np.flatnonzero((kind == KINDS.index("single")) & ~breaks_exact)
+    intervals = moves.intervals(kind, stacked, is_loose)
     return BayesModel(
         **vars(model),
         plan=Plan(bounds, terms, *(getattr(model, name) for name in Plan._fields[2:])),
         kind=kind,
         turn=np.concatenate(turns),
-        intervals=moves.intervals(kind, stacked, is_loose),
+        intervals=intervals,
+        heated=moves.to_heat(stacked, intervals) & ~breaks_exact,
         drawn=drawn,
         breaks_exact=breaks_exact,
         zeros=_zeros(account, datasets, stacked, singles),
