@@ -57,10 +57,6 @@ class Sampler:
         self.events, self.at_risk = np.zeros((2, len(model.plan.members)))
         paper = model.kind == KINDS.index("paper")
         self.paper_moves = np.flatnonzero(paper & ~model.breaks_exact)
-        moves = np.flatnonzero(~paper & ~model.breaks_exact)
-        every = model.intervals[moves]
-        turn = model.turn[moves]
-        self.turns = [moves[(turn + sweep) % every == 0] for sweep in range(CYCLE)]
         exposure = model.account.floored_sixths(model.start)
         self.expected = np.where(model.plan.triangle < 0, 1.0, exposure[model.plan.triangle])
         for system in model.systems:  # until `update_systems`, this marks a count as net
@@ -200,7 +196,7 @@ class Sampler:
         self.update_sources()
         self.update_ridge()
         self.update_systems(gain)
-        self.update_counts(self.turns[done % CYCLE], aimed=(done + 1) % _UNAIMED_EVERY > 0)
+        self.update_counts(self.model.turns[done % CYCLE], aimed=(done + 1) % _UNAIMED_EVERY > 0)
         if len(self.model.zeros.cell):
             self.update_zeros()
         if len(self.paper_moves):

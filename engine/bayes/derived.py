@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from popaccounts.engine.arrays import Floats, ratio
-from popaccounts.engine.bayes.account import NET
+from popaccounts.engine.bayes.account import NET, matrix
 from popaccounts.engine.bayes.gaussian import at_risk
 from popaccounts.engine.bayes.model import JointModel
 from popaccounts.engine.bayes.system import women_years
@@ -92,7 +92,9 @@ class Derived:
         drawn = self.parameters[series]
         effects = np.concatenate([drawn[: len(system.effects)], np.zeros((1, drawn.shape[1]))])
         design = of_period(system.regression.design)
-        mean = np.exp(sum(effects[design[..., term]] for term in range(design.shape[-1])))
+        terms = design.reshape(-1, design.shape[-1])
+        summing = matrix(np.indices(terms.shape)[0], terms, 1, (len(terms), len(effects)))
+        mean = np.exp(summing @ effects).reshape(*design.shape[:-1], -1)
         start_years, weighted = self._start
         mean *= of_period(weighted[self.model.rates[number]]) / self.exposed(
             series, start_years[period]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from popaccounts.engine.bayes.account import NET, IntegerAccount, matrix
 from popaccounts.engine.bayes.coverage import Unknowns
 from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.model import JointModel, joint_model
-from popaccounts.engine.bayes.moves import KINDS, Moves
+from popaccounts.engine.bayes.moves import CYCLE, KINDS, Moves
 
 # What one unit of a move adds to a count, a datum's true count, or a rate's events, in `by`. For
 # a triangle, `by` is the change at its end, beside those of its exposure and its events. For
@@ -59,6 +60,14 @@ class BayesModel(JointModel):
     drawn: Ints  # by move of the paper's, the cell that it draws
     breaks_exact: np.ndarray  # by move, whether it changes a count that is known exactly
     zeros: Zeros
+
+    @cached_property
+    def turns(self) -> list[Ints]:
+        """The moves of each sweep in a cycle, but for the paper's."""
+        moves = np.flatnonzero((self.kind != KINDS.index("paper")) & ~self.breaks_exact)
+        every = self.intervals[moves]
+        turn = self.turn[moves]
+        return [moves[(turn + sweep) % every == 0] for sweep in range(CYCLE)]
 
 
 def build_model(

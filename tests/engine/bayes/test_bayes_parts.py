@@ -17,6 +17,7 @@ from popaccounts.engine.bayes.datasets import Dataset
 from popaccounts.engine.bayes.destinations import drawn_arrivals, expected_arrivals
 from popaccounts.engine.bayes.diagnostics import diagnose
 from popaccounts.engine.bayes.gaussian import prior_precision
+from popaccounts.engine.bayes.intervals import interval
 from popaccounts.engine.bayes.plan import build_model
 from popaccounts.engine.bayes.projection import project
 from popaccounts.engine.bayes.start import starting_account
@@ -173,7 +174,7 @@ def test_projected_migration_keeps_the_nations_people(internal, ages):
     assert stock[..., 0].mean() > 50
 
 
-@pytest.mark.parametrize("people", [7, 5000])
+@pytest.mark.parametrize("people", [7, 200, 5000])
 def test_leavers_are_multinomial_among_their_destinations(people):
     draws = 20_000
     destination = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
@@ -186,6 +187,42 @@ def test_leavers_are_multinomial_among_their_destinations(people):
     assert arrivals[:, 0].var() == pytest.approx(0.21 * people, rel=0.04)
     expected = expected_arrivals(10.0 * leavers, rates, destination)
     assert expected[0] == pytest.approx([0.3 * people, 0, 0, 0.7 * people])
+
+
+def test_a_way_rarer_than_a_chances_grain_gets_its_due():
+    draws = 200_000
+    rates = np.tile([1 - 1e-5, 1e-5], (draws, 3, 1))
+    leavers = np.tile([150, 0, 0], (draws, 1))
+    destination = np.array([[1, 2], [0, 2], [0, 1]])
+    arrivals = drawn_arrivals(leavers, rates, destination, np.random.default_rng(1))
+    assert arrivals[:, 2].sum() == pytest.approx(300, abs=4 * 300**0.5)
+
+
+@pytest.mark.parametrize("draws", [1, 2, 41, 1000])
+def test_intervals_are_numpys_quantiles(draws):
+    values = np.random.default_rng(1).normal(0, 50, (3, draws))
+    whole = values.astype(np.int32)
+    values[0, 0] = np.nan
+    for own in (values, whole):
+        found = interval(own)
+        expected = np.quantile(own, [0.025, 0.975], axis=1)
+        np.testing.assert_allclose([found["lower"], found["upper"]], expected, atol=1e-10)
+
+
+def test_chains_start_apart_except_in_a_cohort_that_dies_out():
+    account = IntegerAccount(1, 1, 4, 2, 1, ("deaths", "in_migration", "out_migration"))
+    guesses = {series: np.full(account.shape(series), 1.0) for series in account.cells}
+    guesses["population"][:] = np.array([5000, 5000, 3, 3])[:, None, None]
+    start = starting_account(account, guesses)
+    datasets = []
+    for series in account.cells:
+        measures = account.squares(series)[1]
+        datasets.append(Dataset(series, series, "poisson", 1.0 * (measures @ start), measures))
+    model = build_model(account, datasets, start)
+    starts = np.array([start_chain(model, 1, number).cells for number in range(20)])
+    spread = np.ptp(starts, axis=0)
+    assert spread[account.cells["population"][:, :, :2]].all()
+    assert not spread[account.cells["in_migration"][:, :, 3]].any()
 
 
 def test_a_system_models_density_is_the_negative_binomials():

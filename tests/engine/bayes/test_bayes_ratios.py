@@ -159,7 +159,7 @@ def test_the_running_sums_stay_those_of_the_cells(sampler):
     for _ in range(12):
         own.sweep()
     own.update_systems()
-    own.update_counts(own.turns[0])
+    own.update_counts(own.model.turns[0])
     state, fresh = own.state, state_of(model, own.cells)
     assert (own.cells != sampler.cells).any()
     assert (state.true == fresh.true).all()
