@@ -31,7 +31,8 @@ class Sharing:
         keys = [name for name in shares if name != "share" and not name.startswith(_NEW)]
         found = table.select(where, *(key for key in keys if key not in table.columns))
         ids = found["id"]
-        found |= table.taken(ids, "source", *(key for key in keys if key in table.columns))
+        if stored := [key for key in keys if key in table.columns]:
+            found |= table.taken(ids, *stored)
         left = [found[key] for key in keys] or [np.zeros(len(ids), np.int8)]
         right = [
             table.coded(key, shares[key])

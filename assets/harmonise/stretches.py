@@ -8,7 +8,6 @@ import hashlib
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +15,13 @@ from popaccounts.assets.harmonise.fit.refit import Ties
 from popaccounts.assets.harmonise.place.graduate import WIDE
 from popaccounts.assets.harmonise.place.reference import Reference
 from popaccounts.assets.harmonise.rows import Rows
-from popaccounts.assets.storage.keys import lengths_of, order_of, run_starts
+from popaccounts.assets.storage.keys import in_runs, lengths_of, order_of, run_starts
 from popaccounts.assets.storage.memory import at_once
 from popaccounts.assets.storage.threads import in_threads
 from popaccounts.engine.arrays import Ints, Mask
 
 _ROWS_WORTH_CUTTING = 1_000_000
 _BYTES_A_ROW = 100  # while it is cut out, beside the whole table
-_ROWS_IN_A_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,8 @@ def _stretch(
     file = scratch / f"{periods.start}.rows"
     with file.open("wb") as stream:
         for name, column in rows.table.columns.items():
-            for array in _in_runs(column.take(ids)):
+            values, lengths = in_runs(column.take(ids))
+            for array in (values, np.zeros(0, int) if lengths is None else lengths):
                 np.save(stream, array)
                 if name != "cell":
                     digest.update(repr(array.shape).encode())
@@ -123,11 +122,3 @@ def _stretch(
     starts = run_starts([key])
     np.save(stretch.cells, [key[starts], lengths_of(starts, len(key))])
     return stretch
-
-
-def _in_runs(values: Any) -> tuple[Any, Ints]:
-    """With no lengths where runs would save nothing."""
-    starts = run_starts([values], len(values) // _ROWS_IN_A_RUN)
-    if starts is None:
-        return values, np.zeros(0, int)
-    return values[starts], lengths_of(starts, len(values))

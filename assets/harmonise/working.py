@@ -87,8 +87,8 @@ class WorkingTable:
             self._kinds = [Kind(n, LABELS["series"][code], *more) for n, code, *more in found]
         return self._kinds
 
-    def is_of(self, *series: str, rows: Any = slice(None)) -> Mask:
-        return is_of(self.columns["series"][rows], *series)
+    def is_of(self, *series: str) -> Mask:
+        return is_of(self.columns["series"], *series)
 
     def select(self, where: str, *columns: str) -> dict[str, Any]:
         """Of the rows that meet a condition, in their order: `id`, and some columns of `placed`."""

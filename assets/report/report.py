@@ -40,9 +40,9 @@ def write_report(
     """
     release = release_before(out)
     tables = {**tables, **released_tables(description, release)}
-    regions = Axes.of_manifest(description).regions
-    frame = description["frame"]
     axes = Axes.of_manifest(description)
+    regions = axes.regions
+    frame = description["frame"]
     with Datasets(tables, axes) as data, ThreadPoolExecutor(1) as thread:
         if data.has("account"):
             data.pairs = thread.submit(over_ages, tables["accounts"], axes).result

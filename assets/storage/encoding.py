@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popaccounts.assets.storage.keys import run_starts
+from popaccounts.assets.storage.keys import in_runs
 from popaccounts.assets.storage.thrift import varint
 from popaccounts.engine.arrays import Ints, Mask
 
 PLAIN, RUNS, STEPS, DICTIONARY = 0, 3, 5, 8  # the format's numbers for its encodings
-_ROWS_IN_A_RUN = 8  # on average, from which runs take less room than values
 _FEW = 32
 _BLOCK = 1_024
 _MOST_LABELS_COMPARED = 4_096
@@ -72,7 +71,7 @@ def encoded(column: Values, dtype: np.dtype[Any], nullable: bool, rows: int) -> 
     if not count:
         return Pages(PLAIN, levels, nulls=rows)
     if lengths is None:
-        values, lengths = _in_runs(values)
+        values, lengths = in_runs(values)
     bounds = None
     if dtype.kind == "f":
         pages = _figures(values) if lengths is None else _listed(values, lengths)
@@ -107,14 +106,6 @@ def _without_nulls(
         values = values[present]
         lengths = lengths[present]
     return [len(levels).to_bytes(4, "little") + levels] * nullable, values, lengths
-
-
-def _in_runs(values: Any) -> tuple[Any, Ints | None]:
-    count = len(values)
-    starts = run_starts([values], most=count // _ROWS_IN_A_RUN)
-    if starts is None:
-        return values, None
-    return values[starts], np.append(starts[1:], count) - starts
 
 
 def _ends(values: Any) -> tuple[int, int]:

@@ -17,6 +17,7 @@ _SLOTS_A_ROW = 4  # up to which a table of every combination costs less than a s
 _ROWS_WORTH_RUNS = 5_000
 _ROWS_IN_A_RUN = 12
 _RUNS_WORTH_MERGING = 8
+_ROWS_IN_A_STORED_RUN = 8  # on average, from which runs take less room than values
 
 
 @overload
@@ -36,6 +37,14 @@ def run_starts(columns: Sequence[Any], most: int | None = None) -> Ints | None:
 
 def lengths_of(starts: Ints, rows: int) -> Ints:
     return np.append(starts[1:], rows)[: len(starts)] - starts
+
+
+def in_runs(values: Any) -> tuple[Any, Ints | None]:
+    """Each run's value and length. With no lengths where runs would save nothing."""
+    starts = run_starts([values], len(values) // _ROWS_IN_A_STORED_RUN)
+    if starts is None:
+        return values, None
+    return values[starts], lengths_of(starts, len(values))
 
 
 def packed(columns: Sequence[Any]) -> tuple[Ints, int]:
